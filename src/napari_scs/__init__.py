@@ -1,0 +1,1 @@
+"""Denoise and inpaint images with learned sparse bases."""

@@ -1,0 +1,1 @@
+"""What every method shares: blocks, patches, bases, densities and threads."""

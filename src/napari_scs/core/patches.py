@@ -1,0 +1,164 @@
+"""Square patches on a strided grid: cutting them out, and adding them back.
+
+A patch matrix has one flattened patch a row, in the reading order of the grid. Only a strip of grid
+rows is ever held, small enough to stay in cache.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, Floats
+from napari_scs.core.jit import kernel
+from napari_scs.core.threads import parallel_map, thread_count
+
+_STRIP_VALUES = 1 << 16
+
+
+@dataclass(frozen=True)
+class PatchGrid:
+    """Every patch that touches a plane, of a grid with a patch corner at the image's (0, 0)."""
+
+    shape: tuple[int, int]
+    size: int
+    stride: int
+    top: int
+    left: int
+    rows: int
+    columns: int
+
+    @classmethod
+    def covering(
+        cls, shape: Sequence[int], size: int, stride: int, origin: Sequence[int] = (0, 0)
+    ) -> "PatchGrid":
+        """Lay the grid over a plane whose first pixel is at ``origin`` in the image."""
+        height, width = shape
+        top, left = (size - 1 - (size - 1 - start) % stride for start in origin)
+        rows, columns = (top + height - 1) // stride + 1, (left + width - 1) // stride + 1
+        return cls((height, width), size, stride, top, left, rows, columns)
+
+    @property
+    def padded_shape(self) -> tuple[int, int]:
+        overlap = self.size - self.stride
+        return self.rows * self.stride + overlap, self.columns * self.stride + overlap
+
+    def pad(self, plane: Array) -> Floats:
+        """Mirror a plane out to the edges of the outermost patches."""
+        padded = np.empty(self.padded_shape, np.float32)
+        mirror_into(np.asarray(plane, np.float32), self.top, self.left, padded)
+        return padded
+
+    def crop(self, padded: Array) -> Array:
+        """Undo `pad`, as a view."""
+        height, width = self.shape
+        return padded[..., self.top : self.top + height, self.left : self.left + width]
+
+    def bands(self) -> list[tuple[int, int]]:
+        """Share the grid's rows among the threads."""
+        count = max(1, min(thread_count(), self.rows // 8))
+        return list(pairwise(self.rows * band // count for band in range(count + 1)))
+
+
+@kernel
+def mirrored(index: int, length: int) -> int:
+    """Reflect an index into ``range(length)``, repeating the edge."""
+    index %= 2 * length
+    return index if index < length else 2 * length - 1 - index
+
+
+@kernel
+def mirror_into(plane: Floats, top: int, left: int, padded: Floats) -> None:
+    """Copy a plane to ``(top, left)`` of a larger one, and fill the rest with its reflections."""
+    height, width = plane.shape
+    for y in range(padded.shape[0]):
+        source, target = plane[mirrored(y - top, height)], padded[y]
+        inside = target[left : left + width]
+        for x in range(width):
+            inside[x] = source[x]
+        for x in range(left):
+            target[x] = source[mirrored(x - left, width)]
+        for x in range(left + width, len(target)):
+            target[x] = source[mirrored(x - left, width)]
+
+
+@kernel
+def extract(padded: Floats, size: int, stride: int, first_row: int, patches: Floats) -> None:
+    """Fill a patch matrix from whole grid rows, starting at ``first_row``."""
+    columns = (padded.shape[1] - size) // stride + 1
+    for index in range(len(patches)):
+        top, left = (first_row + index // columns) * stride, index % columns * stride
+        for y in range(size):
+            for x in range(size):
+                patches[index, np.uintp(y * size + x)] = padded[
+                    np.uintp(top + y), np.uintp(left + x)
+                ]
+
+
+@kernel
+def overlap_add(patches: Floats, size: int, stride: int, first_row: int, padded: Floats) -> None:
+    """Add each patch where `extract` would have taken it."""
+    columns = (padded.shape[1] - size) // stride + 1
+    for index in range(len(patches)):
+        top, left = (first_row + index // columns) * stride, index % columns * stride
+        for y in range(size):
+            for x in range(size):
+                padded[np.uintp(top + y), np.uintp(left + x)] += patches[
+                    index, np.uintp(y * size + x)
+                ]
+
+
+def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None]) -> Floats:
+    """Overlap-add on threads, and return the sum over the plane.
+
+    ``add_band(first, last, total)`` adds the patches of grid rows ``first:last`` to ``total``, which
+    is zero and starts at the top of row ``first``.
+    """
+
+    def run(band: tuple[int, int]) -> Floats:
+        first, last = band
+        height = (last - first - 1) * grid.stride + grid.size
+        part = np.zeros((height, grid.padded_shape[1]), np.float32)
+        add_band(first, last, part)
+        return part
+
+    bands = grid.bands()
+    parts = parallel_map(run, bands)
+    if len(parts) == 1:
+        return grid.crop(parts[0])
+    total = np.zeros(grid.padded_shape, np.float32)
+    for (first, _), part in zip(bands, parts, strict=True):
+        total[first * grid.stride :][: len(part)] += part
+    return grid.crop(total)
+
+
+def map_patches(
+    transform: Callable[..., Floats], planes: Sequence[Array], grid: PatchGrid
+) -> Floats:
+    """Transform every patch, and average the results where they overlap.
+
+    ``transform`` gets one patch matrix for each plane (an image and its mask, say), may overwrite
+    them, and returns one.
+    """
+    size, stride = grid.size, grid.stride
+    padded = [grid.pad(plane) for plane in planes]
+    strip_rows = max(1, _STRIP_VALUES // (grid.columns * size * size))
+
+    def add_band(first: int, last: int, total: Floats) -> None:
+        strips = np.empty((len(padded), strip_rows * grid.columns, size * size), np.float32)
+        for row in range(first, last, strip_rows):
+            patches = strips[:, : min(strip_rows, last - row) * grid.columns]
+            for plane, matrix in zip(padded, patches, strict=True):
+                extract(plane, size, stride, row, matrix)
+            result = np.ascontiguousarray(transform(*patches), np.float32)
+            overlap_add(result, size, stride, row - first, total)
+
+    def coverage(start: int, length: int) -> Floats:
+        phase = np.arange(start, start + length) % stride
+        return ((size - 1 - phase) // stride + 1).astype(np.float32)
+
+    height, width = grid.shape
+    return sum_bands(grid, add_band) / np.outer(
+        coverage(grid.top, height), coverage(grid.left, width)
+    )
