@@ -30,6 +30,23 @@ def whole(block: Array) -> Region:
     return slice(0, depth), slice(0, height), slice(0, width)
 
 
+def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the float type that holds a pixel type's values: float32 where that is enough."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+def store(values: Array, target: Array) -> None:
+    """Copy floats to an array of any type. Integers are rounded and clipped, and NaN becomes 0."""
+    if target.dtype.kind in "iu":
+        limits = np.iinfo(target.dtype)
+        values = np.rint(np.nan_to_num(values.astype(np.float64), nan=0))
+        # The largest 64-bit integers have no float of their own, and would round out of range.
+        values = values.clip(limits.min, min(limits.max, np.nextafter(limits.max + 1.0, 0)))
+    elif target.dtype.itemsize < 4:
+        values = values.clip(np.finfo(target.dtype).min, np.finfo(target.dtype).max)
+    target[...] = values
+
+
 class Autocovariance(Protocol):
     """The stationary noise of one component of a stabilised block."""
 

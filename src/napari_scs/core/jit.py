@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,3 +23,14 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
     except RuntimeError:  # nowhere to write a cache
         return cast(Function, numba.njit(**options)(function))  # type: ignore[call-overload]
+
+
+@kernel
+def decay(value: np.float32) -> np.float32:
+    """Return ``exp(-value)`` for a value from 0, to 1e-5, in a way that vectorises."""
+    x = min(value, np.float32(30)) * np.float32(1 / 64)
+    cubic = np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24))
+    result = np.float32(1) / (np.float32(1) + x * (np.float32(1) + x * cubic))
+    for _ in range(6):
+        result *= result
+    return result

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
@@ -162,3 +163,26 @@ def map_patches(
     return sum_bands(grid, add_band) / np.outer(
         coverage(grid.top, height), coverage(grid.left, width)
     )
+
+
+@kernel
+def remove_means(patches: Floats) -> None:
+    count, pixels = patches.shape
+    for index in range(count):
+        total = np.float32(0)
+        for pixel in range(pixels):
+            total += patches[index, pixel]
+        for pixel in range(pixels):
+            patches[index, pixel] -= total / np.float32(pixels)
+
+
+def windows(planes: Sequence[Array], size: int, most: int) -> Array:
+    """Return up to about ``most`` square windows without missing pixels, evenly spread."""
+    fitting = [plane for plane in planes if min(plane.shape) >= size]
+    places = sum((plane.shape[0] - size + 1) * (plane.shape[1] - size + 1) for plane in fitting)
+    step = max(1, int(np.ceil(np.sqrt(places / most))))
+    # An odd step does not lock onto JPEG blocks or a colour mosaic.
+    step |= 1
+    views = [sliding_window_view(plane, (size, size))[::step, ::step] for plane in fitting]
+    found = np.concatenate([np.empty((0, size, size), np.float32)] + [v.reshape(-1, size, size) for v in views])
+    return found[np.isfinite(found).all(axis=(1, 2))]

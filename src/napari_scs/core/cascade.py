@@ -1,0 +1,56 @@
+"""The learned parts of context shrinkage: a cascade of passes, from coarse to fine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from napari_scs.core.blocks import Floats
+
+
+@dataclass(frozen=True)
+class PassLayout:
+    """The sizes of one pass, in pixels of the image halved ``level`` times."""
+
+    level: int
+    size: int
+    stride: int
+    atoms: int
+    hidden: int
+    # Successive passes shift their grids, so that no stride shows in the result.
+    shift: tuple[int, int] = (0, 0)
+    # With a depth axis, work on the planes themselves and not on their DCT across depth.
+    per_plane: bool = False
+
+    @property
+    def reach(self) -> int:
+        """How far one input pixel can act: across a patch, and one grid step of context."""
+        return self.size - 1 + self.stride
+
+    def weight_shapes(self) -> dict[str, tuple[int, ...]]:
+        atoms, hidden, pixels = self.atoms, self.hidden, self.size**2
+        return {
+            "filters": (atoms, pixels),
+            "atoms": (atoms, pixels),
+            "input": (2 * atoms, hidden),
+            "spectrum": (atoms, hidden),
+            "neighbours": (9, hidden),
+            "input_bias": (hidden,),
+            "middle": (hidden, hidden),
+            "guide": (hidden, hidden),
+            "middle_bias": (hidden,),
+            "output": (hidden, 2 * atoms),
+            "output_bias": (2 * atoms,),
+        }
+
+
+Weights: TypeAlias = Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Cascade:
+    """Passes in the order they run, with the weights that `PassLayout.weight_shapes` names."""
+
+    layouts: tuple[PassLayout, ...]
+    weights: tuple[Weights, ...]
+    # Whose context the guide weights expect: the mean across depth, or else the luminance.
+    guided_by_depth: bool = False

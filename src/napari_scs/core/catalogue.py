@@ -1,0 +1,71 @@
+"""The bases that have a name: the fixed ones, and those that ship with the package."""
+
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from napari_scs.core.basis import PATCH_SIZES, Basis, from_atoms
+from napari_scs.core.basis_file import SUFFIX, read_basis
+from napari_scs.core.blocks import Array
+from napari_scs.core.transforms import dct_matrix
+
+SHIPPED_FOLDER = Path(__file__).parent.parent / "bases"
+FIXED = ("dct", "wavelet")
+
+
+def basis_names() -> list[str]:
+    return [*sorted(path.stem for path in SHIPPED_FOLDER.glob(f"*{SUFFIX}")), *FIXED]
+
+
+def load_basis(path_or_name: str | PathLike[str], *, patch_size: int | None = None) -> Basis:
+    """Read a ``.scsb`` file, or return a basis by name.
+
+    Parameters
+    ----------
+    path_or_name
+        A path, "dct", "wavelet" (symmlet 4), or a shipped basis: "context-fast",
+        "context-balanced", "context-best", "context-depth", "ica", "ica-16" or "ksvd".
+    patch_size
+        For "dct" and "wavelet" only; 8 if not given.
+    """
+    if path_or_name in FIXED:
+        return _fixed(str(path_or_name), 8 if patch_size is None else patch_size)
+    if patch_size is not None:
+        raise ValueError(f"patch_size applies to {FIXED} only: {path_or_name} has its own.")
+    if path_or_name in basis_names():
+        return shipped(str(path_or_name))
+    if not Path(path_or_name).exists():
+        raise FileNotFoundError(
+            f"There is no basis file {path_or_name}, and the named bases are "
+            f"{', '.join(basis_names())}."
+        )
+    return read_basis(path_or_name)
+
+
+@cache
+def shipped(name: str) -> Basis:
+    return read_basis(SHIPPED_FOLDER / f"{name}{SUFFIX}")
+
+
+@cache
+def _fixed(name: str, size: int) -> Basis:
+    if size not in PATCH_SIZES:
+        raise ValueError(f"patch_size must be from 2 to {PATCH_SIZES[-1]}, not {size!r}.")
+    rows = np.kron(dct_matrix(size), dct_matrix(size)) if name == "dct" else _wavelets(size)
+    # The first row is the constant, which mean removal takes care of.
+    return from_atoms(name, name, rows[1:])
+
+
+def _wavelets(size: int) -> Array:
+    import pywt
+
+    if size & (size - 1):
+        raise ValueError(f"The wavelet basis needs a patch_size that is a power of 2, not {size}.")
+    smooth = np.eye(size * size).reshape(-1, size, size)
+    bands: list[Array] = []
+    while smooth.shape[-1] > 1:
+        smooth, details = pywt.dwt2(smooth, "sym4", mode="periodization")
+        bands = [*details, *bands]
+    return np.hstack([band.reshape(size * size, -1) for band in (smooth, *bands)]).T

@@ -1,0 +1,1 @@
+"""The denoising methods, and the plan that runs any of them on a tile."""

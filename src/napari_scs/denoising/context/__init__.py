@@ -1,0 +1,1 @@
+"""Context shrinkage: each coefficient is shrunk by an amount that depends on its neighbours."""

@@ -1,0 +1,166 @@
+"""The loops of one pass. Matrices have one patch a row, and codes are in units of their noise.
+
+``noisy`` is the code of the input and ``removed`` that of the noise taken out so far, so their
+difference is the code of the current estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_scs.core.blocks import Floats
+from napari_scs.core.jit import kernel
+from napari_scs.core.patches import extract, overlap_add
+
+# No pass takes more than this many noise deviations from a coefficient, so whatever stands far
+# above the noise passes through, whether or not training saw its like.
+SHRINK_LIMIT = np.float32(4)
+FEATURE_SCALE = np.float32(0.5)
+
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+# log(1 + m) / m for m in [0, 1], highest power first. The logarithm is good to 2e-5.
+_LOG_SERIES = tuple(np.float32([0.03215845, -0.13606275, 0.28947478, -0.49190896, 0.99949556]))
+_LOG_TWO = np.float32(np.log(2))
+
+
+class TunedPass(NamedTuple):
+    """The weights of a pass with the noise spectrum folded in, laid out for the products."""
+
+    analysis: Floats
+    input: Floats
+    neighbours: Floats
+    input_bias: Floats
+    middle: Floats
+    middle_bias: Floats
+    output: Floats
+    output_bias: Floats
+    synthesis: Floats
+
+
+@kernel
+def magnitude(code: np.float32) -> np.float32:
+    """Return ``FEATURE_SCALE * log(1 + code**2)`` in a way that vectorises."""
+    bits = np.float32(_ONE + code * code).view(np.int32)
+    mantissa = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
+    a, b, c, d, e = _LOG_SERIES
+    series = (((a * mantissa + b) * mantissa + c) * mantissa + d) * mantissa + e
+    return FEATURE_SCALE * (np.float32(np.int32((bits >> 23) - 127)) * _LOG_TWO + mantissa * series)
+
+
+@kernel
+def sigmoid(value: np.float32) -> np.float32:
+    return _HALF + _HALF * value / np.sqrt(_ONE + value * value)
+
+
+@kernel
+def limited(code: np.float32) -> np.float32:
+    return min(max(code, -SHRINK_LIMIT), SHRINK_LIMIT)
+
+
+@kernel
+def describe(noisy: Floats, removed: Floats, features: Floats) -> None:
+    """Write the magnitudes of the estimate's code, then those of the input's."""
+    count, atoms = noisy.shape
+    for patch in range(count):
+        for atom in range(atoms):
+            features[patch, atom] = magnitude(noisy[patch, atom] - removed[patch, atom])
+        for atom in range(atoms):
+            features[patch, np.uintp(atoms + atom)] = magnitude(noisy[patch, atom])
+
+
+@kernel
+def mix_row(
+    above: Floats, row: Floats, below: Floats, taps: Floats, bias: Floats, context: Floats
+) -> None:
+    """Weigh each unit over the 3 x 3 patches around, and rectify. Edge patches are repeated."""
+    columns, hidden = row.shape
+    for x in range(columns):
+        left, right = np.uintp(max(x - 1, 0)), np.uintp(min(x + 1, columns - 1))
+        for unit in range(hidden):
+            total = bias[unit]
+            total += taps[0, unit] * above[left, unit] + taps[1, unit] * above[x, unit]
+            total += taps[2, unit] * above[right, unit] + taps[3, unit] * row[left, unit]
+            total += taps[4, unit] * row[x, unit] + taps[5, unit] * row[right, unit]
+            total += taps[6, unit] * below[left, unit] + taps[7, unit] * below[x, unit]
+            context[x, unit] = max(total + taps[8, unit] * below[right, unit], _ZERO)
+
+
+@kernel
+def rectify(units: Floats, bias: Floats) -> None:
+    for patch in range(units.shape[0]):
+        for unit in range(units.shape[1]):
+            units[patch, unit] = max(units[patch, unit] + bias[unit], _ZERO)
+
+
+@kernel
+def shrink(logits: Floats, bias: Floats, noisy: Floats, removed: Floats, change: Floats) -> None:
+    """Write the code to take from the estimate: a share of it, less a share of what was removed."""
+    count, atoms = noisy.shape
+    for patch in range(count):
+        for atom in range(atoms):
+            second = np.uintp(atoms + atom)
+            take = sigmoid(logits[patch, atom] + bias[atom])
+            give_back = sigmoid(logits[patch, second] + bias[second])
+            estimate = noisy[patch, atom] - removed[patch, atom]
+            change[patch, atom] = take * limited(estimate) - give_back * removed[patch, atom]
+
+
+@kernel
+def run_rows(
+    weights: TunedPass,
+    noisy: Floats,
+    removed: Floats,
+    size: int,
+    stride: int,
+    guidance: Floats,
+    contexts: Floats,
+    first: int,
+    last: int,
+    total: Floats,
+) -> None:
+    """Add what grid rows ``first:last`` take from the estimate to ``total``.
+
+    One row is in work at a time, with a ring of three for the context, so all stays in cache.
+    ``guidance`` is added to the second layer and ``contexts`` receives the first; each has the axes
+    (row, column, unit), or no rows if it is not wanted.
+    """
+    rows, columns = (noisy.shape[0] - size) // stride + 1, (noisy.shape[1] - size) // stride + 1
+    atoms, hidden = len(weights.synthesis), len(weights.middle)
+    patches = np.empty((2 * columns, size * size), np.float32)
+    codes = np.empty((3, 2 * columns, atoms), np.float32)
+    mixed = np.empty((3, columns, hidden), np.float32)
+    wide = np.empty((columns, 2 * atoms), np.float32)
+    scratch = np.empty((columns, hidden), np.float32)
+    units = np.empty((columns, hidden), np.float32)
+    change = np.empty((columns, atoms), np.float32)
+    ready = max(first - 1, 0)
+    for row in range(first, last):
+        below = min(row + 1, rows - 1)
+        while ready <= below:
+            code = codes[ready % 3]
+            extract(noisy, size, stride, ready, patches[:columns])
+            extract(removed, size, stride, ready, patches[columns:])
+            np.dot(patches, weights.analysis, code)
+            describe(code[:columns], code[columns:], wide)
+            np.dot(wide, weights.input, mixed[ready % 3])
+            ready += 1
+        context = contexts[row] if len(contexts) else scratch
+        mix_row(
+            mixed[max(row - 1, 0) % 3],
+            mixed[row % 3],
+            mixed[below % 3],
+            weights.neighbours,
+            weights.input_bias,
+            context,
+        )
+        np.dot(context, weights.middle, units)
+        if len(guidance):
+            for column in range(columns):
+                for unit in range(hidden):
+                    units[column, unit] += guidance[row, column, unit]
+        rectify(units, weights.middle_bias)
+        np.dot(units, weights.output, wide)
+        code = codes[row % 3]
+        shrink(wide, weights.output_bias, code[:columns], code[columns:], change)
+        np.dot(change, weights.synthesis, patches[:columns])
+        overlap_add(patches[:columns], size, stride, row - first, total)

@@ -1,0 +1,1 @@
+"""Bayes least squares under a Gaussian scale mixture (Portilla et al. 2003)."""

@@ -1,0 +1,1 @@
+"""Learning bases from patches."""

@@ -1,0 +1,1 @@
+"""Training context shrinkage by gradient descent, through the overlap-add."""

@@ -1,0 +1,114 @@
+"""Batched loops for training, and the adjoints of the loops of a pass.
+
+A name that starts with ``d_`` holds the loss's gradient with respect to the rest of the name.
+"""
+
+import numpy as np
+
+from napari_scs.core.blocks import Floats
+from napari_scs.core.jit import kernel
+from napari_scs.core.patches import mirrored
+from napari_scs.denoising.context.kernels import FEATURE_SCALE, SHRINK_LIMIT, limited, mix_row
+
+_ZERO, _HALF, _ONE, _TWO = np.float32([0, 0.5, 1, 2])
+
+
+@kernel
+def mix(mixed: Floats, taps: Floats, bias: Floats) -> Floats:
+    """Apply `mix_row` to an array with the axes (plane, row, column, unit)."""
+    context = np.empty_like(mixed)
+    rows = mixed.shape[1]
+    for plane in range(len(mixed)):
+        for y in range(rows):
+            above, below = mixed[plane, max(y - 1, 0)], mixed[plane, min(y + 1, rows - 1)]
+            mix_row(above, mixed[plane, y], below, taps, bias, context[plane, y])
+    return context
+
+
+@kernel
+def mix_back(d_context: Floats, mixed: Floats, taps: Floats) -> tuple[Floats, Floats]:
+    """Return the gradients of the input and of the taps of `mix`, from before its rectifier."""
+    d_mixed, d_taps = np.zeros_like(mixed), np.zeros_like(taps)
+    planes, rows, columns, hidden = mixed.shape
+    for plane in range(planes):
+        for y in range(rows):
+            for tap in range(9):
+                near_y = np.uintp(min(max(y + tap // 3 - 1, 0), rows - 1))
+                for x in range(columns):
+                    near_x = np.uintp(min(max(x + tap % 3 - 1, 0), columns - 1))
+                    for unit in range(hidden):
+                        slope = d_context[plane, y, x, unit]
+                        d_mixed[plane, near_y, near_x, unit] += slope * taps[tap, unit]
+                        d_taps[tap, unit] += slope * mixed[plane, near_y, near_x, unit]
+    return d_mixed, d_taps
+
+
+@kernel
+def rectify_back(d_units: Floats, units: Floats) -> Floats:
+    """Carry a gradient through a rectifier in place, and return that of its bias."""
+    d_bias = np.zeros(units.shape[1], np.float32)
+    for patch in range(units.shape[0]):
+        for unit in range(units.shape[1]):
+            slope = d_units[patch, unit] * np.float32(units[patch, unit] > _ZERO)
+            d_units[patch, unit] = slope
+            d_bias[unit] += slope
+    return d_bias
+
+
+@kernel
+def shrink_back(
+    d_change: Floats, logits: Floats, bias: Floats, noisy: Floats, removed: Floats, d_codes: Floats
+) -> None:
+    """Overwrite ``logits`` with their gradient, and write those of both codes to ``d_codes``."""
+    count, atoms = noisy.shape
+    for patch in range(count):
+        for atom in range(atoms):
+            estimate = noisy[patch, atom] - removed[patch, atom]
+            logit = logits[patch, atom] + bias[atom]
+            root = _ONE / np.sqrt(_ONE + logit * logit)
+            slope = _HALF * d_change[patch, atom]
+            logits[patch, atom] = slope * limited(estimate) * root * root * root
+            inside = np.float32(abs(estimate) < SHRINK_LIMIT)
+            d_codes[0, patch, atom] = slope * (_ONE + logit * root) * inside
+        for atom in range(atoms):
+            second = np.uintp(atoms + atom)
+            logit = logits[patch, second] + bias[second]
+            root = _ONE / np.sqrt(_ONE + logit * logit)
+            slope = -_HALF * d_change[patch, atom]
+            logits[patch, second] = slope * removed[patch, atom] * root * root * root
+            d_codes[1, patch, atom] = slope * (_ONE + logit * root)
+
+
+@kernel
+def describe_back(d_features: Floats, noisy: Floats, removed: Floats, d_codes: Floats) -> None:
+    """Add the features' share to the gradients of the estimate's and the removed code.
+
+    On return ``d_codes`` is with respect to the noisy and the removed code instead.
+    """
+    count, atoms = noisy.shape
+    scale = _TWO * FEATURE_SCALE
+    d_first, d_second = d_codes[0], d_codes[1]
+    for patch in range(count):
+        for atom in range(atoms):
+            code = noisy[patch, atom] - removed[patch, atom]
+            d_first[patch, atom] += d_features[patch, atom] * scale * code / (_ONE + code * code)
+        for atom in range(atoms):
+            d_second[patch, atom] -= d_first[patch, atom]
+        for atom in range(atoms):
+            code, slope = noisy[patch, atom], d_features[patch, np.uintp(atoms + atom)]
+            d_first[patch, atom] += slope * scale * code / (_ONE + code * code)
+
+
+@kernel
+def mirror_back(d_padded: Floats, top: int, left: int, d_plane: Floats) -> None:
+    """Add each pixel of a padded plane to the pixel that it mirrors."""
+    height, width = d_plane.shape
+    for y in range(d_padded.shape[0]):
+        source, target = d_padded[y], d_plane[mirrored(y - top, height)]
+        inside = source[left:]
+        for x in range(width):
+            target[x] += inside[x]
+        for x in range(left):
+            target[mirrored(x - left, width)] += source[x]
+        for x in range(left + width, len(source)):
+            target[mirrored(x - left, width)] += source[x]

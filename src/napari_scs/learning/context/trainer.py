@@ -1,0 +1,94 @@
+"""One learner for the shipped bases and the user's: a starting cascade, and steps on batches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_scs.core.blocks import Autocovariance, Floats
+from napari_scs.core.cascade import Cascade, PassLayout
+from napari_scs.learning.context.gradient import Gradients, removed_noise
+from napari_scs.learning.context.optimiser import Optimiser
+
+_ROTATED = {"filters", "atoms", "input", "middle", "guide", "output"}
+_RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 0.5}
+# Added to a crop's error, in noise variances, so that flat crops do not rule the logarithm.
+_ERROR_FLOOR = 0.04
+_PROBE_STEP = 0.05
+
+
+def untrained(layouts: Sequence[PassLayout], rng: np.random.Generator) -> Cascade:
+    """Return a cascade of windowed cosines and small random layers."""
+    return Cascade(tuple(layouts), tuple(_first_weights(layout, rng) for layout in layouts))
+
+
+def _first_weights(layout: PassLayout, rng: np.random.Generator) -> dict[str, Floats]:
+    shapes = layout.weight_shapes()
+    weights = {name: np.zeros(shape) for name, shape in shapes.items()}
+    for name, gain in (("input", 1.0), ("middle", 1.4), ("output", 0.1)):
+        weights[name] = rng.normal(0, gain / np.sqrt(shapes[name][0]), shapes[name])
+    weights["neighbours"][4] = 1
+    weights["neighbours"][:, ::2] = np.outer([1, 2, 1], [1, 2, 1]).reshape(9, 1) / 16
+    weights["output_bias"][:] = -0.5
+
+    count = int(np.ceil(np.sqrt(layout.atoms + 1)))
+    position = (np.arange(layout.size) + 0.5) / layout.size
+    frequency = np.arange(count) * min(1, layout.size / count)
+    waves = np.cos(np.pi * np.outer(frequency, position)) * np.sin(np.pi * position)
+    lowest = np.argsort(np.hypot(frequency[:, None], frequency), axis=None, kind="stable")
+    cosines = np.kron(waves, waves)
+    window, cosines = cosines[0], cosines[lowest[1 : layout.atoms + 1]]
+    cosines -= cosines.sum(axis=1, keepdims=True) * window / window.sum()
+    weights["filters"] = weights["atoms"] = cosines / np.linalg.norm(cosines, axis=1, keepdims=True)
+    return {name: array.astype(np.float32) for name, array in weights.items()}
+
+
+def annealed(step: int, steps: int) -> float:
+    """Return the share of the full rate at a step: a short warm-up, then a linear decay."""
+    return min((step + 1) / min(100, 1 + steps / 20), 1 - step / steps)
+
+
+class Trainer:
+    """Improves a copy of a cascade. Batches are as in `removed_noise`, scaled to unit noise."""
+
+    def __init__(self, start: Cascade) -> None:
+        copies = tuple({name: array.copy() for name, array in w.items()} for w in start.weights)
+        self.cascade = replace(start, weights=copies)
+        self._optimisers = [
+            {name: Optimiser(array.shape, rotate=name in _ROTATED) for name, array in w.items()}
+            for w in copies
+        ]
+        self._usual_norm = np.inf
+
+    def step_on_clean(
+        self, clean: Floats, added: Floats, noise: Autocovariance, rate: float
+    ) -> float:
+        """Lower the mean logarithm of each crop's error, and return it."""
+        removed, back = removed_noise(self.cascade, clean + added, noise)
+        error = removed - added
+        squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) + _ERROR_FLOOR
+        self._descend(back(2 * error / (squares * error.size)), rate)
+        return float(np.log(squares).mean())
+
+    def step_on_noisy(
+        self, noisy: Floats, probe: Floats, noise: Autocovariance, rate: float
+    ) -> None:
+        """Lower Stein's unbiased estimate of the error. ``probe`` is a fresh draw of the noise."""
+        pair = np.concatenate([noisy, noisy + _PROBE_STEP * probe], axis=1)
+        removed, back = removed_noise(self.cascade, pair, noise)
+        pull = probe / _PROBE_STEP
+        slope = np.concatenate([removed[:, : noisy.shape[1]] + pull, -pull], axis=1)
+        self._descend(back(2 * slope / noisy.size), rate)
+
+    def _descend(self, gradients: list[Gradients], rate: float) -> None:
+        norm = np.sqrt(sum(float(np.vdot(g, g)) for layer in gradients for g in layer.values()))
+        if not 0 < norm < np.inf:
+            return
+        kept = min(norm, 2 * self._usual_norm)
+        self._usual_norm = kept if np.isinf(self._usual_norm) else 0.98 * self._usual_norm + 0.02 * kept
+        for weights, optimisers, layer in zip(
+            self.cascade.weights, self._optimisers, gradients, strict=True
+        ):
+            for name, gradient in layer.items():
+                own_rate = rate * _RELATIVE_RATES.get(name, 1.0)
+                optimisers[name].step(weights[name], gradient * np.float32(kept / norm), own_rate)

@@ -1,0 +1,92 @@
+"""A planned restoration: a pure function from a window of the input to a box of the result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, Position
+from napari_scs.core.progress import Progress
+from napari_scs.core.threads import parallel_map
+from napari_scs.tiling.axes import Axes, Box, box_shape, full_box, within
+from napari_scs.tiling.sources import ComputedArray, Source, read
+
+TILE = 1024
+_TILE_PLANES = 16
+
+
+class Operation(Protocol):
+    """Immutable and picklable. Whatever depends on the whole image has been settled already."""
+
+    @property
+    def halo(self) -> Position: ...
+
+    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
+        """Write the box ``wanted`` of one block to ``result``, from the pixels of the box ``held``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    source: Source
+    axes: Axes
+    operation: Operation
+    dtype: np.dtype[Any]
+
+    def tile_shape(self, side: int = TILE) -> tuple[int, ...]:
+        """Return a shape that keeps a tile's working memory about the same for any axes."""
+        axes = self.axes
+        planes = min(axes.extent[0], _TILE_PLANES)
+        if planes > 1:
+            side = min(side, 512)
+        sizes = {axes.y: side, axes.x: side, axes.depth: planes, axes.colour: 4}
+        shape = [min(sizes.get(axis, 1), length) for axis, length in enumerate(axes.shape)]
+        # Small planes go several to a tile.
+        for axis in reversed(axes.independent):
+            shape[axis] = min(max(256**2 // math.prod(shape), 1), axes.shape[axis])
+        return tuple(shape)
+
+    def compute(self, box: Box | None = None, progress: Progress | None = None) -> Array:
+        """Return a box of the result, or all of it, tile by tile on the shared threads."""
+        wanted = full_box(self.axes.shape) if box is None else box
+        if self.axes.colour is not None and box_shape(wanted)[-1] < self.axes.shape[-1]:
+            return self.compute(self.axes.grown(wanted, (0, 0, 0)), progress)[..., wanted[-1]]
+        result = np.empty(box_shape(wanted), self.dtype)
+
+        def run(tile: Box) -> None:
+            held = self.axes.grown(tile, self.operation.halo)
+            window = read(self.source, held)
+            run_tile(self.operation, self.axes, window, held, tile, result[within(tile, wanted)])
+
+        parallel_map(run, tiles(wanted, self.tile_shape()), progress)
+        return result
+
+
+def run_tile(
+    operation: Operation, axes: Axes, window: Array, held: Box, tile: Box, result: Array
+) -> None:
+    for part in axes.split(tile):
+        around = axes.grown(part, operation.halo)
+        operation(window[within(around, held)], around, part, result[within(part, tile)])
+
+
+def tiles(box: Box, shape: Sequence[int]) -> list[Box]:
+    """Cut a box into tiles of a shape, starting at its corner."""
+    cuts = [
+        [slice(start, min(start + size, part.stop)) for start in range(part.start, part.stop, size)]
+        for part, size in zip(box, shape, strict=True)
+    ]
+    return list(product(*cuts))
+
+
+class JobResult(ComputedArray):
+    """The result of a job as the source of another."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job.axes.shape, job.dtype)
+        self._job = job
+
+    def read_box(self, box: Box) -> Array:
+        return self._job.compute(box)

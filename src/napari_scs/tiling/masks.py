@@ -1,0 +1,74 @@
+"""Masks as arrays of the image's own shape, worked out box by box."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_scs.core.blocks import Array
+from napari_scs.tiling.axes import Axes, Box, box_shape, within
+from napari_scs.tiling.sources import ComputedArray, Source, read
+
+
+class AlignedMask(ComputedArray):
+    """A mask repeated along the image's axes that it lacks. Any value but 0 counts as true."""
+
+    def __init__(self, mask: Source, axes: Axes, name: str = "mask") -> None:
+        super().__init__(axes.shape, bool)
+        self._mask = mask
+        every = list(range(len(axes.shape)))
+        colourless = [axis for axis in every if axis != axes.colour]
+        shared = [axis for axis in colourless if axis != axes.channel]
+        candidates = [[axes.y, axes.x], shared, colourless, every]
+        candidates += [shared[start:] for start in range(1, len(shared) - 2)]
+        for own in candidates:
+            if len(own) == len(mask.shape) and all(
+                length == axes.shape[axis] or (length == 1 and axis not in (axes.y, axes.x))
+                for axis, length in zip(own, mask.shape, strict=True)
+            ):
+                self._own = own
+                return
+        raise ValueError(
+            f"The {name} has shape {tuple(mask.shape)}, but the image has shape {axes.shape}. "
+            f"It should have that shape, or that of one plane, {axes.extent[1:]}."
+        )
+
+    def read_box(self, box: Box) -> Array:
+        lengths = dict(zip(self._own, self._mask.shape, strict=True))
+        own_box = tuple(box[axis] if lengths[axis] > 1 else slice(0, 1) for axis in self._own)
+        piece = read(self._mask, own_box).astype(bool, copy=False)
+        absent = [axis for axis in range(self.ndim) if axis not in lengths]
+        return np.broadcast_to(np.expand_dims(piece, absent), box_shape(box))
+
+
+class GrownMask(ComputedArray):
+    """An aligned mask, widened within each plane by a number of pixels."""
+
+    def __init__(self, mask: Source, axes: Axes, pixels: int) -> None:
+        super().__init__(axes.shape, bool)
+        self._mask, self._axes, self._pixels = mask, axes, pixels
+
+    def read_box(self, box: Box) -> Array:
+        held = self._axes.grown(box, (0, self._pixels, self._pixels))
+        plane = self._axes.y, self._axes.x
+        return grow(read(self._mask, held), self._pixels, plane)[within(box, held)]
+
+
+def grow(mask: Array, pixels: int, plane: tuple[int, int]) -> Array:
+    """Widen a mask by a disc within the plane of two axes. One pixel takes in the diagonals."""
+    if not pixels or not mask.any():
+        return mask
+    grown = np.zeros(mask.shape, bool)
+    planes, results = (np.moveaxis(array, plane, (-2, -1)) for array in (mask, grown))
+    for index in np.ndindex(planes.shape[:-2]):
+        if planes[index].any():
+            near = bounds(planes[index], pixels)
+            results[index][near] = ndimage.distance_transform_edt(~planes[index][near]) < pixels + 0.5
+    return grown
+
+
+def bounds(mask: Array, margin: int = 0) -> Box:
+    """Return the box around the true pixels of a mask that has some."""
+    box = []
+    for axis, length in enumerate(mask.shape):
+        used = np.flatnonzero(mask.any(axis=tuple(a for a in range(mask.ndim) if a != axis)))
+        box.append(slice(max(int(used[0]) - margin, 0), min(int(used[-1]) + 1 + margin, length)))
+    return tuple(box)

@@ -1,0 +1,74 @@
+"""A bounded sample of an image, the same however the image is stored."""
+
+import math
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, working_dtype
+from napari_scs.core.progress import Progress
+from napari_scs.core.threads import parallel_map
+from napari_scs.tiling.axes import Axes, Box, box_shape, full_box
+from napari_scs.tiling.sources import Source, read
+
+_SIDE = 256
+# The fractional parts of multiples of these fill a square or a cube evenly.
+_STEPS = np.array([0.7548776662, 0.5698402910])
+
+
+def sample_boxes(axes: Axes, channel: int, pixels: int, inside: Box | None = None) -> list[Box]:
+    """Spread boxes of single planes, about ``pixels`` in all, over one channel or a part of it."""
+    box = list(inside or full_box(axes.shape))
+    if axes.channel is not None:
+        box[axes.channel] = slice(channel, channel + 1)
+    stack = [a for a in range(len(box)) if a not in (axes.y, axes.x, axes.colour)]
+    lengths = box_shape(tuple(box))
+    planes = math.prod(lengths[axis] for axis in stack)
+    plane_shape = np.array([lengths[axes.y], lengths[axes.x]])
+    if planes * plane_shape.prod() <= pixels:
+        cells = np.ones(2, int)
+    else:
+        cells = np.maximum(plane_shape // _SIDE, 1)
+    size = plane_shape // cells
+    count = int(min(max(pixels // size.prod(), 1), planes * cells.prod()))
+    if count == planes * cells.prod():
+        picks = [(plane, *cell) for plane in range(planes) for cell in np.ndindex(*cells)]
+    else:
+        picks = _spread(count, planes, cells)
+    boxes = []
+    for plane, *cell in picks:
+        starts = dict(zip(stack, np.unravel_index(plane, [lengths[a] for a in stack]), strict=True)) if stack else {}
+        starts |= dict(zip((axes.y, axes.x), size * cell, strict=True))
+        sizes = {axes.y: size[0], axes.x: size[1], axes.colour: lengths[-1]}
+        corners = [int(part.start + starts.get(axis, 0)) for axis, part in enumerate(box)]
+        boxes.append(tuple(slice(at, at + int(sizes.get(a, 1))) for a, at in enumerate(corners)))
+    return boxes
+
+
+def _spread(count: int, planes: int, cells: Array) -> list[tuple[int, ...]]:
+    picks: dict[tuple[int, ...], None] = {}
+    turn = 0
+    while len(picks) < count and turn < 20 * count:
+        cell = ((0.5 + turn * _STEPS) % 1 * cells).astype(int)
+        picks[(int((turn % count + 0.5) / count * planes), *cell)] = None
+        turn += 1
+    return list(picks)
+
+
+def read_sample(
+    source: Source,
+    axes: Axes,
+    boxes: list[Box],
+    missing: Source | None = None,
+    progress: Progress | None = None,
+) -> list[Array]:
+    """Return float blocks, with NaN where pixels are not finite or ``missing`` is true."""
+
+    def one(box: Box) -> Array:
+        block = axes.block(read(source, box))
+        block = block.astype(working_dtype(block.dtype), order="C")
+        block[np.isinf(block)] = np.nan
+        if missing is not None:
+            block[axes.block(read(missing, box))] = np.nan
+        return block
+
+    return parallel_map(one, boxes, progress)

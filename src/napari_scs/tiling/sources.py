@@ -1,0 +1,92 @@
+"""Reading boxes from arrays of any kind, and arrays that are computed box by box."""
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_scs.core.blocks import Array
+from napari_scs.tiling.axes import Box, box_shape
+
+
+class Source(Protocol):
+    """What NumPy, dask, zarr and HDF5 arrays have in common."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+def is_dask(array: object) -> bool:
+    # Whoever made a dask array has imported dask; other callers should not wait for it.
+    module = sys.modules.get("dask.array")
+    return hasattr(module, "Array") and isinstance(array, module.Array)  # type: ignore[union-attr]
+
+
+def read(source: Source, box: Box) -> Array:
+    """Return a box as a NumPy array, which may be a view."""
+    piece = source[box]
+    if is_dask(piece):
+        from dask.base import get_scheduler
+
+        # Callers bring their own threads, but data held by a cluster can only be had from it.
+        on_cluster = hasattr(getattr(get_scheduler(), "__self__", None), "scheduler")
+        piece = piece.compute(**({} if on_cluster else {"scheduler": "synchronous"}))
+    return np.asarray(piece)
+
+
+def chunk_shape(source: Source) -> tuple[int, ...] | None:
+    """Return the shape of the pieces that a source is stored in, if it tells."""
+    chunks = getattr(source, "chunksize", None) or getattr(source, "chunks", None)
+    if isinstance(chunks, tuple) and len(chunks) == len(source.shape):
+        return tuple(max(size) if isinstance(size, tuple) else int(size) for size in chunks)
+    return None
+
+
+class ComputedArray(ABC):
+    """An array that works out the box it is asked for. It takes integers and slices as indices."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: Any) -> None:
+        self.shape, self.dtype = tuple(shape), np.dtype(dtype)
+        self.ndim, self.size = len(shape), math.prod(shape)
+
+    @abstractmethod
+    def read_box(self, box: Box) -> Array: ...
+
+    def __getitem__(self, key: Any) -> Array:
+        box, rest = self._split_key(key)
+        shape = box_shape(box)
+        return (self.read_box(box) if all(shape) else np.empty(shape, self.dtype))[rest]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[...], dtype)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def _split_key(self, key: Any) -> tuple[Box, tuple[Any, ...]]:
+        """Return the box around an index, and the index that is left to apply to it."""
+        parts = list(key) if isinstance(key, tuple) else [key]
+        at = next((i for i, part in enumerate(parts) if part is Ellipsis), len(parts))
+        given = parts[:at] + parts[at + 1 :]
+        parts = given[:at] + [slice(None)] * (self.ndim - len(given)) + given[at:]
+        if len(parts) > self.ndim:
+            raise IndexError(f"{len(parts)} indices were given for {self.ndim} axes.")
+        box: list[slice] = []
+        rest: list[Any] = []
+        for part, length in zip(parts, self.shape, strict=True):
+            chosen = range(length)[part]
+            if isinstance(chosen, int):
+                box.append(slice(chosen, chosen + 1))
+                rest.append(0)
+            else:
+                ends = sorted((chosen[0], chosen[-1])) if chosen else (0, -1)
+                box.append(slice(ends[0], ends[1] + 1))
+                rest.append(slice(None, None, chosen.step))
+        return tuple(box), tuple(rest)

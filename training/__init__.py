@@ -1,0 +1,1 @@
+"""Builds the shipped bases. See docs/contributing.md."""
