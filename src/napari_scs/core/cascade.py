@@ -16,6 +16,8 @@ class PassLayout:
     stride: int
     atoms: int
     hidden: int
+    # How many hidden units come in from the pass before: all of them, or none.
+    carried: int = 0
     # Successive passes shift their grids, so that no stride shows in the result.
     shift: tuple[int, int] = (0, 0)
     # With a depth axis, work on the planes themselves and not on their DCT across depth.
@@ -31,7 +33,7 @@ class PassLayout:
         return {
             "filters": (atoms, pixels),
             "atoms": (atoms, pixels),
-            "input": (2 * atoms, hidden),
+            "input": (2 * atoms + self.carried, hidden),
             "spectrum": (atoms, hidden),
             "neighbours": (9, hidden),
             "input_bias": (hidden,),

@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from napari_scs.core.blocks import Autocovariance, Floats, Position, Region
 from napari_scs.core.cascade import Cascade, PassLayout
-from napari_scs.core.patches import PatchGrid, sum_bands
+from napari_scs.core.patches import sum_bands
 from napari_scs.core.pyramid import double, halve
 from napari_scs.core.transforms import across, dct_matrix
-from napari_scs.denoising.context.kernels import TunedPass, run_rows
+from napari_scs.denoising.context.grids import PlacedGrid
+from napari_scs.denoising.context.kernels import Links, TunedPass, run_rows
 from napari_scs.denoising.context.tuning import pass_covariance, tune
 
 _UNWANTED = np.empty((0, 0, 0), np.float32)
+# A pass's grid, and its last hidden layer for each plane of the block.
+_State: TypeAlias = tuple[PlacedGrid, Floats]
 
 
 class _Box(NamedTuple):
@@ -86,7 +89,7 @@ class ContextDenoiser:
         wanted = _Box(top + rows.start, left + columns.start, top + rows.stop, left + columns.stop)
         boxes = _needed_boxes(layouts, extents, wanted)
 
-        level, held = layouts[0].level, boxes[0]
+        level, held, state = layouts[0].level, boxes[0], None
         removed = np.zeros((depth, components, *held.shape), np.float32)
         for index, (layout, box) in enumerate(zip(layouts, boxes, strict=True)):
             if layout.level < level:
@@ -98,42 +101,51 @@ class ContextDenoiser:
             level, held = layout.level, box
             noisy = box.cut(pyramid[level], extents[level]).reshape(removed.shape)
             if depth == 1 or layout.per_plane:
-                removed = removed + self._change(index, noisy, removed, box)
+                change, state = self._run_pass(index, noisy, removed, box, state)
             else:
                 spectra = across(to_spectrum, noisy), across(to_spectrum, removed)
-                removed = removed + across(to_spectrum.T, self._change(index, *spectra, box))
+                change, state = self._run_pass(index, *spectra, box, state)
+                change = across(to_spectrum.T, change)
+            removed = np.add(removed, change, out=change)
         return wanted.cut(block[planes], extents[0]) - wanted.cut(removed[planes], held)
 
-    def _change(self, index: int, noisy: Floats, removed: Floats, box: _Box) -> Floats:
-        """Return what one pass takes from the estimate."""
-        layout, guide = self.cascade.layouts[index], self.cascade.weights[index]["guide"]
-        corner = box.top + layout.shift[0], box.left + layout.shift[1]
-        grid = PatchGrid.covering(box.shape, layout.size, layout.stride, corner)
-        depth, components = noisy.shape[:2]
-        if not self.cascade.guided_by_depth:
-            groups = [[(z, c) for c in range(components)] for z in range(depth)]
-        elif layout.per_plane:
-            groups = [[(z, c)] for c in range(components) for z in range(depth)]
-        else:
-            groups = [[(z, c) for z in range(depth)] for c in range(components)]
-
+    def _run_pass(
+        self, index: int, noisy: Floats, removed: Floats, box: _Box, before: _State | None
+    ) -> tuple[Floats, _State | None]:
+        """Return what one pass takes from the estimate, and what it hands to the next."""
+        layouts = self.cascade.layouts
+        layout = layouts[index]
+        placed = PlacedGrid.of(layout, box.shape, box.top, box.left)
+        grid = placed.grid
+        layer_shape = grid.rows, grid.columns, layout.hidden
+        handed_on = index + 1 < len(layouts) and layouts[index + 1].carried
+        after = np.empty((*noisy.shape[:2], *(layer_shape if handed_on else (0, 0, 0))), np.float32)
+        nearest = placed.nearest_in(before[0] if before else placed)
         change = np.empty(noisy.shape, np.float32)
 
         def run(plane: tuple[int, int], guidance: Floats, contexts: Floats) -> None:
+            carried = before[1][plane] if before else _UNWANTED
+            links = Links(carried, *nearest, guidance, contexts, after[plane])
             padded = grid.pad(noisy[plane]), grid.pad(removed[plane])
-            arguments = self.tuned[index][plane[1]], *padded, grid.size, grid.stride
-            change[plane] = sum_bands(grid, partial(run_rows, *arguments, guidance, contexts))
+            arguments = self.tuned[index][plane[1]], *padded, grid.size, grid.stride, links
+            change[plane] = sum_bands(grid, partial(run_rows, *arguments))
 
-        for leader, *followers in groups:
-            if not followers:
-                run(leader, _UNWANTED, _UNWANTED)
-                continue
-            contexts = np.empty((grid.rows, grid.columns, layout.hidden), np.float32)
+        for leader, *followers in self._groups(layout, *noisy.shape[:2]):
+            contexts = np.empty(layer_shape, np.float32) if followers else _UNWANTED
             run(leader, _UNWANTED, contexts)
-            guidance = contexts @ guide
-            for follower in followers:
-                run(follower, guidance, _UNWANTED)
-        return change
+            if followers:
+                guidance = contexts @ self.cascade.weights[index]["guide"]
+                for follower in followers:
+                    run(follower, guidance, _UNWANTED)
+        return change, (placed, after) if handed_on else None
+
+    def _groups(self, layout: PassLayout, depth: int, components: int) -> list[list[tuple[int, int]]]:
+        """Group the planes of a block, each group with the one that guides the others first."""
+        if not self.cascade.guided_by_depth:
+            return [[(z, c) for c in range(components)] for z in range(depth)]
+        if layout.per_plane:
+            return [[(z, c)] for c in range(components) for z in range(depth)]
+        return [[(z, c) for z in range(depth)] for c in range(components)]
 
 
 def _needed_boxes(layouts: Sequence[PassLayout], extents: list[_Box], wanted: _Box) -> list[_Box]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_scs.core.blocks import Floats
+from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import extract, overlap_add
 
@@ -35,6 +35,23 @@ class TunedPass(NamedTuple):
     output: Floats
     output_bias: Floats
     synthesis: Floats
+
+
+class Links(NamedTuple):
+    """Hidden layers that pass between planes and passes.
+
+    Each has the axes (row, column, unit), with no rows if it is not wanted.
+    """
+
+    # The last layer of the pass before, and its nearest row and column to each of this grid's.
+    before: Floats
+    rows: Array
+    columns: Array
+    # Added to the second layer.
+    guidance: Floats
+    # These receive the first and the second layer.
+    contexts: Floats
+    after: Floats
 
 
 @kernel
@@ -66,6 +83,16 @@ def describe(noisy: Floats, removed: Floats, features: Floats) -> None:
             features[patch, atom] = magnitude(noisy[patch, atom] - removed[patch, atom])
         for atom in range(atoms):
             features[patch, np.uintp(atoms + atom)] = magnitude(noisy[patch, atom])
+
+
+@kernel
+def carry(units: Floats, columns: Array, features: Floats) -> None:
+    """Write the hidden units of the nearest patches of the pass before as the last features."""
+    first = features.shape[1] - units.shape[1]
+    for patch in range(len(columns)):
+        nearest = np.uintp(columns[patch])
+        for unit in range(units.shape[1]):
+            features[patch, np.uintp(first + unit)] = units[nearest, unit]
 
 
 @kernel
@@ -112,8 +139,7 @@ def run_rows(
     removed: Floats,
     size: int,
     stride: int,
-    guidance: Floats,
-    contexts: Floats,
+    links: Links,
     first: int,
     last: int,
     total: Floats,
@@ -121,8 +147,6 @@ def run_rows(
     """Add what grid rows ``first:last`` take from the estimate to ``total``.
 
     One row is in work at a time, with a ring of three for the context, so all stays in cache.
-    ``guidance`` is added to the second layer and ``contexts`` receives the first; each has the axes
-    (row, column, unit), or no rows if it is not wanted.
     """
     rows, columns = (noisy.shape[0] - size) // stride + 1, (noisy.shape[1] - size) // stride + 1
     atoms, hidden = len(weights.synthesis), len(weights.middle)
@@ -130,8 +154,9 @@ def run_rows(
     codes = np.empty((3, 2 * columns, atoms), np.float32)
     mixed = np.empty((3, columns, hidden), np.float32)
     wide = np.empty((columns, 2 * atoms), np.float32)
-    scratch = np.empty((columns, hidden), np.float32)
-    units = np.empty((columns, hidden), np.float32)
+    features = np.empty((columns, len(weights.input)), np.float32)
+    scratch = np.empty((2, columns, hidden), np.float32)
+    guidance = links.guidance
     change = np.empty((columns, atoms), np.float32)
     ready = max(first - 1, 0)
     for row in range(first, last):
@@ -141,10 +166,13 @@ def run_rows(
             extract(noisy, size, stride, ready, patches[:columns])
             extract(removed, size, stride, ready, patches[columns:])
             np.dot(patches, weights.analysis, code)
-            describe(code[:columns], code[columns:], wide)
-            np.dot(wide, weights.input, mixed[ready % 3])
+            describe(code[:columns], code[columns:], features)
+            if len(links.before):
+                carry(links.before[links.rows[ready]], links.columns, features)
+            np.dot(features, weights.input, mixed[ready % 3])
             ready += 1
-        context = contexts[row] if len(contexts) else scratch
+        context = links.contexts[row] if len(links.contexts) else scratch[0]
+        units = links.after[row] if len(links.after) else scratch[1]
         mix_row(
             mixed[max(row - 1, 0) % 3],
             mixed[row % 3],

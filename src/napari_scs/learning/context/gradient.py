@@ -16,6 +16,7 @@ from napari_scs.core.cascade import Cascade, PassLayout, Weights
 from napari_scs.core.patches import PatchGrid, extract, overlap_add
 from napari_scs.core.pyramid import double, halve
 from napari_scs.core.transforms import across, dct_matrix
+from napari_scs.denoising.context.grids import PlacedGrid
 from napari_scs.denoising.context.kernels import describe, rectify, shrink
 from napari_scs.denoising.context.tuning import (
     Tuning,
@@ -26,7 +27,9 @@ from napari_scs.denoising.context.tuning import (
 from napari_scs.learning.context import kernels
 
 Gradients: TypeAlias = dict[str, Floats]
-_PassBack: TypeAlias = Callable[[Floats], tuple[Floats, Gradients]]
+# A pass's grid, and its last hidden layer with the axes (plane, row, column, unit).
+_State: TypeAlias = tuple[PlacedGrid, Floats]
+_PassBack: TypeAlias = Callable[[Floats, Floats | None], tuple[Floats, Floats | None, Gradients]]
 
 
 def removed_noise(
@@ -53,22 +56,24 @@ def removed_noise(
         pyramid.append(halved(pyramid[-1]))
     removed = np.zeros_like(pyramid[-1])
     backs = []
+    state = None
     for layout, weights in zip(layouts, cascade.weights, strict=True):
         shape = pyramid[layout.level].shape
         if removed.shape != shape:
             removed = double(removed.reshape(-1, *removed.shape[2:]), 0, 0, *shape[2:])
             removed = removed.reshape(shape)
         inputs = turned(layout, pyramid[layout.level]), turned(layout, removed)
-        change, pass_back = _run_pass(layout, weights, pass_covariance(layout, noise), *inputs)
+        change, state, pass_back = _run_pass(layout, weights, noise, *inputs, state)
         removed = removed + turned(layout, change, back=True)
         backs.append(pass_back)
 
     def back(d_removed: Floats) -> list[Gradients]:
         gradients: list[Gradients] = []
+        d_units = None
         for layout, pass_back in zip(reversed(layouts), reversed(backs), strict=True):
             if d_removed.shape != pyramid[layout.level].shape:
                 d_removed = 4 * halved(d_removed)
-            d_input, d_weights = pass_back(turned(layout, d_removed))
+            d_input, d_units, d_weights = pass_back(turned(layout, d_removed), d_units)
             d_removed = d_removed + turned(layout, d_input, back=True)
             gradients.insert(0, d_weights)
         return gradients
@@ -77,19 +82,23 @@ def removed_noise(
 
 
 def _run_pass(
-    layout: PassLayout, weights: Weights, covariance: Floats, noisy: Floats, removed: Floats
-) -> tuple[Floats, _PassBack]:
+    layout: PassLayout, weights: Weights, noise: Autocovariance, noisy: Floats, removed: Floats, before: _State | None
+) -> tuple[Floats, _State, _PassBack]:
+    covariance = pass_covariance(layout, noise)
     tuning = tune(layout, weights, covariance)
     tuned = tuning.tuned
-    grid = PatchGrid.covering(noisy.shape[2:], layout.size, layout.stride, layout.shift)
+    placed = PlacedGrid.of(layout, noisy.shape[2:], 0, 0)
+    grid = placed.grid
     members, pixels, hidden = len(noisy), layout.size**2, layout.hidden
     guided = members > 1 and not layout.per_plane
     planes = np.stack([noisy, removed]).reshape(-1, *grid.shape)
 
     patches = _cut(grid, [grid.pad(plane) for plane in planes])
     codes = (patches @ tuned.analysis).reshape(2, -1, layout.atoms)
-    features = np.empty((codes.shape[1], 2 * layout.atoms), np.float32)
+    features = np.empty((codes.shape[1], len(tuned.input)), np.float32)
     describe(codes[0], codes[1], features)
+    if before is not None and layout.carried:
+        kernels.carry_all(before[1], *placed.nearest_in(before[0]), features)
     mixed = (features @ tuned.input).reshape(-1, grid.rows, grid.columns, hidden)
     context = kernels.mix(mixed, tuned.neighbours, tuned.input_bias).reshape(-1, hidden)
     leading = len(context) // members
@@ -102,7 +111,7 @@ def _run_pass(
     shrink(logits, tuned.output_bias, codes[0], codes[1], change)
     result = grid.crop(_add_up(grid, change @ tuned.synthesis)).reshape(noisy.shape)
 
-    def back(d_result: Floats) -> tuple[Floats, Gradients]:
+    def back(d_result: Floats, d_state: Floats | None) -> tuple[Floats, Floats | None, Gradients]:
         d_padded = np.zeros((len(planes) // 2, *grid.padded_shape), np.float32)
         grid.crop(d_padded)[:] = d_result.reshape(-1, *grid.shape)
         d_patches = _cut(grid, list(d_padded))
@@ -112,6 +121,8 @@ def _run_pass(
         d_logits = logits
         d = {"output": units.T @ d_logits, "output_bias": d_logits.sum(axis=0)}
         d_units = d_logits @ tuned.output.T
+        if d_state is not None:
+            d_units += d_state.reshape(-1, hidden)
         d["middle_bias"] = kernels.rectify_back(d_units, units)
         d["middle"] = context.T @ d_units
         d_context = d_units @ tuned.middle.T
@@ -125,7 +136,12 @@ def _run_pass(
         )
         d_mixed = d_mixed.reshape(-1, hidden)
         d["input"] = features.T @ d_mixed
-        kernels.describe_back(d_mixed @ tuned.input.T, codes[0], codes[1], d_codes)
+        d_features = d_mixed @ tuned.input.T
+        kernels.describe_back(d_features, codes[0], codes[1], d_codes)
+        d_before = None
+        if before is not None and layout.carried:
+            d_before = np.zeros_like(before[1])
+            kernels.carry_back(d_features, *placed.nearest_in(before[0]), d_before)
         d_analysis = d_codes.reshape(-1, layout.atoms).T @ patches.reshape(-1, pixels)
         d |= _untune(layout, weights, covariance, tuning, d_analysis, change.T @ d_patches, d)
 
@@ -133,9 +149,9 @@ def _run_pass(
         sums = _add_up(grid, d_codes[1] @ tuned.analysis.T)
         for padded, plane in zip(sums, d_removed, strict=True):
             kernels.mirror_back(padded, grid.top, grid.left, plane)
-        return d_removed.reshape(noisy.shape), d
+        return d_removed.reshape(noisy.shape), d_before, d
 
-    return result, back
+    return result, (placed, units.reshape(mixed.shape)), back
 
 
 def _untune(

@@ -5,12 +5,31 @@ A name that starts with ``d_`` holds the loss's gradient with respect to the res
 
 import numpy as np
 
-from napari_scs.core.blocks import Floats
+from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import mirrored
-from napari_scs.denoising.context.kernels import FEATURE_SCALE, SHRINK_LIMIT, limited, mix_row
+from napari_scs.denoising.context.kernels import FEATURE_SCALE, SHRINK_LIMIT, carry, limited, mix_row
 
 _ZERO, _HALF, _ONE, _TWO = np.float32([0, 0.5, 1, 2])
+
+
+@kernel
+def carry_all(units: Floats, rows: Array, columns: Array, features: Floats) -> None:
+    """Apply `carry` to every row of every plane."""
+    for index in range(len(units) * len(rows)):
+        source = units[index // len(rows), rows[index % len(rows)]]
+        carry(source, columns, features[index * len(columns) : (index + 1) * len(columns)])
+
+
+@kernel
+def carry_back(d_features: Floats, rows: Array, columns: Array, d_units: Floats) -> None:
+    patch, first = 0, d_features.shape[1] - d_units.shape[3]
+    for plane in range(len(d_units)):
+        for y in rows:
+            for x in columns:
+                for unit in range(d_units.shape[3]):
+                    d_units[plane, y, x, unit] += d_features[patch, np.uintp(first + unit)]
+                patch += 1
 
 
 @kernel

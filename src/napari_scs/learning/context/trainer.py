@@ -15,6 +15,8 @@ _RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 
 # Added to a crop's error, in noise variances, so that flat crops do not rule the logarithm.
 _ERROR_FLOOR = 0.04
 _PROBE_STEP = 0.05
+# Keeps the layers from growing over a long run, which the carried units would compound.
+_DECAYED, _DECAY = {"input", "middle", "output"}, 0.03
 
 
 def untrained(layouts: Sequence[PassLayout], rng: np.random.Generator) -> Cascade:
@@ -27,6 +29,7 @@ def _first_weights(layout: PassLayout, rng: np.random.Generator) -> dict[str, Fl
     weights = {name: np.zeros(shape) for name, shape in shapes.items()}
     for name, gain in (("input", 1.0), ("middle", 1.4), ("output", 0.1)):
         weights[name] = rng.normal(0, gain / np.sqrt(shapes[name][0]), shapes[name])
+    weights["input"][2 * layout.atoms :] = 0
     weights["neighbours"][4] = 1
     weights["neighbours"][:, ::2] = np.outer([1, 2, 1], [1, 2, 1]).reshape(9, 1) / 16
     weights["output_bias"][:] = -0.5
@@ -91,4 +94,6 @@ class Trainer:
         ):
             for name, gradient in layer.items():
                 own_rate = rate * _RELATIVE_RATES.get(name, 1.0)
+                if name in _DECAYED:
+                    weights[name][:] *= np.float32(1 - _DECAY * rate)
                 optimisers[name].step(weights[name], gradient * np.float32(kept / norm), own_rate)
