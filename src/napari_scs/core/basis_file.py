@@ -140,6 +140,9 @@ class _Reader:
         levels = [layout.level for layout in layouts]
         if levels[-1] or not np.isin(np.diff(levels), (0, -1)).all():
             raise ValueError("its passes do not step from coarse to fine")
+        handed_on = [0, *(layout.hidden for layout in layouts)]
+        if any(each.carried not in (0, units) for each, units in zip(layouts, handed_on, strict=False)):
+            raise ValueError("a pass does not fit the one before it")
         weights = tuple(
             {
                 name: self._array(f"passes/{index}/{name}", shape)
@@ -162,6 +165,7 @@ def _layout(entry: dict[str, Any]) -> PassLayout:
         stride=_whole_number(entry, "stride", range(1, size + 1)),
         atoms=_whole_number(entry, "atoms", range(1, MOST_ATOMS + 1)),
         hidden=_whole_number(entry, "hidden", range(1, 1025)),
+        carried=_whole_number(entry, "carried", range(1025)),
         shift=(down, right),
         per_plane=bool(entry["per_plane"]),
     )

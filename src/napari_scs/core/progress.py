@@ -9,3 +9,10 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 class Cancelled(Exception):
     """Raise this from a progress callback to stop the call that reports to it."""
+
+
+def part_of(progress: Progress | None, part: int, parts: int) -> Progress | None:
+    """Return a callback that reports as one of several equal parts of the whole."""
+    if progress is None:
+        return None
+    return lambda done, total: progress(part * 1000 + 1000 * done // total, parts * 1000)

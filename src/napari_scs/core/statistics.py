@@ -1,5 +1,6 @@
 """What a basis remembers of the codes it was learned on: enough to fit any density later."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,3 +57,10 @@ class Summary:
 def patch_norms(patches: Array) -> Array:
     """Return the root mean square of each mean-free patch, which local normalisation divides by."""
     return np.sqrt(np.einsum("ij,ij->i", patches, patches) / patches.shape[1])
+
+
+def typical_intensity(sample: Sequence[Array]) -> float:
+    """Return the median of a few thousand of the sample's finite pixels."""
+    values = np.concatenate([block.ravel()[:: 1 + 2 * (block.size >> 13)] for block in sample])
+    values = values[np.isfinite(values)]
+    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else 0.0

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from operator import index
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -80,6 +80,11 @@ class Axes:
         return cls(shape, free[-2], free[-1], last if rgb else None, channel, depth)
 
     @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of the public functions that give these roles."""
+        return {"rgb": self.colour is not None, "channel_axis": self.channel, "depth_axis": self.depth}
+
+    @property
     def components(self) -> int:
         return 1 if self.colour is None else 3
 
@@ -121,6 +126,14 @@ class Axes:
         for place in product(*ranges):
             fixed = {axis: slice(at, at + 1) for axis, at in zip(self.independent, place, strict=True)}
             yield tuple(fixed.get(axis, part) for axis, part in enumerate(box))
+
+    def channel_box(self, channel: int) -> Box:
+        parts = enumerate(full_box(self.shape))
+        return tuple(slice(channel, channel + 1) if axis == self.channel else part for axis, part in parts)
+
+    def origin(self, box: Box) -> Position:
+        depth, rows, columns = self.region(box)
+        return depth.start, rows.start, columns.start
 
     def channel_of(self, box: Box) -> int:
         return 0 if self.channel is None else int(box[self.channel].start)

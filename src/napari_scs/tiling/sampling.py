@@ -7,21 +7,21 @@ import numpy as np
 from napari_scs.core.blocks import Array, working_dtype
 from napari_scs.core.progress import Progress
 from napari_scs.core.threads import parallel_map
-from napari_scs.tiling.axes import Axes, Box, box_shape, full_box
+from napari_scs.tiling.axes import Axes, Box, box_shape
+from napari_scs.tiling.job import tiles
+from napari_scs.tiling.masks import bounds
 from napari_scs.tiling.sources import Source, read
 
-_SIDE = 256
+_SIDE, _SEARCH_SIDE = 256, 1024
 # The fractional parts of multiples of these fill a square or a cube evenly.
 _STEPS = np.array([0.7548776662, 0.5698402910])
 
 
-def sample_boxes(axes: Axes, channel: int, pixels: int, inside: Box | None = None) -> list[Box]:
-    """Spread boxes of single planes, about ``pixels`` in all, over one channel or a part of it."""
-    box = list(inside or full_box(axes.shape))
-    if axes.channel is not None:
-        box[axes.channel] = slice(channel, channel + 1)
+def sample_boxes(axes: Axes, channel: int, pixels: int) -> list[Box]:
+    """Spread boxes of single planes, about ``pixels`` in all, over one channel."""
+    box = axes.channel_box(channel)
     stack = [a for a in range(len(box)) if a not in (axes.y, axes.x, axes.colour)]
-    lengths = box_shape(tuple(box))
+    lengths = box_shape(box)
     planes = math.prod(lengths[axis] for axis in stack)
     plane_shape = np.array([lengths[axes.y], lengths[axes.x]])
     if planes * plane_shape.prod() <= pixels:
@@ -72,3 +72,28 @@ def read_sample(
         return block
 
     return parallel_map(one, boxes, progress)
+
+
+def read_region(
+    source: Source, axes: Axes, channel: int, region: Source, missing: Source | None, pixels: int
+) -> list[Array]:
+    """Like `read_sample`, but of the tiles that a region touches, with NaN outside it."""
+    box = axes.channel_box(channel)
+    sizes = {axes.y: _SEARCH_SIDE, axes.x: _SEARCH_SIDE, axes.colour: 4}
+    candidates = tiles(box, [sizes.get(axis, 1) for axis in range(len(box))])
+    blocks: list[Array] = []
+    for at in np.random.default_rng(0).permutation(len(candidates)):
+        inside = read(region, candidates[at])
+        if not inside.any():
+            continue
+        near = bounds(inside)
+        pairs = zip(candidates[at], near, strict=True)
+        tight = tuple(slice(tile.start + part.start, tile.start + part.stop) for tile, part in pairs)
+        block = read_sample(source, axes, [axes.grown(tight, (0, 0, 0))], missing)[0]
+        blocks.append(np.where(axes.block(inside[near]), block, np.nan))
+        pixels -= block[:, 0].size
+        if pixels <= 0:
+            break
+    if not blocks:
+        raise ValueError("The region does not touch the image.")
+    return blocks

@@ -1,0 +1,1 @@
+"""What the noise is like, how to find that out from an image, and how to even it out."""

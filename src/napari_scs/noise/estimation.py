@@ -1,0 +1,94 @@
+"""The noise of one channel, from a sample of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from napari_scs.core.blocks import Array
+from napari_scs.core.statistics import typical_intensity
+from napari_scs.noise import fit_curve
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.fit_spectrum import fit_spectrum
+from napari_scs.noise.model import ChannelNoise
+from napari_scs.noise.spectrum import BINS, Spectrum
+from napari_scs.noise.stabiliser import Stabiliser, to_components
+
+_FLAT_SIDE = 7
+# Colours share a curve unless their variances differ by more than this factor: different curves
+# would turn grey edges into coloured ones.
+_COLOUR_TOLERANCE = 1.4
+
+
+def estimate_channel(sample: Sequence[Array], background: Sequence[Array] = ()) -> ChannelNoise:
+    """Estimate from blocks with NaN where pixels are missing.
+
+    Blocks of ``background``, if given, hold noise alone, and settle its level and spectrum.
+    """
+    sample = [_without_flat_areas(block) for block in sample]
+    typical = typical_intensity(background or sample)
+    colours = sample[0].shape[1]
+    points = [fit_curve.measure([block[0, colour] for block in sample]) for colour in range(colours)]
+    measured = [each for each in points if each is not None]
+    if len(measured) < colours:
+        return _from_differences(background or sample, typical)
+    pooled = fit_curve.Points(*map(np.concatenate, zip(*(vars(p).values() for p in measured), strict=True)))
+    if pooled.variances.max() < 1e-200:
+        return ChannelNoise((VarianceCurve.line(0, 0),), typical=typical)
+    curves = _colour_curves(fit_curve.fit(pooled, may_bend=colours > 1), measured)
+
+    stabiliser = Stabiliser.of(curves, typical)
+    stable = [to_components(stabiliser.stabilise(block)) for block in background or sample]
+    found = [
+        fit_spectrum([block[0, component] for block in stable], only_noise=bool(background))
+        for component in range(colours)
+    ]
+    spectra = [spectrum for spectrum in found if spectrum is not None]
+    if not spectra and background:
+        raise ValueError(
+            f"The background region is too small: it should hold a square of {BINS + 4} pixels a "
+            "side that is neither missing nor constant."
+        )
+    spectra = spectra or [Spectrum()] * colours
+    variance = float(np.mean([spectrum.variance for spectrum in spectra]))
+    # White photon noise was measured directly: at low counts, stabilised noise falls short of 1.
+    direct = curves[0].gain and all(len(spectrum.power) == 1 for spectrum in spectra)
+    level = max(variance, 1) if direct and not background else variance
+    return ChannelNoise(
+        curves=tuple(curve.scaled(level) for curve in curves),
+        spectra=tuple(_floored(spectrum.scaled(1 / variance)) for spectrum in spectra),
+        typical=typical,
+        measured=tuple(zip(pooled.intensities.tolist(), (level * pooled.variances).tolist(), strict=True)),
+    )
+
+
+def _floored(spectrum: Spectrum) -> Spectrum:
+    """Keep a component without noise, such as the chroma of a grey picture, from being 0."""
+    return Spectrum.of(np.maximum(spectrum.power, 1e-6), spectrum.rows, spectrum.columns)
+
+
+def _without_flat_areas(block: Array) -> Array:
+    """Mark padding and saturation as missing: they have no noise, but say nothing of the rest."""
+    sideways = (block[..., 1:] == block[..., :-1]).all(axis=1)[:, 1:]
+    flat = sideways & (block[..., 1:, 1:] == block[..., :-1, 1:]).all(axis=1)
+    size = 1, _FLAT_SIDE, _FLAT_SIDE
+    if flat.sum() < _FLAT_SIDE**2 or not (flat := ndimage.minimum_filter(flat, size)).any():
+        return block
+    flat = np.pad(ndimage.maximum_filter(flat, size), ((0, 0), (1, 0), (1, 0)), "edge")
+    return np.where(flat[:, None], np.nan, block)
+
+
+def _colour_curves(shared: VarianceCurve, points: list[fit_curve.Points]) -> list[VarianceCurve]:
+    factors = [np.median(p.variances / np.maximum(shared(p.intensities), 1e-300)) for p in points]
+    if max(factors) < _COLOUR_TOLERANCE * min(factors):
+        return [shared] * len(points)
+    return [shared.scaled(float(np.clip(factor, 1e-3, 1e3))) for factor in factors]
+
+
+def _from_differences(sample: Sequence[Array], typical: float) -> ChannelNoise:
+    """Return white noise from neighbouring pixels, for images too small or holed for patches."""
+    parts = [np.diff(block.astype(float), 2, axis=axis).ravel() for block in sample for axis in (2, 3)]
+    differences = np.concatenate(parts)
+    differences = np.abs(differences[np.isfinite(differences)])
+    sigma = np.median(differences) / 0.6745 / np.sqrt(6) if len(differences) else 0
+    return ChannelNoise((VarianceCurve.line(0, sigma**2),), typical=typical)

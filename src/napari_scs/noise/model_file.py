@@ -1,0 +1,80 @@
+"""Noise models as JSON, which docs/formats.md describes."""
+
+import json
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_scs.core.blocks import Array
+from napari_scs.core.files import atomic_path
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.model import ChannelNoise, NoiseModel
+from napari_scs.noise.spectrum import BINS, Spectrum
+
+_FORMAT, _VERSION = "napari-scs noise model", 1
+_MOST_BYTES = 1 << 25
+
+
+def write_model(model: NoiseModel, path: str | PathLike[str]) -> None:
+    content = {"format": _FORMAT, "version": _VERSION, "summary": str(model), **asdict(model)}
+    with atomic_path(path) as scratch:
+        scratch.write_text(json.dumps(content, indent=1), encoding="utf-8")
+
+
+def read_model(path: str | PathLike[str]) -> NoiseModel:
+    with Path(path).open("rb") as file:
+        text = file.read(_MOST_BYTES + 1)
+    try:
+        if len(text) > _MOST_BYTES:
+            raise ValueError(f"it is larger than {_MOST_BYTES >> 20} MB")
+        content = json.loads(text)
+        if not isinstance(content, dict) or content.get("format") != _FORMAT:
+            raise ValueError("it is not a napari-scs noise model")
+        if content["version"] != _VERSION:
+            raise ValueError(
+                f"it has format version {content['version']!r} and this release reads {_VERSION}; "
+                "upgrade napari-scs"
+            )
+        if not content["channels"]:
+            raise ValueError("it has no channels")
+        return NoiseModel(tuple(map(_channel, content["channels"])))
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(f"Cannot read the noise model {path}: {reason}.") from error
+
+
+def _numbers(entry: Any, name: str, ndim: int, *, signed: bool = False) -> Array:
+    values = np.array(entry[name], float)
+    if values.ndim != ndim or not (np.abs(values) < 1e150).all():
+        raise ValueError(f"{name} does not hold the finite numbers it should")
+    if not signed and (values < 0).any():
+        raise ValueError(f"{name} is negative")
+    return values
+
+
+def _channel(entry: Any) -> ChannelNoise:
+    curves, spectra = tuple(map(_curve, entry["curves"])), tuple(map(_spectrum, entry["spectra"]))
+    if len(curves) not in (1, 3) or len(spectra) not in (1, 3):
+        raise ValueError("a channel needs one or three curves and spectra")
+    points = _numbers(entry, "measured", 2, signed=True).tolist() if entry["measured"] else []
+    typical = float(_numbers(entry, "typical", 0, signed=True))
+    return ChannelNoise(curves, spectra, typical, tuple((x, y) for x, y in points))
+
+
+def _curve(entry: Any) -> VarianceCurve:
+    intensities = _numbers(entry, "intensities", 1, signed=True)
+    variances = _numbers(entry, "variances", 1)
+    if not len(intensities) == len(variances) > 0 or (np.diff(intensities) <= 0).any():
+        raise ValueError("a curve needs rising intensities, each with a variance")
+    gain = float(_numbers(entry, "gain", 0))
+    return VarianceCurve(tuple(intensities.tolist()), tuple(variances.tolist()), gain)
+
+
+def _spectrum(entry: Any) -> Spectrum:
+    power = _numbers(entry, "power", 2)
+    if power.shape not in ((1, 1), (BINS, BINS)) or not ((power > 1e-12) & (power < 1e12)).all():
+        raise ValueError(f"power must hold 1 x 1 or {BINS} x {BINS} positive numbers")
+    return Spectrum.of(power, *(float(_numbers(entry, name, 0)) for name in ("rows", "columns")))

@@ -1,0 +1,145 @@
+"""Variance stabilisation: pixels to components whose noise is the same everywhere, and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, Floats, working_dtype
+from napari_scs.core.jit import kernel
+from napari_scs.core.transforms import across, dct_matrix
+from napari_scs.noise.curve import VarianceCurve
+
+# Beyond this many noise deviations, squares would overflow single precision.
+_LARGEST = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class _Transform:
+    """The integral of ``1 / deviation`` along a curve: for a line, the generalised Anscombe."""
+
+    knots: Array
+    deviations: Array
+    slopes: Array
+    # The transform at the knots.
+    heights: Array
+    # The gain in the inverse's bias term.
+    bias: float
+
+    @classmethod
+    def of(cls, curve: VarianceCurve, anchor: float, strength: float) -> "_Transform":
+        knots = np.array(curve.intensities)
+        variances = np.array(curve.variances) + 3 / 8 * curve.gain**2
+        variances = np.maximum(variances, 1e-6 * variances.max()) * strength**2
+        slopes = np.append(np.diff(variances) / np.diff(knots), curve.gain * strength**2)
+        deviations = np.sqrt(variances)
+        heights = np.append(0, np.cumsum(2 * np.diff(knots) / (deviations[1:] + deviations[:-1])))
+        heights -= _forward(anchor, knots, deviations, slopes, heights)
+        return cls(knots, deviations, slopes, heights, curve.gain * min(strength, 1) ** 2)
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.slopes.any()
+
+
+@dataclass(frozen=True, eq=False)
+class Stabiliser:
+    transforms: tuple[_Transform, ...]
+    # The intensity that becomes 0, so that single precision is spent on what varies.
+    anchor: float
+
+    @classmethod
+    def of(cls, curves: Sequence[VarianceCurve], anchor: float, strength: float = 1) -> "Stabiliser":
+        """``strength`` multiplies the deviation that the curves give."""
+        return cls(tuple(_Transform.of(curve, anchor, strength) for curve in curves), anchor)
+
+    def stabilise(self, block: Array) -> Floats:
+        """Give each colour of a block noise of variance 1. NaN and infinity come out as NaN."""
+        stable = np.empty(block.shape, np.float32)
+        values = np.asarray(block, working_dtype(block.dtype))
+        for plane, colour in np.ndindex(block.shape[:2]):
+            own = self.transforms[colour]
+            source = np.require(values[plane, colour], requirements=["C", "W"]).ravel()
+            target = stable[plane, colour].ravel()
+            if own.is_linear:
+                _scale(source, self.anchor, 1 / own.deviations[0], target)
+            else:
+                _forward_all(source, own.knots, own.deviations, own.slopes, own.heights, target)
+        return stable
+
+    def restore(self, denoised: Floats, stable: Floats, block: Array) -> Array:
+        """Return denoised intensities, given the block and what `stabilise` made of it."""
+        result = np.empty(block.shape, working_dtype(block.dtype))
+        for plane, colour in np.ndindex(block.shape[:2]):
+            own, at = self.transforms[colour], (plane, colour)
+            if own.is_linear:
+                np.subtract(denoised[at], stable[at], out=result[at])
+                result[at] *= own.deviations[0].item()
+                result[at] += block[at]
+            else:
+                parts = own.knots, own.deviations, own.slopes, own.heights, own.bias
+                _inverse_all(denoised[at].ravel(), *parts, result[at].ravel())
+        return result
+
+
+def to_components(block: Floats) -> Floats:
+    """Turn R, G and B into luminance and two chromas. Grey stays as it is."""
+    return block if block.shape[1] == 1 else np.stack([across(dct_matrix(3), p) for p in block])
+
+
+def to_colours(block: Floats) -> Floats:
+    return block if block.shape[1] == 1 else np.stack([across(dct_matrix(3).T, p) for p in block])
+
+
+@kernel
+def _bounded(value: float, original: float) -> float:
+    return min(max(value, -_LARGEST), _LARGEST) if np.isfinite(original) else np.nan
+
+
+@kernel
+def _scale(values: Array, anchor: float, factor: float, stable: Floats) -> None:
+    for index in range(len(values)):
+        stable[index] = _bounded((values[index] - anchor) * factor, values[index])
+
+
+@kernel
+def _segment(value: float, starts: Array) -> int:
+    index = 0
+    for start in starts[1:]:
+        index += value >= start
+    return index
+
+
+@kernel
+def _forward(value: float, knots: Array, deviations: Array, slopes: Array, heights: Array) -> float:
+    at = _segment(value, knots)
+    past = value - knots[at]
+    deviation = np.sqrt(max(deviations[at] ** 2 + slopes[at] * max(past, 0.0), 0.0))
+    return heights[at] + 2 * past / (deviation + deviations[at])
+
+
+@kernel
+def _forward_all(
+    values: Array, knots: Array, deviations: Array, slopes: Array, heights: Array, stable: Floats
+) -> None:
+    for index in range(len(values)):
+        value = float(values[index])
+        stable[index] = _bounded(_forward(value, knots, deviations, slopes, heights), value)
+
+
+@kernel
+def _inverse_all(
+    stable: Floats, knots: Array, deviations: Array, slopes: Array, heights: Array, bias: float, values: Array
+) -> None:
+    """Invert the mean of stabilised pixels, by the closed form of Mäkitalo and Foi (2011)."""
+    lowest = np.sqrt(1.5)
+    for index in range(len(stable)):
+        at = _segment(stable[index], heights)
+        past = stable[index] - heights[at]
+        rise = slopes[at] * max(past, 0.0)
+        value = knots[at] + past * (deviations[at] + rise / 4)
+        if bias:
+            # One over the plain Anscombe transform of the photon count.
+            r = deviations[0] / (lowest * (deviations[at] + rise / 2))
+            value += bias * (0.25 + r * (lowest / 4 + r * (-11 / 8 + r * 5 / 8 * lowest)))
+        values[index] = value
