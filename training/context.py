@@ -1,7 +1,7 @@
 """The recipes of the shipped context bases, and their training run."""
 
 import pickle
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from napari_scs.core.catalogue import shipped
 from napari_scs.core.files import atomic_path
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
 from training.batches import Scenes
+from training.holes import Holes
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
 _COLOUR_EVERY, _CHECKPOINT_EVERY = 6, 1000
@@ -23,8 +24,8 @@ class Recipe:
     passes: list[tuple[int, int, int, int, int]]
     steps: int
     rate: float
-    # A depth basis starts as this basis, followed by its own passes on single planes.
-    extends: str | None = None
+    # "denoise", or for a basis that starts as the balanced one and adds passes, "depth" or "inpaint".
+    task: str = "denoise"
 
 
 RECIPES = {
@@ -39,50 +40,48 @@ RECIPES = {
         42_000,
         2e-3,
     ),
-    "context-depth": Recipe(2 * [(0, 8, 4, 48, 48)], 8_000, 2e-3, extends="context-balanced"),
+    "context-depth": Recipe(2 * [(0, 8, 4, 48, 48)], 8_000, 2e-3, "depth"),
+    "context-inpaint": Recipe(2 * [(0, 8, 4, 48, 48)], 16_000, 2e-3, "inpaint"),
 }
 
 
 def _start(recipe: Recipe, rng: np.random.Generator) -> Cascade:
-    base = shipped(recipe.extends).cascade if recipe.extends else Cascade((), ())
+    base = Cascade((), ()) if recipe.task == "denoise" else shipped("context-balanced").cascade
+    depth = recipe.task == "depth"
     layouts: list[PassLayout] = []
     for index, sizes in enumerate(recipe.passes, len(base.layouts)):
         shift = (index % 3,) * 2 if sizes[2] == 3 else _SHIFTS[index % len(_SHIFTS)]
-        carried = layouts[-1].hidden if layouts else 0
-        layouts.append(PassLayout(*sizes, carried, shift, per_plane=bool(recipe.extends)))
+        # Units cannot pass from the DCT across depth to single planes.
+        earlier = layouts if depth else [*base.layouts, *layouts]
+        carried = earlier[-1].hidden if earlier else 0
+        layouts.append(PassLayout(*sizes, carried, shift, per_plane=depth))
     own = untrained(layouts, rng)
-    if not recipe.extends:
-        return own
-    return replace(
-        own,
-        layouts=base.layouts + own.layouts,
-        weights=base.weights + own.weights,
-        guided_by_depth=True,
-    )
+    return Cascade(base.layouts + own.layouts, base.weights + own.weights, depth, recipe.task == "inpaint")
 
 
 def train(name: str, scenes: Scenes, work: Path, seed: int) -> Basis:
     """Train one basis, going on from its checkpoint in ``work`` if there is one."""
     recipe, checkpoint = RECIPES[name], work / f"{name}.pickle"
-    if recipe.extends:
+    if recipe.task == "depth":
         scenes.add_stacks(np.random.default_rng([seed, 2]))
     if checkpoint.exists():
-        done, rng, trainer = pickle.loads(checkpoint.read_bytes())
+        done, rng, trainer, *holes = pickle.loads(checkpoint.read_bytes())
     else:
         done, rng = 0, np.random.default_rng([seed, 1])
-        trainer = Trainer(_start(recipe, rng))
+        trainer, holes = Trainer(_start(recipe, rng)), [Holes()]
     losses = []
     for step in range(done, recipe.steps):
-        if recipe.extends:
-            batch = scenes.batch("depth", 2, 48, rng)
-        elif step % _COLOUR_EVERY == 0:
-            batch = scenes.batch("colour", 2, 64, rng)
+        rate = recipe.rate * annealed(step, recipe.steps)
+        kind, crops = ("colour", 2) if step % _COLOUR_EVERY == 0 else ("grey", 4)
+        if recipe.task == "inpaint":
+            losses.append(trainer.step_on_holes(*holes[0].batch(scenes, kind, crops, rng), rate))
+        elif recipe.task == "depth":
+            losses.append(trainer.step_on_clean(*scenes.batch("depth", 2, 48, rng), rate))
         else:
-            batch = scenes.batch("grey", 4, 64, rng)
-        losses.append(trainer.step_on_clean(*batch, recipe.rate * annealed(step, recipe.steps)))
+            losses.append(trainer.step_on_clean(*scenes.batch(kind, crops, 64, rng), rate))
         if (step + 1) % _CHECKPOINT_EVERY == 0:
             print(f"{name}: step {step + 1} of {recipe.steps}, loss {np.mean(losses):.4f}", flush=True)
             losses.clear()
             with atomic_path(checkpoint) as scratch:
-                scratch.write_bytes(pickle.dumps((step + 1, rng, trainer)))
+                scratch.write_bytes(pickle.dumps((step + 1, rng, trainer, *holes)))
     return from_cascade(name, trainer.cascade, {"steps": recipe.steps, "rate": recipe.rate, "seed": seed})

@@ -11,7 +11,7 @@ from napari_scs.api.checks import BasisLike, checked_basis, checked_image, check
 from napari_scs.api.noise import channel_sample, estimate_noise, given_noise
 from napari_scs.core.basis import Basis
 from napari_scs.core.blocks import Array, Floats, Position, store
-from napari_scs.core.progress import Progress
+from napari_scs.core.progress import Progress, waiting
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.methods import METHODS, QUALITIES, Method
 from napari_scs.denoising.plan import ChannelPlan
@@ -125,14 +125,12 @@ def plan_denoising(
     chosen = _checked_method(method, quality, checked_basis(basis), shrinkage, estimator, normalise)
     strength, missing = amount("strength", strength), checked_mask(mask, axes)
     result_dtype = _result_dtype(dtype, source.dtype)
-    # Sampling has no steps of its own to show, but must be open to cancelling.
-    waiting = None if progress is None else lambda done, total: progress(0, 1)
     model = given_noise(sigma, noise, axes) or estimate_noise(
-        source, mask=missing, progress=waiting, **axes.options
+        source, mask=missing, progress=waiting(progress), **axes.options
     )
 
     def stable_sample(channel: int, stabiliser: Stabiliser) -> list[Floats]:
-        sample = channel_sample(source, axes, channel, missing, waiting)
+        sample = channel_sample(source, axes, channel, missing, waiting(progress))
         return [to_components(stabiliser.stabilise(block)) for block in sample]
 
     plans: list[ChannelPlan | None] = []
@@ -146,9 +144,9 @@ def plan_denoising(
         denoiser = chosen.denoiser(spectra, axes.extent[0], partial(stable_sample, channel, stabiliser))
         plans.append(ChannelPlan(stabiliser, denoiser))
     if missing is not None:
-        from napari_scs.api.inpaint import plan_filling_noisy
+        from napari_scs.api.inpaint import plan_filling
 
-        source = JobResult(plan_filling_noisy(source, axes, missing, model, quality))
+        source = JobResult(plan_filling(source, axes, missing, quality))
     return Job(source, axes, Denoising(axes, tuple(plans), model), result_dtype)
 
 
@@ -177,6 +175,8 @@ class Denoising:
 def _checked_method(
     method: str | None, quality: str, basis: Basis | None, shrinkage: str, estimator: str | None, normalise: bool
 ) -> Method:
+    if basis is not None and basis.cascade and basis.cascade.fills_holes:
+        raise ValueError(f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.')
     if basis is None or basis.cascade:
         suited = "context"
     else:

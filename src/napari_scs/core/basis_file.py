@@ -50,6 +50,7 @@ def write_basis(basis: Basis, path: str | PathLike[str]) -> None:
     if cascade := basis.cascade:
         header["passes"] = [asdict(layout) for layout in cascade.layouts]
         header["guided_by_depth"] = cascade.guided_by_depth
+        header["fills_holes"] = cascade.fills_holes
         for index, weights in enumerate(cascade.weights):
             arrays |= {f"passes/{index}/{name}": array for name, array in weights.items()}
     members = {"basis.json": json.dumps(header, indent=1).encode()}
@@ -152,7 +153,7 @@ class _Reader:
         )
         if not all(centred(flat(each["filters"])).any(axis=1).all() for each in weights):
             raise ValueError("a filter is blank")
-        return Cascade(layouts, weights, bool(header["guided_by_depth"]))
+        return Cascade(layouts, weights, *(bool(header.get(flag)) for flag in ("guided_by_depth", "fills_holes")))
 
 
 def _layout(entry: dict[str, Any]) -> PassLayout:

@@ -15,7 +15,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 # Both are in the order (depth, y, x): components are never cut.
 Position: TypeAlias = tuple[int, int, int]
-Region: TypeAlias = tuple[slice, slice, slice]
+Region: TypeAlias = tuple[slice, ...]
 
 
 def crop(block: Array, region: Region) -> Array:

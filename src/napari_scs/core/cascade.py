@@ -56,3 +56,5 @@ class Cascade:
     weights: tuple[Weights, ...]
     # Whose context the guide weights expect: the mean across depth, or else the luminance.
     guided_by_depth: bool = False
+    # Trained to fill holes, with the known pixels put back after each pass, and not to denoise.
+    fills_holes: bool = False

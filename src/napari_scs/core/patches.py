@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_scs.core.blocks import Array, Floats
+from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.jit import kernel
 from napari_scs.core.threads import parallel_map, thread_count
 
@@ -135,24 +135,27 @@ def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None]) -> 
 
 
 def map_patches(
-    transform: Callable[..., Floats], planes: Sequence[Array], grid: PatchGrid
+    transform: Callable[[Floats], Floats], plane: Array, grid: PatchGrid, chosen: Mask | None = None
 ) -> Floats:
     """Transform every patch, and average the results where they overlap.
 
-    ``transform`` gets one patch matrix for each plane (an image and its mask, say), may overwrite
-    them, and returns one.
+    ``transform`` may overwrite the patch matrix it gets. With ``chosen``, of shape (rows, columns),
+    the other patches count as zeros.
     """
-    size, stride = grid.size, grid.stride
-    padded = [grid.pad(plane) for plane in planes]
+    size, stride, padded = grid.size, grid.stride, grid.pad(plane)
     strip_rows = max(1, _STRIP_VALUES // (grid.columns * size * size))
 
     def add_band(first: int, last: int, total: Floats) -> None:
-        strips = np.empty((len(padded), strip_rows * grid.columns, size * size), np.float32)
+        strip = np.empty((strip_rows * grid.columns, size * size), np.float32)
         for row in range(first, last, strip_rows):
-            patches = strips[:, : min(strip_rows, last - row) * grid.columns]
-            for plane, matrix in zip(padded, patches, strict=True):
-                extract(plane, size, stride, row, matrix)
-            result = np.ascontiguousarray(transform(*patches), np.float32)
+            end = min(row + strip_rows, last)
+            patches = strip[: (end - row) * grid.columns]
+            extract(padded, size, stride, row, patches)
+            if chosen is None:
+                result = transform(patches)
+            else:
+                own, result = chosen[row:end].ravel(), np.zeros_like(patches)
+                result[own] = transform(patches[own])
             overlap_add(result, size, stride, row - first, total)
 
     def coverage(start: int, length: int) -> Floats:

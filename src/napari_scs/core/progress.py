@@ -16,3 +16,8 @@ def part_of(progress: Progress | None, part: int, parts: int) -> Progress | None
     if progress is None:
         return None
     return lambda done, total: progress(part * 1000 + 1000 * done // total, parts * 1000)
+
+
+def waiting(progress: Progress | None) -> Progress | None:
+    """Return a callback for preparation: it shows no advance, but lets the caller cancel."""
+    return None if progress is None else lambda done, total: progress(0, 1)

@@ -17,12 +17,12 @@ def across(matrix: Array, stack: Array) -> Array:
     return mixed.reshape(len(matrix), *stack.shape[1:])
 
 
-def cosine_energies(patches: Array) -> Array:
-    """Return the squared 2D DCT of square patches less their means, one patch a row."""
+def cosine_codes(patches: Array) -> Array:
+    """Return the 2D DCT of square patches less their means, one patch a row."""
     count, size, _ = patches.shape
     waves = dct_matrix(size).astype(patches.dtype)
     # The first pixel is subtracted so that an offset costs no precision.
     codes = ((patches - patches[:, :1, :1]).reshape(-1, size) @ waves.T).reshape(count, size, size)
     codes = (waves @ codes).reshape(count, size * size)
     codes[:, 0] = 0
-    return np.square(codes, dtype=float)
+    return codes.astype(float)

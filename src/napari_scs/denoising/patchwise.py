@@ -30,5 +30,5 @@ class Patchwise:
                 return self.find_noise[component](patches)
 
             noisy = block[plane, component]
-            result[plane, component] = noisy - map_patches(transform, [noisy], grid)
+            result[plane, component] = noisy - map_patches(transform, noisy, grid)
         return crop(result, keep)

@@ -9,7 +9,7 @@ from napari_scs.core.blocks import Array
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.noise import fit_curve
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.fit_spectrum import fit_spectrum
+from napari_scs.noise.fit_spectrum import Component, fit_spectrum, measure_spectrum
 from napari_scs.noise.model import ChannelNoise
 from napari_scs.noise.spectrum import BINS, Spectrum
 from napari_scs.noise.stabiliser import Stabiliser, to_components
@@ -38,28 +38,45 @@ def estimate_channel(sample: Sequence[Array], background: Sequence[Array] = ()) 
     curves = _colour_curves(fit_curve.fit(pooled, may_bend=colours > 1), measured)
 
     stabiliser = Stabiliser.of(curves, typical)
-    stable = [to_components(stabiliser.stabilise(block)) for block in background or sample]
-    found = [
-        fit_spectrum([block[0, component] for block in stable], only_noise=bool(background))
-        for component in range(colours)
-    ]
-    spectra = [spectrum for spectrum in found if spectrum is not None]
-    if not spectra and background:
-        raise ValueError(
-            f"The background region is too small: it should hold a square of {BINS + 4} pixels a "
-            "side that is neither missing nor constant."
-        )
-    spectra = spectra or [Spectrum()] * colours
-    variance = float(np.mean([spectrum.variance for spectrum in spectra]))
-    # White photon noise was measured directly: at low counts, stabilised noise falls short of 1.
-    direct = curves[0].gain and all(len(spectrum.power) == 1 for spectrum in spectra)
-    level = max(variance, 1) if direct and not background else variance
+    spectra = _measured_spectra(background, stabiliser) if background else _spectra(sample, curves, stabiliser)
+    variance = level = float(np.mean([spectrum.variance for spectrum in spectra]))
+    if curves[0].gain and not background and all(spectrum.is_nearly_white for spectrum in spectra):
+        # The curve measured this noise directly, and few photons stabilise to less than 1.
+        level = max(variance, 1)
     return ChannelNoise(
         curves=tuple(curve.scaled(level) for curve in curves),
         spectra=tuple(_floored(spectrum.scaled(1 / variance)) for spectrum in spectra),
         typical=typical,
         measured=tuple(zip(pooled.intensities.tolist(), (level * pooled.variances).tolist(), strict=True)),
     )
+
+
+def _component_planes(sample: Sequence[Array], stabiliser: Stabiliser) -> list[list[Array]]:
+    stable = [to_components(stabiliser.stabilise(block))[0] for block in sample]
+    return [list(planes) for planes in zip(*stable, strict=True)]
+
+
+def _spectra(sample: Sequence[Array], curves: list[VarianceCurve], stabiliser: Stabiliser) -> list[Spectrum]:
+    if gain := curves[0].gain:
+        # Below a photon or so a pixel, noise cannot be stabilised and would pass for calm.
+        means = [ndimage.uniform_filter(np.nan_to_num(block), (1, 1, 8, 8)) for block in sample]
+        lit = [curves[0](mean) > gain**2 for mean in means]
+        sample = [np.where(keep, block, np.nan) for keep, block in zip(lit, sample, strict=True)]
+    planes = _component_planes(sample, stabiliser)
+    values = np.concatenate([plane.ravel()[::7] for plane in planes[0]])
+    values = values[np.isfinite(values)]
+    extent = float(np.ptp(np.quantile(values, (0.001, 0.999)))) if len(values) else 0.0
+    kinds: tuple[Component, ...] = ("grey",) if len(planes) == 1 else ("luminance", "chroma", "chroma")
+    return [fit_spectrum(own, kind, extent) or Spectrum() for own, kind in zip(planes, kinds, strict=True)]
+
+
+def _measured_spectra(background: Sequence[Array], stabiliser: Stabiliser) -> list[Spectrum]:
+    spectra = [measure_spectrum(planes) for planes in _component_planes(background, stabiliser)]
+    if None in spectra:
+        raise ValueError(
+            f"The background region is too small: it should hold a square of {BINS + 4} pixels a side."
+        )
+    return [spectrum for spectrum in spectra if spectrum]
 
 
 def _floored(spectrum: Spectrum) -> Spectrum:

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.core.patches import windows
-from napari_scs.core.transforms import cosine_energies
+from napari_scs.core.transforms import cosine_codes
 from napari_scs.noise.curve import VarianceCurve
 
 _SIZE, _PATCHES, _FEWEST_IN_BIN = 8, 20_000, 24
@@ -33,7 +33,7 @@ def measure(planes: list[Array]) -> Points | None:
     if not len(patches):
         return None
     means = patches.mean(axis=(1, 2), dtype=float)
-    energies = cosine_energies(patches)
+    energies = cosine_codes(patches) ** 2
     at_limit = ((patches == patches.min()) | (patches == patches.max())).mean(axis=(1, 2))
 
     def band(low: int, high: int) -> Array:

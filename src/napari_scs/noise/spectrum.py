@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_scs.core.blocks import Array
+from napari_scs.core.blocks import Array, Floats
 
 BINS = 16
 
@@ -37,13 +37,31 @@ class Spectrum:
         else:
             steps = max(4 * BINS, radius + 1)
             frequencies = (np.arange(steps) + 0.5) / steps
-            spread = np.array([np.interp(frequencies * BINS, range(BINS), e) for e in np.eye(BINS)])
-            fine = np.exp(spread.T @ np.log(self.power) @ spread)
             waves = np.cos(np.pi * np.outer(lags, frequencies)) / steps
-            covariance = waves @ fine @ waves.T
+            covariance = waves @ self._power_at(frequencies, frequencies) @ waves.T
         covariance[radius, :] += self.rows
         covariance[:, radius] += self.columns
         return covariance
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        """Return Gaussian noise of this spectrum in the last two axes."""
+        if len(self.power) == 1:
+            noise = np.sqrt(self.power[0][0]) * rng.standard_normal(shape, np.float32)
+        else:
+            frequencies = 2 * np.abs(np.fft.fftfreq(shape[-2])), 2 * np.fft.rfftfreq(shape[-1])
+            white = np.fft.rfft2(rng.standard_normal(shape, np.float32))
+            noise = np.fft.irfft2(white * np.sqrt(self._power_at(*frequencies)), shape[-2:])
+        noise += np.sqrt(self.rows) * rng.standard_normal((*shape[:-1], 1))
+        noise += np.sqrt(self.columns) * rng.standard_normal((*shape[:-2], 1, shape[-1]))
+        return noise.astype(np.float32)
+
+    def _power_at(self, down: Array, along: Array) -> Array:
+        """Interpolate at frequencies given as shares of the highest."""
+        rows, columns = (
+            np.array([np.interp(shares * BINS, range(BINS), one) for one in np.eye(BINS)])
+            for shares in (down, along)
+        )
+        return np.exp(rows.T @ np.log(self.power) @ columns)
 
     @property
     def variance(self) -> float:
@@ -54,6 +72,10 @@ class Spectrum:
         """The correlation of a pixel with its neighbour in y, and in x."""
         lags = self(1)
         return float(lags[0, 1] / lags[1, 1]), float(lags[1, 0] / lags[1, 1])
+
+    @property
+    def is_nearly_white(self) -> bool:
+        return bool(np.max(self.power) < 3 * np.min(self.power))
 
     def transposed(self) -> "Spectrum":
         return Spectrum.of(np.transpose(self.power), self.columns, self.rows)

@@ -33,6 +33,12 @@ def within(inner: Box, outer: Box) -> Box:
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
 
 
+def placed(inner: Box, outer: Box) -> Box:
+    """Undo `within`."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(a.start + b.start, a.stop + b.start) for a, b in pairs)
+
+
 def overlap(first: Box, second: Box) -> Box:
     pairs = zip(first, second, strict=True)
     return tuple(slice(max(a.start, b.start), max(a.start, b.start, min(a.stop, b.stop))) for a, b in pairs)

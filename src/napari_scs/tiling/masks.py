@@ -1,10 +1,12 @@
 """Masks as arrays of the image's own shape, worked out box by box."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import ndimage
 
 from napari_scs.core.blocks import Array
-from napari_scs.tiling.axes import Axes, Box, box_shape, within
+from napari_scs.tiling.axes import Axes, Box, box_shape, full_box, within
+from napari_scs.tiling.job import tiles
 from napari_scs.tiling.sources import ComputedArray, Source, read
 
 
@@ -52,8 +54,26 @@ class GrownMask(ComputedArray):
         return grow(read(self._mask, held), self._pixels, plane)[within(box, held)]
 
 
+class MissingPixels(ComputedArray):
+    """Where an image is not finite, or an aligned mask is true."""
+
+    def __init__(self, image: Source, mask: Source | None) -> None:
+        super().__init__(image.shape, bool)
+        self._image, self._mask = image, mask
+
+    def read_box(self, box: Box) -> Array:
+        masked = np.zeros(box_shape(box), bool) if self._mask is None else read(self._mask, box)
+        return masked | ~np.isfinite(read(self._image, box)) if self._image.dtype.kind == "f" else masked
+
+
+def any_true(mask: Source, tile_shape: Sequence[int]) -> bool:
+    return any(read(mask, tile).any() for tile in tiles(full_box(mask.shape), tile_shape))
+
+
 def grow(mask: Array, pixels: int, plane: tuple[int, int]) -> Array:
     """Widen a mask by a disc within the plane of two axes. One pixel takes in the diagonals."""
+    from scipy import ndimage
+
     if not pixels or not mask.any():
         return mask
     grown = np.zeros(mask.shape, bool)

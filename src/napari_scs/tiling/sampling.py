@@ -7,7 +7,7 @@ import numpy as np
 from napari_scs.core.blocks import Array, working_dtype
 from napari_scs.core.progress import Progress
 from napari_scs.core.threads import parallel_map
-from napari_scs.tiling.axes import Axes, Box, box_shape
+from napari_scs.tiling.axes import Axes, Box, box_shape, placed
 from napari_scs.tiling.job import tiles
 from napari_scs.tiling.masks import bounds
 from napari_scs.tiling.sources import Source, read
@@ -87,8 +87,7 @@ def read_region(
         if not inside.any():
             continue
         near = bounds(inside)
-        pairs = zip(candidates[at], near, strict=True)
-        tight = tuple(slice(tile.start + part.start, tile.start + part.stop) for tile, part in pairs)
+        tight = placed(near, candidates[at])
         block = read_sample(source, axes, [axes.grown(tight, (0, 0, 0))], missing)[0]
         blocks.append(np.where(axes.block(inside[near]), block, np.nan))
         pixels -= block[:, 0].size

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from napari_scs.core.blocks import Autocovariance, Floats, Position, Region
+from napari_scs.core.blocks import Array, Autocovariance, Floats, Mask, Position, Region
 from napari_scs.core.cascade import Cascade, PassLayout
 from napari_scs.core.patches import sum_bands
 from napari_scs.core.pyramid import double, halve
@@ -44,7 +44,7 @@ class _Box(NamedTuple):
             min(self.right + margin, limit.right),
         )
 
-    def cut(self, planes: Floats, held: "_Box") -> Floats:
+    def cut(self, planes: Array, held: "_Box") -> Array:
         """Return this box's part of planes that cover the box ``held``."""
         rows = slice(self.top - held.top, self.bottom - held.top)
         return planes[..., rows, self.left - held.left : self.right - held.left]
@@ -73,8 +73,11 @@ class ContextDenoiser:
         reach = resampling + sum(layout.reach << layout.level for layout in layouts)
         return 0, reach, reach
 
-    def __call__(self, block: Floats, origin: Position, keep: Region, /) -> Floats:
-        """Denoise all planes of the block together, through their DCT across depth."""
+    def __call__(self, block: Floats, origin: Position, keep: Region, /, missing: Mask | None = None) -> Floats:
+        """Denoise all planes of the block together, through their DCT across depth.
+
+        With ``missing``, no other pixel is changed.
+        """
         depth, components, height, width = block.shape
         _, top, left = origin
         planes, rows, columns = keep
@@ -107,6 +110,8 @@ class ContextDenoiser:
                 change, state = self._run_pass(index, *spectra, box, state)
                 change = across(to_spectrum.T, change)
             removed = np.add(removed, change, out=change)
+            if missing is not None and not level:
+                removed *= box.cut(missing, extents[0])
         return wanted.cut(block[planes], extents[0]) - wanted.cut(removed[planes], held)
 
     def _run_pass(

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from napari_scs.core.basis import centred
-from napari_scs.core.blocks import Autocovariance, Floats
+from napari_scs.core.blocks import Autocovariance, Floats, Mask
 from napari_scs.core.cascade import Cascade, PassLayout, Weights
 from napari_scs.core.patches import PatchGrid, extract, overlap_add
 from napari_scs.core.pyramid import double, halve
@@ -33,11 +33,12 @@ _PassBack: TypeAlias = Callable[[Floats, Floats | None], tuple[Floats, Floats | 
 
 
 def removed_noise(
-    cascade: Cascade, noisy: Floats, noise: Autocovariance
+    cascade: Cascade, noisy: Floats, noise: Autocovariance, missing: Mask | None = None
 ) -> tuple[Floats, Callable[[Floats], list[Gradients]]]:
     """Return the noise that the cascade removes, and the function that takes a gradient back.
 
-    The sides of the crops must be whole at every level of the pyramid.
+    The sides of the crops must be whole at every level of the pyramid. With ``missing``, no other
+    pixel is changed.
     """
     members, crops = noisy.shape[:2]
     layouts = cascade.layouts
@@ -65,6 +66,8 @@ def removed_noise(
         inputs = turned(layout, pyramid[layout.level]), turned(layout, removed)
         change, state, pass_back = _run_pass(layout, weights, noise, *inputs, state)
         removed = removed + turned(layout, change, back=True)
+        if missing is not None and not layout.level:
+            removed *= missing
         backs.append(pass_back)
 
     def back(d_removed: Floats) -> list[Gradients]:
@@ -73,6 +76,8 @@ def removed_noise(
         for layout, pass_back in zip(reversed(layouts), reversed(backs), strict=True):
             if d_removed.shape != pyramid[layout.level].shape:
                 d_removed = 4 * halved(d_removed)
+            if missing is not None and not layout.level:
+                d_removed = d_removed * missing
             d_input, d_units, d_weights = pass_back(turned(layout, d_removed), d_units)
             d_removed = d_removed + turned(layout, d_input, back=True)
             gradients.insert(0, d_weights)

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_scs.core.blocks import Autocovariance, Floats
+from napari_scs.core.blocks import Autocovariance, Floats, Mask
 from napari_scs.core.cascade import Cascade, PassLayout
+from napari_scs.core.covariance import WhiteNoise
 from napari_scs.learning.context.gradient import Gradients, removed_noise
 from napari_scs.learning.context.optimiser import Optimiser
 
 _ROTATED = {"filters", "atoms", "input", "middle", "guide", "output"}
 _RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 0.5}
 # Added to a crop's error, in noise variances, so that flat crops do not rule the logarithm.
-_ERROR_FLOOR = 0.04
+_ERROR_FLOOR, _HOLE_ERROR_FLOOR = 0.04, 0.5
 _PROBE_STEP = 0.05
 # Keeps the layers from growing over a long run, which the carried units would compound.
 _DECAYED, _DECAY = {"input", "middle", "output"}, 0.03
@@ -73,6 +74,16 @@ class Trainer:
         self._descend(back(2 * error / (squares * error.size)), rate)
         return float(np.log(squares).mean())
 
+    def step_on_holes(self, clean: Floats, filled: Floats, missing: Mask, rate: float) -> float:
+        """Lower the error of the missing pixels, and improve ``filled`` in place by one iteration."""
+        removed, back = removed_noise(self.cascade, filled, WhiteNoise(), missing)
+        filled -= removed
+        error = clean - filled
+        share = missing.mean(axis=(0, 2, 3), keepdims=True, dtype=np.float32)
+        squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) / share + _HOLE_ERROR_FLOOR
+        self._descend(back(2 * error / (squares * share * error.size)), rate)
+        return float(np.log(squares).mean())
+
     def step_on_noisy(
         self, noisy: Floats, probe: Floats, noise: Autocovariance, rate: float
     ) -> None:
@@ -97,3 +108,13 @@ class Trainer:
                 if name in _DECAYED:
                     weights[name][:] *= np.float32(1 - _DECAY * rate)
                 optimisers[name].step(weights[name], gradient * np.float32(kept / norm), own_rate)
+
+
+def estimated_error(
+    cascade: Cascade, crops: Floats, drawn: Floats, noise: Autocovariance, noisy: bool
+) -> float:
+    """Return the mean squared error in noise variances: Stein's estimate of it, for noisy crops."""
+    if not noisy:
+        return float(np.mean((removed_noise(cascade, crops + drawn, noise)[0] - drawn) ** 2))
+    removed, probed = (removed_noise(cascade, y, noise)[0] for y in (crops, crops + _PROBE_STEP * drawn))
+    return float(np.mean(1 + removed**2 - 2 * drawn * (probed - removed) / _PROBE_STEP))

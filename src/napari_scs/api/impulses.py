@@ -1,0 +1,93 @@
+"""Finding impulses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_scs.api.checks import checked_image, deliver
+from napari_scs.api.noise import channel_sample
+from napari_scs.core.blocks import Array, Position, crop
+from napari_scs.core.progress import Progress, waiting
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.estimation import estimate_channel
+from napari_scs.noise.impulses import REACH, Extremes, outliers, salt_and_pepper
+from napari_scs.tiling.axes import Axes, Box, within
+from napari_scs.tiling.job import Job
+
+
+def find_impulses(
+    image: Any,
+    *,
+    rgb: bool | None = None,
+    channel_axis: int | None = None,
+    depth_axis: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Return a mask of salt and pepper, and of isolated hot or dead pixels.
+
+    Spots wider than a pixel, a black background and saturated areas are spared. The mask has the
+    image's shape, is lazy for a lazy image, and suits `inpaint` and ``denoise(mask=)``. Each plane
+    and colour is judged on its own. The keywords are those of `denoise`.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_scs as scs
+    >>> image = np.random.default_rng(0).normal(100, 2, (64, 64))
+    >>> image[20, 30] = 900
+    >>> np.argwhere(scs.find_impulses(image)).tolist()
+    [[20, 30]]
+    """
+    source, axes = checked_image(image, rgb, channel_axis, depth_axis)
+    return deliver(plan_impulses(source, progress=progress, **axes.options), image, progress)
+
+
+def plan_impulses(image: Any, *, progress: Progress | None = None, **roles: Any) -> Job:
+    source, axes = checked_image(image, roles.get("rgb"), roles.get("channel_axis"), roles.get("depth_axis"))
+    channels = []
+    for channel in range(axes.channels):
+        sample = channel_sample(source, axes, channel, None, waiting(progress))
+        planes = [plane for block in sample for plane in block[0]]
+        extremes = Extremes.of(planes)
+        for plane in planes:
+            plane[salt_and_pepper(plane, extremes)] = np.nan
+        curves = estimate_channel(sample).for_components(axes.components)[0]
+        # Rounding is noise too, and keeps the steps of a clean image from counting.
+        least = 1.0 if source.dtype.kind in "iu" else 1e-3 * max(map(_extent, planes))
+        channels.append(_Channel(extremes, curves, least))
+    return Job(source, axes, _Finding(axes, tuple(channels)), np.dtype(bool))
+
+
+def _extent(plane: Array) -> float:
+    values = plane[np.isfinite(plane)]
+    return float(np.ptp(np.quantile(values, (0.01, 0.99)))) if len(values) else 0.0
+
+
+@dataclass(frozen=True)
+class _Channel:
+    extremes: Extremes
+    curves: tuple[VarianceCurve, ...]
+    least_deviation: float
+
+
+@dataclass(frozen=True)
+class _Finding:
+    axes: Axes
+    channels: tuple[_Channel, ...]
+
+    @property
+    def halo(self) -> Position:
+        return 0, REACH, REACH
+
+    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
+        own, block = self.channels[self.axes.channel_of(wanted)], self.axes.block(window)
+        found = np.empty(block.shape, bool)
+        for at in np.ndindex(block.shape[:2]):
+            plane, curve = block[at].astype(float), own.curves[at[1]]
+            # The brighter of the pixel and its surroundings: photon counts have a long upper tail.
+            level = np.maximum(plane, ndimage.median_filter(plane, 3)) if curve.gain else plane
+            deviations = np.maximum(np.sqrt(curve(np.where(np.isfinite(level), level, 0))), own.least_deviation)
+            found[at] = salt_and_pepper(plane, own.extremes) | outliers(plane, deviations)
+        result[...] = False
+        self.axes.block(result)[:] = crop(found, self.axes.region(within(wanted, held)))

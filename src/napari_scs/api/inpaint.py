@@ -1,0 +1,135 @@
+"""Inpainting."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from napari_scs.api.checks import BasisLike, checked_basis, checked_image, checked_mask, choice, deliver, whole_number
+from napari_scs.api.noise import estimate_noise
+from napari_scs.core.basis import Basis
+from napari_scs.core.blocks import working_dtype
+from napari_scs.core.catalogue import shipped
+from napari_scs.core.progress import Progress, waiting
+from napari_scs.denoising.methods import QUALITIES
+from napari_scs.inpainting.cells import Solver
+from napari_scs.inpainting.iterated import Iterated
+from napari_scs.inpainting.operation import Inpainting
+from napari_scs.inpainting.pursuit import PatchPursuit
+from napari_scs.tiling.axes import Axes
+from napari_scs.tiling.job import Job
+from napari_scs.tiling.masks import GrownMask, MissingPixels, any_true
+from napari_scs.tiling.sources import Source
+
+METHODS = ("iterated", "sl0", "omp")
+MOST_GROWTH = 256
+NOTHING_TO_FILL = "The mask covers no pixel of the image, which comes back unchanged."
+
+
+def inpaint(
+    image: Any,
+    mask: Any = None,
+    *,
+    method: str | None = None,
+    quality: str = "balanced",
+    basis: BasisLike | None = None,
+    grow: int = 0,
+    grain: bool = False,
+    rgb: bool | None = None,
+    channel_axis: int | None = None,
+    depth_axis: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Fill missing pixels from those around them.
+
+    Parameters
+    ----------
+    image
+        Any array with two or more axes, as for `denoise`. NaN and infinity count as missing.
+    mask
+        True, or not 0, where pixels are missing. It has the image's shape, with or without the colour
+        or channel axis; a 2D mask applies to every plane. Values under it never matter.
+    method
+        "iterated" (context shrinkage), or patch by patch, "sl0" (smoothed L0) or "omp". By default,
+        the best one for the basis.
+    quality
+        "fast", "balanced" or "best": more rounds, or more overlap between patches.
+    basis
+        A `Basis`, or what `load_basis` takes.
+    grow
+        Widen the mask by this many pixels first, to take in the halo of a bright object.
+    grain
+        Add noise like the image's own to the fill.
+    rgb, channel_axis, depth_axis, progress
+        As for `denoise`. With ``depth_axis``, even a wholly missing plane can be filled.
+
+    Returns
+    -------
+    array
+        Of the input's dtype, and equal to it bit for bit outside the mask. NumPy for NumPy input;
+        otherwise a lazy dask array.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_scs as scs
+    >>> image = np.full((32, 32), 7.0)
+    >>> image[10:14, 10:14] = np.nan
+    >>> float(scs.inpaint(image)[12, 12])
+    7.0
+    """
+    options = {name: value for name, value in locals().items() if name != "image"}
+    job = plan_inpainting(image, **options)
+    if isinstance(job.source, np.ndarray) and not any_true(filled_pixels(job), job.tile_shape()):
+        warnings.warn(NOTHING_TO_FILL, stacklevel=2)
+    return deliver(job, image, progress)
+
+
+def plan_inpainting(
+    image: Any,
+    mask: Any = None,
+    *,
+    method: str | None = None,
+    quality: str = "balanced",
+    basis: BasisLike | None = None,
+    grow: int = 0,
+    grain: bool = False,
+    rgb: bool | None = None,
+    channel_axis: int | None = None,
+    depth_axis: int | None = None,
+    progress: Progress | None = None,
+) -> Job:
+    """Check the options of `inpaint`, and settle all that depends on the whole image."""
+    source, axes = checked_image(image, rgb, channel_axis, depth_axis)
+    solver = _solver(method, choice("quality", quality, QUALITIES), checked_basis(basis), axes)
+    missing: Source | None = checked_mask(mask, axes)
+    if grow := whole_number("grow", grow, range(MOST_GROWTH + 1)):
+        missing = GrownMask(MissingPixels(source, missing), axes, grow)
+    noise = estimate_noise(source, mask=missing, progress=waiting(progress), **axes.options) if grain else None
+    return Job(source, axes, Inpainting(source, axes, missing, solver, noise), source.dtype)
+
+
+def plan_filling(source: Source, axes: Axes, missing: Source, quality: str) -> Job:
+    """Plan the fill that `denoise` starts from when it is given a mask."""
+    operation = Inpainting(source, axes, missing, _solver(None, quality, None, axes))
+    return Job(source, axes, operation, working_dtype(source.dtype))
+
+
+def filled_pixels(job: Job) -> Source:
+    """Return the mask of the pixels that an inpainting job fills."""
+    assert isinstance(job.operation, Inpainting)
+    return MissingPixels(job.source, job.operation.mask)
+
+
+def _solver(method: str | None, quality: str, basis: Basis | None, axes: Axes) -> Solver:
+    if method is None:
+        method = "iterated" if basis is None or basis.cascade else "sl0"
+    if choice("method", method, METHODS) != "iterated":
+        if axes.extent[0] > 1:
+            raise ValueError(f'method="{method}" fills plane by plane: depth_axis needs method="iterated".')
+        return PatchPursuit.of(basis or shipped("ica-16" if method == "sl0" else "ksvd"), method, quality)
+    basis = basis or shipped("context-inpaint")
+    if basis.cascade is None:
+        raise ValueError(
+            f'method="iterated" cannot use the {basis.method} basis {basis.name!r}: method="sl0" suits it.'
+        )
+    return Iterated(basis.cascade, shipped("context-depth").cascade if axes.extent[0] > 1 else None, quality)

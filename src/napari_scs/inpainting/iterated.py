@@ -1,0 +1,94 @@
+"""Iterated context shrinkage: shrink, put the known pixels back, and again on a shifted grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from napari_scs.core.blocks import Floats, Mask, Position, Region, whole
+from napari_scs.core.cascade import Cascade
+from napari_scs.denoising.depth import DepthWindows
+from napari_scs.denoising.methods import context_denoiser
+from napari_scs.inpainting.first_fill import across_planes, deeper_than
+from napari_scs.noise.spectrum import Spectrum
+from napari_scs.noise.stabiliser import to_colours, to_components
+
+# A cascade that fills holes works in units of this share of the known pixels' deviation.
+HOLE_UNIT = 0.25
+
+_ROUNDS = {"fast": 2, "balanced": 5, "best": 12}
+_DENOISING_ROUNDS = {"fast": 12, "balanced": 24, "best": 48}
+_FIRST_LEVEL, _LAST_LEVEL = 1.5, 0.12
+_MOMENTUM, _FEEDBACK = 0.5, 0.8
+# Up to this far into a hole, a pixel's own plane says more about it than its neighbours in depth.
+_SHALLOW = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Iterated:
+    cascade: Cascade
+    # A denoising cascade for the rounds that use neighbouring planes, if there are any.
+    depth_cascade: Cascade | None
+    quality: str
+    reach: ClassVar[int] = 12
+    margin: ClassVar[int] = 16
+
+    def __call__(self, block: Floats, missing: Mask, beyond: Mask) -> Floats:
+        solve = _fill_holes if self.cascade.fills_holes else _denoise_holes
+        filled = block.copy()
+        for plane in np.flatnonzero(missing.any(axis=(1, 2, 3)) & ~missing.all(axis=(1, 2, 3))):
+            own = slice(plane, plane + 1)
+            filled[own] = solve(self.cascade, block[own], missing[own], self.quality)
+        if self.depth_cascade is None or (missing == missing[0]).all():
+            return filled
+        between, reached = across_planes(filled, missing)
+        filled = np.where(reached & deeper_than(missing, _SHALLOW), between, filled)
+        return _denoise_holes(self.depth_cascade, filled, missing, self.quality, first=0.4)
+
+
+def _turned(index: int, run: Callable[..., Floats], *blocks: Floats | Mask) -> Floats:
+    """Run a round on one of four turned views, with a grid of its own."""
+
+    def turn(block: Floats) -> Floats:
+        block = block[..., ::-1, ::-1] if index // 2 % 2 else block
+        return block.swapaxes(2, 3) if index % 2 else block
+
+    block, *rest = map(turn, blocks)  # type: ignore[arg-type]
+    return turn(run(block, (0, 7 * index % 16, (5 * index + index // 4) % 16), whole(block), *rest))
+
+
+def _fill_holes(cascade: Cascade, block: Floats, missing: Mask, quality: str) -> Floats:
+    shrink = context_denoiser(cascade, (Spectrum(),) * block.shape[1])
+    filled, any_colour = to_components(block) / HOLE_UNIT, missing.any(axis=1, keepdims=True)
+    rounds = []
+    for index in range(_ROUNDS[quality]):
+        filled = _turned(index, shrink, filled, any_colour)
+        if (missing != any_colour).any():
+            filled = to_components(np.where(missing, to_colours(filled), block / HOLE_UNIT))
+        rounds.append(filled)
+    # The later rounds scatter about the answer, each by the way its grid fell.
+    return to_colours(np.mean(rounds[len(rounds) // 2 :], axis=0) * HOLE_UNIT)
+
+
+def _denoise_holes(
+    cascade: Cascade, block: Floats, missing: Mask, quality: str, first: float = _FIRST_LEVEL
+) -> Floats:
+    """Fill with a denoiser, at a falling noise level."""
+    single = context_denoiser(cascade, (Spectrum(),) * block.shape[1])
+
+    def shrink(index: int, noisy: Floats, origin: Position, keep: Region) -> Floats:
+        windows = DepthWindows(single, len(noisy), 4 + index % 3)
+        return single(noisy, origin, keep) if len(noisy) == 1 else windows(noisy, origin, keep)
+
+    filled = previous = block
+    lost = np.zeros_like(block)
+    count = _DENOISING_ROUNDS[quality] // (2 if len(block) > 1 else 1)
+    for index, level in enumerate(np.geomspace(first, _LAST_LEVEL, count).astype(np.float32)):
+        noisy = to_components(filled + _MOMENTUM * (filled - previous) + lost) / level
+        smooth = to_colours(_turned(index, partial(shrink, index), noisy)) * level
+        # What shrinkage took from known pixels is given back in advance of the next round.
+        lost = _FEEDBACK * (lost + block - smooth) * ~missing
+        previous, filled = filled, np.where(missing, smooth, block)
+    return filled

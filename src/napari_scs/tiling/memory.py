@@ -1,0 +1,36 @@
+"""A bounded store of computed arrays."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from napari_scs.core.blocks import Array
+
+_REMEMBERED_BYTES = 1 << 27
+
+
+class Memory:
+    """The arrays last used. A pickled copy starts empty."""
+
+    def __init__(self) -> None:
+        self._arrays: OrderedDict[Hashable, Array] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory, ()
+
+    def recall(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        with self._lock:
+            if key in self._arrays:
+                self._arrays.move_to_end(key)
+                return self._arrays[key]
+        array = compute()
+        with self._lock:
+            if key not in self._arrays:
+                self._arrays[key] = array
+                self._bytes += array.nbytes
+            while self._bytes > _REMEMBERED_BYTES:
+                self._bytes -= self._arrays.popitem(last=False)[1].nbytes
+        return array
