@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_scs.api.checks import checked_image, deliver
+from napari_scs.api.checks import checked_image, checked_mask, deliver
 from napari_scs.api.noise import channel_sample
 from napari_scs.core.blocks import Array, Position, crop
 from napari_scs.core.progress import Progress, waiting
@@ -14,7 +14,9 @@ from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.estimation import estimate_channel
 from napari_scs.noise.impulses import REACH, Extremes, outliers, salt_and_pepper
 from napari_scs.tiling.axes import Axes, Box, within
-from napari_scs.tiling.job import Job
+from napari_scs.tiling.job import Job, JobResult
+from napari_scs.tiling.masks import EitherMask
+from napari_scs.tiling.sources import Source
 
 
 def find_impulses(
@@ -40,11 +42,19 @@ def find_impulses(
     [[20, 30]]
     """
     source, axes = checked_image(image, rgb, channel_axis, depth_axis)
-    return deliver(plan_impulses(source, progress=progress, **axes.options), image, progress)
+    return deliver(plan_impulses(source, axes, progress), image, progress)
 
 
-def plan_impulses(image: Any, *, progress: Progress | None = None, **roles: Any) -> Job:
-    source, axes = checked_image(image, roles.get("rgb"), roles.get("channel_axis"), roles.get("depth_axis"))
+def with_impulses(
+    image: Any, mask: Any, rgb: bool | None = None, channel_axis: int | None = None, depth_axis: int | None = None
+) -> Source:
+    """Return a mask, or none, joined with the image's impulses. They are found as they are needed."""
+    source, axes = checked_image(image, rgb, channel_axis, depth_axis)
+    impulses, given = JobResult(plan_impulses(source, axes, None)), checked_mask(mask, axes)
+    return impulses if given is None else EitherMask(impulses, given)
+
+
+def plan_impulses(source: Source, axes: Axes, progress: Progress | None) -> Job:
     channels = []
     for channel in range(axes.channels):
         sample = channel_sample(source, axes, channel, None, waiting(progress))

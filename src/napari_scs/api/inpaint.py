@@ -79,8 +79,7 @@ def inpaint(
     """
     options = {name: value for name, value in locals().items() if name != "image"}
     job = plan_inpainting(image, **options)
-    if isinstance(job.source, np.ndarray) and not any_true(filled_pixels(job), job.tile_shape()):
-        warnings.warn(NOTHING_TO_FILL, stacklevel=2)
+    warn_if_nothing_to_fill(job)
     return deliver(job, image, progress)
 
 
@@ -118,6 +117,16 @@ def filled_pixels(job: Job) -> Source:
     """Return the mask of the pixels that an inpainting job fills."""
     assert isinstance(job.operation, Inpainting)
     return MissingPixels(job.source, job.operation.mask)
+
+
+def has_nothing_to_fill(job: Job) -> bool:
+    """Tell for an image in memory. A lazy one would have to be read whole."""
+    return isinstance(job.source, np.ndarray) and not any_true(filled_pixels(job), job.tile_shape())
+
+
+def warn_if_nothing_to_fill(job: Job) -> None:
+    if has_nothing_to_fill(job):
+        warnings.warn(NOTHING_TO_FILL, stacklevel=3)
 
 
 def _solver(method: str | None, quality: str, basis: Basis | None, axes: Axes) -> Solver:

@@ -55,9 +55,9 @@ def learn_basis(
     orthogonalise: bool | None = None,
     sparsity: int | None = None,
     name: str | None = None,
-    rgb: bool | None = None,
-    channel_axis: int | None = None,
-    depth_axis: int | None = None,
+    rgb: bool | list[bool | None] | None = None,
+    channel_axis: int | list[int | None] | None = None,
+    depth_axis: int | list[int | None] | None = None,
     progress: Progress | None = None,
     on_atoms: Callable[[Array], None] | None = None,
 ) -> Basis:
@@ -92,7 +92,7 @@ def learn_basis(
     name
         What to call the basis.
     rgb, channel_axis, depth_axis, progress
-        As for `denoise`. Planes are learned from one by one.
+        As for `denoise`. The first three may be lists, with an entry for each image.
     on_atoms
         Called now and then with the atoms so far.
 
@@ -135,10 +135,10 @@ def learn_basis(
         raise ValueError("There are no images to learn from.")
     noisy = noisy or sigma is not None or noise is not None
     training = []
-    for image, own_mask, own_region in zip(
-        listed, _for_each("mask", mask, listed), _for_each("region", region, listed), strict=True
-    ):
-        source, axes = checked_image(image, rgb, channel_axis, depth_axis)
+    own = {"mask": mask, "region": region, "rgb": rgb, "channel_axis": channel_axis, "depth_axis": depth_axis}
+    columns = (_for_each(key, value, listed) for key, value in own.items())
+    for image, own_mask, own_region, *roles in zip(listed, *columns, strict=True):
+        source, axes = checked_image(image, *roles)
         missing, inside = checked_mask(own_mask, axes), checked_mask(own_region, axes, "region")
         model = given_noise(sigma, noise, axes)
         if noisy and model is None:
@@ -170,7 +170,7 @@ def _for_each(name: str, value: Any, images: list[Any]) -> Sequence[Any]:
     if not isinstance(value, list | tuple):
         return [value] * len(images)
     if len(value) != len(images):
-        raise ValueError(f"{name} lists {len(value)} arrays, but there are {len(images)} images.")
+        raise ValueError(f"{name} lists {len(value)} entries, but there are {len(images)} images.")
     return value
 
 

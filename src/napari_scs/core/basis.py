@@ -70,6 +70,17 @@ class Basis:
         atoms = unit_rows(flat(self.atoms))
         return float(np.abs(np.triu(atoms @ atoms.T, 1)).max())
 
+    @property
+    def description(self) -> str:
+        """One line on what it is, and what learning it gave."""
+        parts = [f"{self.method}, {self.n_atoms} atoms of {self.patch_size} x {self.patch_size}"]
+        if self.kurtosis is not None:
+            parts.append(f"mean kurtosis {self.kurtosis:.1f}")
+        parts.append(f"coherence {self.coherence:.2f}")
+        if self.info.get("improved") is True:
+            parts.append(f"{self.info.get('gain_db')} dB better than {self.info.get('start')} on the parts kept aside")
+        return ", ".join(parts)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a ``.scsb`` file. A file already there is replaced only by a complete one."""
         from napari_scs.core.basis_file import write_basis

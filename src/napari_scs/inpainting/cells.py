@@ -16,7 +16,7 @@ from napari_scs.core.pyramid import double
 from napari_scs.core.threads import parallel_map
 from napari_scs.inpainting.first_fill import deeper_than, smooth_fill
 from napari_scs.tiling.axes import box_shape, full_box, overlap, placed, within
-from napari_scs.tiling.job import tiles
+from napari_scs.tiling.job import tiles, tiles_touching
 from napari_scs.tiling.masks import bounds
 from napari_scs.tiling.memory import Memory
 
@@ -64,7 +64,7 @@ class Level:
         self._cell = CELL_PLANES, *(_COARSE_CELL if halvings else CELL,) * 2
 
     def cells_in(self, region: Region) -> list[Region]:
-        return cells_in(region, self._cell, self._extent)
+        return tiles_touching(region, self._cell, self._extent)
 
     def fill(self, cell: Region, wanted: Region) -> Array:
         """Return a cell with its holes filled, at least within the region ``wanted``."""
@@ -145,7 +145,7 @@ class Level:
     ) -> Array:
         """Put a region of the next level together from its cells."""
         result = None
-        for cell in cells_in(region, (CELL_PLANES, _COARSE_CELL, _COARSE_CELL), extent):
+        for cell in tiles_touching(region, (CELL_PLANES, _COARSE_CELL, _COARSE_CELL), extent):
             key = self._name, self._halvings, kind, tuple(part.start for part in cell)
             values = self._memory.recall(key, partial(compute, cell))
             if result is None:
@@ -155,15 +155,6 @@ class Level:
             crop(result, within(shared, region))[:] = crop(values, within(shared, cell))
         assert result is not None
         return result
-
-
-def cells_in(region: Region, cell: tuple[int, ...], extent: tuple[int, ...]) -> list[Region]:
-    """Return the cells of a fixed grid that a region touches."""
-    aligned = tuple(
-        slice(part.start // size * size, min(-(-part.stop // size) * size, length))
-        for part, size, length in zip(region, cell, extent, strict=True)
-    )
-    return tiles(aligned, cell)
 
 
 def _pieces(holes: Mask, box: Region, margin: int) -> list[Region]:

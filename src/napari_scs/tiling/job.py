@@ -81,12 +81,21 @@ def tiles(box: Box, shape: Sequence[int]) -> list[Box]:
     return list(product(*cuts))
 
 
+def tiles_touching(box: Box, shape: Sequence[int], extent: Sequence[int]) -> list[Box]:
+    """Return the tiles that a box touches, of a grid that starts at the image's corner."""
+    aligned = tuple(
+        slice(part.start // size * size, min(-(-part.stop // size) * size, length))
+        for part, size, length in zip(box, shape, extent, strict=True)
+    )
+    return tiles(aligned, shape)
+
+
 class JobResult(ComputedArray):
     """The result of a job as the source of another."""
 
     def __init__(self, job: Job) -> None:
         super().__init__(job.axes.shape, job.dtype)
-        self._job = job
+        self.job = job
 
     def read_box(self, box: Box) -> Array:
-        return self._job.compute(box)
+        return self.job.compute(box)

@@ -54,6 +54,15 @@ class GrownMask(ComputedArray):
         return grow(read(self._mask, held), self._pixels, plane)[within(box, held)]
 
 
+class EitherMask(ComputedArray):
+    def __init__(self, first: Source, second: Source) -> None:
+        super().__init__(first.shape, bool)
+        self._first, self._second = first, second
+
+    def read_box(self, box: Box) -> Array:
+        return read(self._first, box) | read(self._second, box)
+
+
 class MissingPixels(ComputedArray):
     """Where an image is not finite, or an aligned mask is true."""
 

@@ -21,11 +21,15 @@ class Memory:
     def __reduce__(self) -> tuple[Any, ...]:
         return Memory, ()
 
-    def recall(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def get(self, key: Hashable) -> Array | None:
         with self._lock:
             if key in self._arrays:
                 self._arrays.move_to_end(key)
-                return self._arrays[key]
+            return self._arrays.get(key)
+
+    def recall(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        if (array := self.get(key)) is not None:
+            return array
         array = compute()
         with self._lock:
             if key not in self._arrays:

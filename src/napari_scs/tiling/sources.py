@@ -29,15 +29,20 @@ def is_dask(array: object) -> bool:
     return hasattr(module, "Array") and isinstance(array, module.Array)  # type: ignore[union-attr]
 
 
+def current_client() -> Any:
+    """Return the dask.distributed client that computations go to, or ``None``."""
+    from dask.base import get_scheduler
+
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "scheduler") else None
+
+
 def read(source: Source, box: Box) -> Array:
     """Return a box as a NumPy array, which may be a view."""
     piece = source[box]
     if is_dask(piece):
-        from dask.base import get_scheduler
-
         # Callers bring their own threads, but data held by a cluster can only be had from it.
-        on_cluster = hasattr(getattr(get_scheduler(), "__self__", None), "scheduler")
-        piece = piece.compute(**({} if on_cluster else {"scheduler": "synchronous"}))
+        piece = piece.compute(**({} if current_client() else {"scheduler": "synchronous", "callbacks": ()}))
     return np.asarray(piece)
 
 

@@ -1,0 +1,24 @@
+"""The ``napari-scs`` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from napari_scs.cli.arguments import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 if all went well, 1 if anything failed and 130 if interrupted. Bad usage exits with 2."""
+    arguments = build_parser().parse_args(argv)
+    from napari_scs.cli import commands
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
+        try:
+            return commands.run(arguments)
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return 130
+        except commands.USER_ERRORS as error:
+            commands.report(error)
+            return 1

@@ -1,0 +1,178 @@
+"""What each command does."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from napari_scs.api.denoise import plan_denoising
+from napari_scs.api.impulses import with_impulses
+from napari_scs.api.inpaint import plan_inpainting, warn_if_nothing_to_fill
+from napari_scs.api.noise import estimate_noise
+from napari_scs.cli.inputs import images_in, is_batch, open_image, open_mask
+from napari_scs.core.progress import Progress
+from napari_scs.core.threads import serial, thread_count
+from napari_scs.io.files import PICTURES, check_output, write_image
+from napari_scs.noise.model import NoiseModel
+from napari_scs.tiling.job import JobResult
+from napari_scs.tiling.lazy import as_dask
+
+USER_ERRORS = (OSError, ValueError, TypeError, MemoryError, RuntimeError, ImportError)
+# Options that the command line turns into something else before the library sees them.
+_TRANSLATED = {"mask", "background", "rgb", "channel_axis", "depth_axis"}
+
+
+def report(error: BaseException, path: Path | None = None) -> None:
+    where = f"{path}: " if path and str(path) not in str(error) else ""
+    print(f"Error: {where}{error}", file=sys.stderr)
+
+
+def run(arguments: Namespace) -> int:
+    if getattr(arguments, "camera", None):
+        arguments.noise = NoiseModel.from_camera(*arguments.camera)
+    if arguments.command in ("denoise", "inpaint"):
+        return _restore_all(arguments)
+    if arguments.command == "demo":
+        from napari_scs.plugin.demo import run_demo
+
+        run_demo(arguments.output)
+        return 0
+    return _learn(arguments) if arguments.command == "learn" else _noise(arguments)
+
+
+def _options(function: Any, arguments: Namespace) -> dict[str, Any]:
+    taken = signature(function).parameters.keys() - _TRANSLATED
+    return {name: value for name, value in vars(arguments).items() if name in taken and value is not None}
+
+
+def _mask(arguments: Namespace) -> Any:
+    return open_mask(arguments.mask, invert=arguments.invert_mask) if arguments.mask else None
+
+
+@contextmanager
+def _bar(label: str, arguments: Namespace) -> Iterator[Progress]:
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    with tqdm(desc=label, total=1, disable=arguments.quiet, bar_format=layout) as bar:
+
+        def progress(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield progress
+
+
+@contextmanager
+def _scheduler(name: str) -> Iterator[bool]:
+    """Yield whether work goes to dask."""
+    if name == "threads":
+        yield False
+    elif name == "synchronous":
+        with serial():
+            yield False
+    elif name == "processes" or ":" in name:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise ImportError(f"--scheduler {name} needs the package distributed: pip install distributed") from error
+        local = {"n_workers": thread_count(), "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with Client(**local) if name == "processes" else Client(name):
+            yield True
+    else:
+        raise ValueError(f"--scheduler takes threads, synchronous, processes or an address, not {name!r}.")
+
+
+def _guard(output: Path, inputs: list[Path | None], arguments: Namespace) -> None:
+    for path in filter(None, inputs):
+        same = output.exists() and path.exists() and output.samefile(path)
+        if same or output.resolve() in path.resolve().parents:
+            raise ValueError(f"The output {output} would replace the input {path}: choose another name.")
+    if output.exists() and not arguments.overwrite:
+        raise FileExistsError(f"{output} exists already: choose another name, or add --overwrite.")
+    if not output.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {output}: there is no folder {output.parent}.")
+
+
+def _restore_all(arguments: Namespace) -> int:
+    paths, batch = images_in(arguments.input), is_batch(arguments.input)
+    mask, failures = _mask(arguments), 0
+    with _scheduler(arguments.scheduler) as on_dask:
+        if batch:
+            arguments.output.mkdir(parents=True, exist_ok=True)
+        for path in paths:
+            output = arguments.output / path.name if batch or is_batch(arguments.output) else arguments.output
+            try:
+                _restore(path, mask, output, arguments, on_dask)
+            except USER_ERRORS as error:
+                report(error, path)
+                failures += 1
+    if batch:
+        print(f"{len(paths) - failures} of {len(paths)} images written to {arguments.output}.")
+    return 1 if failures else 0
+
+
+def _restore(path: Path, mask: Any, output: Path, arguments: Namespace, on_dask: bool) -> None:
+    _guard(output, [path, arguments.mask], arguments)
+    check_output(output, overwrite=arguments.overwrite)
+    image, roles = open_image(path, arguments)
+    if arguments.command == "inpaint":
+        job = plan_inpainting(image.data, mask, **roles, **_options(plan_inpainting, arguments))
+        warn_if_nothing_to_fill(job)
+    else:
+        options = _options(plan_denoising, arguments)
+        if output.suffix.lower() in PICTURES:
+            options.setdefault("dtype", image.data.dtype)
+        if arguments.impulses:
+            mask = with_impulses(image.data, mask, **roles)
+        job = plan_denoising(image.data, mask=mask, **roles, **options)
+        print(f"Noise: {job.operation.noise}", flush=True)  # type: ignore[attr-defined]
+    result = replace(image, data=as_dask(job) if on_dask else JobResult(job))
+    with _bar(output.name, arguments) as progress:
+        write_image(output, result, overwrite=arguments.overwrite, progress=progress)
+
+
+def _learn(arguments: Namespace) -> int:
+    from napari_scs.api.learn import learn_basis
+
+    paths = [path for given in arguments.inputs for path in images_in(given)]
+    _guard(arguments.output, [*paths], arguments)
+    images, roles, failures = [], [], 0
+    for path in paths:
+        try:
+            image, own = open_image(path, arguments)
+        except USER_ERRORS as error:
+            report(error, path)
+            failures += 1
+        else:
+            images.append(image.data)
+            roles.append(own)
+    with _bar("Learning", arguments) as progress:
+        basis = learn_basis(
+            images,
+            mask=_mask(arguments),
+            name=arguments.output.stem,
+            rgb=[own["rgb"] for own in roles],
+            channel_axis=[own["channel_axis"] for own in roles],
+            progress=progress,
+            **_options(learn_basis, arguments),
+        )
+    basis.save(arguments.output)
+    print(f"Wrote {arguments.output}: {basis.description}")
+    return 1 if failures else 0
+
+
+def _noise(arguments: Namespace) -> int:
+    if arguments.output:
+        _guard(arguments.output, [arguments.input], arguments)
+    image, roles = open_image(arguments.input, arguments)
+    background = open_mask(arguments.background) if arguments.background else None
+    model = estimate_noise(image.data, background=background, **roles)
+    print(f"Noise: {model}")
+    if arguments.output:
+        model.save(arguments.output)
+    return 0

@@ -1,0 +1,73 @@
+"""Where a layer's pixels lie, and what a result takes over from its source."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from napari_scs.core.blocks import Array
+
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+_LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d", "rgb")
+
+
+def finest(layer: Layer) -> Any:
+    """Return a layer's full-size data. NumPy would take the coarsest level of a multiscale one."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def grid_shape(layer: Layer) -> tuple[int, ...]:
+    """Return the shape of a layer's data without its colour axis."""
+    return tuple(finest(layer).shape[: layer.ndim])
+
+
+def placement(layer: Layer) -> dict[str, Any]:
+    """Return the keywords that put a new layer on the same grid."""
+    # Two layers given one Affine object would share it.
+    return {name: copy(getattr(layer, name)) for name in _PLACEMENT} | {"affine": layer.affine.affine_matrix.copy()}
+
+
+def look(layer: Image) -> dict[str, Any]:
+    kept = {name: getattr(layer, name) for name in _LOOK if name != "colormap" or not layer.rgb}
+    return kept | {"contrast_limits": tuple(layer.contrast_limits)}
+
+
+def _to_world(layer: Layer, ndim: int) -> Array:
+    """Return the homogeneous matrix, in a world whose leading axes the layer may lack."""
+    # data_to_world takes one point at a time.
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    steps = [np.array(layer.data_to_world(step)) - origin for step in np.eye(layer.ndim)]
+    matrix, first = np.eye(ndim + 1), ndim - layer.ndim
+    matrix[first:ndim, first:ndim], matrix[first:ndim, ndim] = np.transpose(steps), origin
+    return matrix
+
+
+def pixels_to_layer(image: Image, other: Layer) -> Array:
+    """Return the homogeneous matrix from an image's pixels to another layer's coordinates.
+
+    Both are given the axes of whichever has more, aligned at the last one as napari does.
+    """
+    ndim = max(image.ndim, other.ndim)
+    factors = np.ones(ndim + 1)
+    for axis in range(-min(image.ndim, other.ndim), 0):
+        own, theirs = image.units[axis], other.units[axis]
+        # Where one layer has no units, napari draws both by their bare numbers.
+        if own != theirs and own.dimensionality == theirs.dimensionality:
+            factors[axis - 1] = (1 * own).to(theirs).magnitude
+    return np.linalg.solve(_to_world(other, ndim), factors[:, None] * _to_world(image, ndim))
+
+
+def current_index(viewer: Any, layer: Layer) -> tuple[int, ...]:
+    """Return the layer's data index nearest to the viewer's sliders."""
+    point = np.array(viewer.dims.point[-layer.ndim :], float)
+    for axis, world in enumerate(viewer.dims.units[-layer.ndim :] if viewer.dims.units else ()):
+        if world != layer.units[axis] and world.dimensionality == layer.units[axis].dimensionality:
+            point[axis] *= (1 * world).to(layer.units[axis]).magnitude
+    return tuple(int(value) for value in np.rint(layer.world_to_data(point)))
+
+
+def displayed_axes(viewer: Any, ndim: int) -> list[int]:
+    """Return which of a layer's axes span the plane on screen."""
+    offset = viewer.dims.ndim - ndim
+    return sorted([axis - offset for axis in viewer.dims.order if axis >= offset][-2:])

@@ -1,0 +1,92 @@
+"""Keeping a lazy layer's picture up to date in a window, and saying when it is not the result."""
+
+import sys
+from typing import Any
+from weakref import WeakKeyDictionary, ref
+
+from napari.layers import Image
+
+from napari_scs.layers.canvas import Canvas
+from napari_scs.layers.geometry import displayed_axes, finest
+from napari_scs.tiling.axes import Box, full_box
+
+_INTERVAL_MS = 25
+ZOOMED_OUT = "zoomed out, so these are source pixels. Zoom in to see the result."
+UNFINISHED = "computing. Unfinished tiles show source pixels."
+
+_watchers: "WeakKeyDictionary[Any, _Watcher]" = WeakKeyDictionary()
+
+
+def keep_live(viewer: Any, canvas: Canvas) -> None:
+    """Prepare to add a layer that this canvas draws. Without a Qt application nothing is drawn."""
+    widgets = sys.modules.get("qtpy.QtWidgets")
+    if widgets is not None and widgets.QApplication.instance() is not None:
+        canvas.start()
+        # A plugin is handed a new proxy for the same viewer every time.
+        viewer = getattr(viewer, "__wrapped__", viewer)
+        if viewer.layers not in _watchers:
+            _watchers[viewer.layers] = _Watcher(viewer)
+
+
+def canvas_of(layer: Any) -> Canvas | None:
+    return getattr(finest(layer), "canvas", None) if isinstance(layer, Image) else None
+
+
+class _Watcher:
+    def __init__(self, viewer: Any) -> None:
+        from qtpy.QtCore import QTimer
+
+        self._viewer = ref(viewer)
+        self._canvases: set[Canvas] = set()
+        self._text, self._was_visible = "", False
+        self._timer = QTimer(interval=_INTERVAL_MS)
+        self._timer.timeout.connect(self._tick)
+        viewer.layers.events.inserted.connect(self._tick)
+        viewer.layers.events.removed.connect(self._tick)
+
+    def _tick(self, event: Any = None) -> None:
+        viewer = self._viewer()
+        live = {canvas: layer for layer in (viewer.layers if viewer else ()) if (canvas := canvas_of(layer))}
+        for canvas in self._canvases - live.keys():
+            canvas.stop()
+        new, self._canvases = live.keys() - self._canvases, set(live)
+        lines = []
+        for canvas, layer in live.items():
+            canvas.start()
+            focus = _in_view(viewer, layer)
+            canvas.look_at(focus)
+            if canvas.take_change() or canvas in new:
+                layer.refresh(extent=False)
+            if canvas.error is not None:
+                lines.append(f"{layer.name}: cannot be computed. {canvas.error}")
+            elif layer.visible and (focus is None or canvas.unfinished):
+                lines.append(f"{layer.name}: {UNFINISHED if focus else ZOOMED_OUT}")
+        if viewer:
+            self._say(viewer.canvas.overlays.text, "\n".join(lines))
+        if not live:
+            self._timer.stop()
+        elif not self._timer.isActive():
+            self._timer.start()
+
+    def _say(self, overlay: Any, text: str) -> None:
+        """Add our lines to whatever the user has in the text overlay."""
+        if text != self._text:
+            theirs = overlay.text.removesuffix(self._text).rstrip("\n")
+            if not self._text:
+                self._was_visible = overlay.visible
+            overlay.text = "\n".join(filter(None, (theirs, text)))
+            overlay.visible, self._text = bool(text) or self._was_visible, text
+
+
+def _in_view(viewer: Any, layer: Image) -> Box | None:
+    """Return the full-size pixels on screen, or ``None`` if there are none."""
+    if not layer.visible or (layer.multiscale and layer.data_level):
+        return None
+    box = list(full_box(finest(layer).shape))
+    if viewer.dims.ndisplay == 2:
+        for axis in displayed_axes(viewer, layer.ndim):
+            first, last = layer.corner_pixels[:, axis].tolist()
+            # Both are 0 until the layer has been drawn.
+            if last > first:
+                box[axis] = slice(first, last + 1)
+    return tuple(box)

@@ -1,0 +1,114 @@
+"""A Shapes or Labels layer as a mask on an image's grid, worked out box by box."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer, Shapes
+
+from napari_scs.api.checks import choice
+from napari_scs.core.blocks import Array
+from napari_scs.layers.geometry import current_index, displayed_axes, finest, grid_shape, pixels_to_layer
+from napari_scs.layers.shape_masks import ShapesMask, mapped
+from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
+from napari_scs.tiling.job import TILE, tiles
+from napari_scs.tiling.memory import Memory
+from napari_scs.tiling.sources import ComputedArray, Source, read
+
+PLANES = ("drawn", "current", "all")
+
+
+def layer_mask(
+    viewer: Any, image: Image, layer: Layer, *, planes: str = "drawn", label: int | None = None, invert: bool = False
+) -> Source:
+    """Take a snapshot of a mask layer, which later painting does not change.
+
+    ``viewer`` may be ``None`` where the sliders do not matter.
+    """
+    if not isinstance(layer, Shapes | Labels):
+        raise TypeError(f"A mask must be a Shapes or a Labels layer, not {type(layer).__name__}.")
+    choice("planes", planes, PLANES)
+    displayed = displayed_axes(viewer, layer.ndim) if viewer else [layer.ndim - 2, layer.ndim - 1]
+    mask: Source
+    if isinstance(layer, Labels):
+        index = current_index(viewer, layer) if viewer else (0,) * layer.ndim
+        mask = _LabelsMask(layer, image, label, index, displayed if planes == "all" else None)
+    elif label is not None:
+        raise ValueError(f"label applies to a Labels layer, but {layer.name!r} holds shapes.")
+    else:
+        mask = ShapesMask(layer, image, displayed, every_plane=planes == "all")
+    limit = full_box(mask.shape)
+    if planes == "current":
+        shown, index = displayed_axes(viewer, image.ndim), current_index(viewer, image)
+        limit = tuple(limit[axis] if axis in shown else slice(at, at + 1) for axis, at in enumerate(index))
+    return _Limited(mask, limit, invert)
+
+
+class _Limited(ComputedArray):
+    """A mask or its opposite within a box, and false outside."""
+
+    def __init__(self, mask: Source, limit: Box, invert: bool) -> None:
+        super().__init__(mask.shape, bool)
+        self._mask, self._limit, self._invert = mask, limit, invert
+
+    def read_box(self, box: Box) -> Array:
+        result, shared = np.zeros(box_shape(box), bool), overlap(box, self._limit)
+        if all(box_shape(shared)):
+            result[within(shared, box)] = read(self._mask, shared) ^ self._invert
+        return result
+
+
+class _LabelsMask(ComputedArray):
+    """Labels, taken at the nearest voxel to each of the image's pixels.
+
+    With ``plane``, what is painted anywhere along the other axes applies all along them.
+    """
+
+    def __init__(self, labels: Labels, image: Image, label: int | None, index: tuple[int, ...], plane: list[int] | None) -> None:
+        super().__init__(grid_shape(image), bool)
+        self._data, self._label = finest(labels), label
+        if isinstance(self._data, np.ndarray) and not isinstance(self._data, np.memmap):
+            self._data, self._label = self._chosen(self._data), None
+        matrix = pixels_to_layer(image, labels)
+        ndim = len(matrix) - 1
+        self._linear = matrix[ndim - labels.ndim : ndim, ndim - self.ndim : ndim].copy()
+        self._offset = matrix[ndim - labels.ndim : ndim, ndim].copy()
+        # Axes that the image lacks stay where the sliders are.
+        extra = max(labels.ndim - self.ndim, 0)
+        self._linear[:extra], self._offset[:extra] = 0, index[:extra]
+        self._merged = [axis for axis in range(labels.ndim) if plane and axis not in plane]
+        self._linear[self._merged], self._offset[self._merged] = 0, 0
+        self._projections = Memory()
+
+    def _chosen(self, labels: Array) -> Array:
+        if self._label is not None:
+            return labels == self._label
+        # Booleans are our own snapshot; napari keeps labels as integers.
+        return labels.astype(bool, copy=False)
+
+    def read_box(self, box: Box) -> Array:
+        result = np.zeros(box_shape(box), bool)
+        # Pieces small enough that finer labels under them still fit in memory.
+        side = max(int(TILE / max(np.abs(self._linear).max(), 1)), 16)
+        for piece in tiles(box, [side] * self.ndim):
+            voxels = [np.floor(each + 0.5 + 1e-9).astype(int) for each in mapped(self._linear, self._offset, piece)]
+            near = overlap(tuple(slice(int(v.min()), int(v.max()) + 1) for v in voxels), full_box(self._data.shape))
+            if not all(box_shape(near)) or not (chosen := self._read(near)).any():
+                continue
+            clipped = tuple(v.clip(part.start, part.stop - 1) for v, part in zip(voxels, near, strict=True))
+            values = chosen[tuple(v - part.start for v, part in zip(clipped, near, strict=True))]
+            for voxel, inside in zip(voxels, clipped, strict=True):
+                values = values & (voxel == inside)
+            result[within(piece, box)] = values
+        return result
+
+    def _read(self, box: Box) -> Array:
+        if not self._merged:
+            return self._chosen(read(self._data, box))
+
+        def project() -> Array:
+            through = tuple(slice(0, self._data.shape[a]) if a in self._merged else part for a, part in enumerate(box))
+            planes = (self._chosen(read(self._data, plane)) for plane in tiles(through, box_shape(box)))
+            return reduce(np.logical_or, planes)
+
+        return self._projections.recall(str(box), project)
