@@ -36,7 +36,12 @@ RECIPES = {
         [(2, 6, 4, 16, 16), (1, 8, 4, 48, 48), *4 * [(0, 8, 4, 48, 48)]], 24_000, 3e-3
     ),
     "context-best": Recipe(
-        [(2, 8, 4, 32, 32), *2 * [(1, 8, 4, 48, 64)], *4 * [(0, 8, 4, 64, 96)], *2 * [(0, 6, 3, 32, 64)]],
+        [
+            (2, 8, 4, 32, 32),
+            *2 * [(1, 8, 4, 48, 64)],
+            *4 * [(0, 8, 4, 64, 96)],
+            *2 * [(0, 6, 3, 32, 64)],
+        ],
         42_000,
         2e-3,
     ),
@@ -56,7 +61,9 @@ def _start(recipe: Recipe, rng: np.random.Generator) -> Cascade:
         carried = earlier[-1].hidden if earlier else 0
         layouts.append(PassLayout(*sizes, carried, shift, per_plane=depth))
     own = untrained(layouts, rng)
-    return Cascade(base.layouts + own.layouts, base.weights + own.weights, depth, recipe.task == "inpaint")
+    return Cascade(
+        base.layouts + own.layouts, base.weights + own.weights, depth, recipe.task == "inpaint"
+    )
 
 
 def train(name: str, scenes: Scenes, work: Path, seed: int) -> Basis:
@@ -80,8 +87,12 @@ def train(name: str, scenes: Scenes, work: Path, seed: int) -> Basis:
         else:
             losses.append(trainer.step_on_clean(*scenes.batch(kind, crops, 64, rng), rate))
         if (step + 1) % _CHECKPOINT_EVERY == 0:
-            print(f"{name}: step {step + 1} of {recipe.steps}, loss {np.mean(losses):.4f}", flush=True)
+            print(
+                f"{name}: step {step + 1} of {recipe.steps}, loss {np.mean(losses):.4f}", flush=True
+            )
             losses.clear()
             with atomic_path(checkpoint) as scratch:
                 scratch.write_bytes(pickle.dumps((step + 1, rng, trainer, *holes)))
-    return from_cascade(name, trainer.cascade, {"steps": recipe.steps, "rate": recipe.rate, "seed": seed})
+    return from_cascade(
+        name, trainer.cascade, {"steps": recipe.steps, "rate": recipe.rate, "seed": seed}
+    )

@@ -20,7 +20,9 @@ def random_mask(rng: np.random.Generator) -> np.ndarray:
     elif kind == 1:
         for _ in range(rng.integers(3, 8)):
             angles = rng.uniform(0, 7) + rng.normal(0, 0.1, rng.integers(10, 70)).cumsum()
-            path = rng.uniform(0, _SIDE, (2, 1)) + np.cumsum([np.sin(angles), np.cos(angles)], axis=1)
+            path = rng.uniform(0, _SIDE, (2, 1)) + np.cumsum(
+                [np.sin(angles), np.cos(angles)], axis=1
+            )
             mask[tuple(path.astype(int) % _SIDE)] = True
         mask = ndimage.distance_transform_edt(~mask) < log_uniform(0.7, 4, rng)
     elif kind == 2:
@@ -32,7 +34,10 @@ def random_mask(rng: np.random.Generator) -> np.ndarray:
         for _ in range(count):
             half, power = rng.uniform(*sizes, 2) / 2, rng.choice((2, 30))
             centre = rng.uniform(half / 2, _SIDE - half / 2)
-            mask |= abs((y - centre[0]) / half[0]) ** power + abs((x - centre[1]) / half[1]) ** power < 1
+            mask |= (
+                abs((y - centre[0]) / half[0]) ** power + abs((x - centre[1]) / half[1]) ** power
+                < 1
+            )
     return mask.T if rng.random() < 0.5 else mask
 
 
@@ -59,7 +64,9 @@ class Holes:
     def _fresh(self, scenes: Scenes, kind: str, crops: int, rng: np.random.Generator) -> tuple:
         clean = np.stack([scenes.crop(kind, _SIDE, rng) for _ in range(crops)], axis=1)
         for crop in clean.swapaxes(0, 1):
-            crop += rng.standard_normal(crop.shape) * log_uniform(1, 20, rng) * (rng.random() < 0.15)
+            crop += (
+                rng.standard_normal(crop.shape) * log_uniform(1, 20, rng) * (rng.random() < 0.15)
+            )
             deviation = (crop[0].std() + 5) / np.sqrt(len(crop))
             crop /= HOLE_UNIT * deviation * log_uniform(0.5, 3, rng)
         clean = np.ascontiguousarray(clean, np.float32)

@@ -86,7 +86,9 @@ def specimen(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     return scene * (rng.uniform(100, 255) / max(np.percentile(scene, 99.9), scene.max() / 20))
 
 
-def film(pictures: list[np.ndarray], frames: int, side: int, rng: np.random.Generator) -> np.ndarray:
+def film(
+    pictures: list[np.ndarray], frames: int, side: int, rng: np.random.Generator
+) -> np.ndarray:
     """Return frames (y, x, t) in which a scene drifts, warps or cuts, and things move over it."""
 
     def grey() -> np.ndarray:
@@ -102,7 +104,9 @@ def film(pictures: list[np.ndarray], frames: int, side: int, rng: np.random.Gene
     movers = [
         (
             rng.uniform(0, side, 2)
-            + np.outer(np.arange(frames) - frames / 2, rng.normal(size=2) * log_uniform(0.5, 12, rng))
+            + np.outer(
+                np.arange(frames) - frames / 2, rng.normal(size=2) * log_uniform(0.5, 12, rng)
+            )
             + rng.normal(size=(frames, 2)) * sometimes(0.3, 1, 20),
             log_uniform(1, 14, rng),
             rng.choice((2, 8)),

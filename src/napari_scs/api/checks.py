@@ -34,11 +34,17 @@ def checked_image(
     source = as_source(image)
     shape = tuple(source.shape)
     if source.dtype.kind not in "iuf":
-        raise TypeError(f"The image must hold integers or real numbers, but its dtype is {source.dtype}.")
+        raise TypeError(
+            f"The image must hold integers or real numbers, but its dtype is {source.dtype}."
+        )
     if np.isnan(shape).any():
-        raise ValueError(f"The image's shape {shape} is not known: call compute_chunk_sizes() first.")
+        raise ValueError(
+            f"The image's shape {shape} is not known: call compute_chunk_sizes() first."
+        )
     if len(shape) < 2 or 0 in shape:
-        raise ValueError(f"The image must have two or more axes and some pixels, but its shape is {shape}.")
+        raise ValueError(
+            f"The image must have two or more axes and some pixels, but its shape is {shape}."
+        )
     return source, Axes.of(shape, rgb, channel_axis, depth_axis)
 
 
@@ -47,7 +53,9 @@ def checked_mask(mask: Any, axes: Axes, name: str = "mask") -> AlignedMask | Non
         return None
     source = as_source(mask)
     if source.dtype.kind not in "biuf":
-        raise TypeError(f"The {name} must hold booleans or numbers, but its dtype is {source.dtype}.")
+        raise TypeError(
+            f"The {name} must hold booleans or numbers, but its dtype is {source.dtype}."
+        )
     return AlignedMask(source, axes, name)
 
 

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_scs.api.checks import BasisLike, checked_basis, checked_image, checked_mask, choice, deliver
+from napari_scs.api.checks import (
+    BasisLike,
+    checked_basis,
+    checked_image,
+    checked_mask,
+    choice,
+    deliver,
+)
 from napari_scs.api.noise import channel_sample, estimate_noise, given_noise
 from napari_scs.core.basis import Basis
 from napari_scs.core.blocks import Array, Floats, Position, store
@@ -141,7 +148,9 @@ def plan_denoising(
         glimpse = read_sample(source, axes, sample_boxes(axes, channel, 1), missing)
         curves, spectra = own.for_components(axes.components)
         stabiliser = Stabiliser.of(curves, typical_intensity(glimpse), strength)
-        denoiser = chosen.denoiser(spectra, axes.extent[0], partial(stable_sample, channel, stabiliser))
+        denoiser = chosen.denoiser(
+            spectra, axes.extent[0], partial(stable_sample, channel, stabiliser)
+        )
         plans.append(ChannelPlan(stabiliser, denoiser))
     if missing is not None:
         from napari_scs.api.inpaint import plan_filling
@@ -164,7 +173,9 @@ class Denoising:
     def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
         axes, inside = self.axes, within(wanted, held)
         if plan := self.plans[axes.channel_of(wanted)]:
-            store(plan(axes.block(window), axes.origin(held), axes.region(inside)), axes.block(result))
+            store(
+                plan(axes.block(window), axes.origin(held), axes.region(inside)), axes.block(result)
+            )
         else:
             block = axes.block(window[inside])
             store(np.where(np.isinf(block), np.nan, block), axes.block(result))
@@ -172,11 +183,24 @@ class Denoising:
             store(window[inside][..., 3:], result[..., 3:])
 
 
+def noise_of(job: Job) -> NoiseModel:
+    """Return the noise that a denoising job removes."""
+    assert isinstance(job.operation, Denoising)
+    return job.operation.noise
+
+
 def _checked_method(
-    method: str | None, quality: str, basis: Basis | None, shrinkage: str, estimator: str | None, normalise: bool
+    method: str | None,
+    quality: str,
+    basis: Basis | None,
+    shrinkage: str,
+    estimator: str | None,
+    normalise: bool,
 ) -> Method:
     if basis is not None and basis.cascade and basis.cascade.fills_holes:
-        raise ValueError(f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.')
+        raise ValueError(
+            f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.'
+        )
     if basis is None or basis.cascade:
         suited = "context"
     else:
@@ -185,7 +209,7 @@ def _checked_method(
     if method is None:
         method = "scs" if tuned_scs else suited
     choice("method", method, METHODS)
-    if basis is not None and (method == "gsm" or (method == "context" and not basis.cascade)):
+    if basis is not None and (method == "gsm" or (method == "context") != bool(basis.cascade)):
         raise ValueError(
             f'method="{method}" cannot use the {basis.method} basis {basis.name!r}: '
             f'method="{suited}" suits it.'
@@ -197,8 +221,12 @@ def _checked_method(
         choice("shrinkage", shrinkage, FITTERS)
         choice("estimator", estimator or "exact", ESTIMATORS)
         if method != "scs":
-            raise ValueError(f'shrinkage, estimator and normalise apply to method="scs", not "{method}".')
-    return Method(method, choice("quality", quality, QUALITIES), basis, shrinkage, estimator, normalise)
+            raise ValueError(
+                f'shrinkage, estimator and normalise apply to method="scs", not "{method}".'
+            )
+    return Method(
+        method, choice("quality", quality, QUALITIES), basis, shrinkage, estimator, normalise
+    )
 
 
 def _result_dtype(asked: DTypeLike | None, source: np.dtype[Any]) -> np.dtype[Any]:

@@ -46,7 +46,11 @@ def find_impulses(
 
 
 def with_impulses(
-    image: Any, mask: Any, rgb: bool | None = None, channel_axis: int | None = None, depth_axis: int | None = None
+    image: Any,
+    mask: Any,
+    rgb: bool | None = None,
+    channel_axis: int | None = None,
+    depth_axis: int | None = None,
 ) -> Source:
     """Return a mask, or none, joined with the image's impulses. They are found as they are needed."""
     source, axes = checked_image(image, rgb, channel_axis, depth_axis)
@@ -97,7 +101,9 @@ class _Finding:
             plane, curve = block[at].astype(float), own.curves[at[1]]
             # The brighter of the pixel and its surroundings: photon counts have a long upper tail.
             level = np.maximum(plane, ndimage.median_filter(plane, 3)) if curve.gain else plane
-            deviations = np.maximum(np.sqrt(curve(np.where(np.isfinite(level), level, 0))), own.least_deviation)
+            deviations = np.maximum(
+                np.sqrt(curve(np.where(np.isfinite(level), level, 0))), own.least_deviation
+            )
             found[at] = salt_and_pepper(plane, own.extremes) | outliers(plane, deviations)
         result[...] = False
         self.axes.block(result)[:] = crop(found, self.axes.region(within(wanted, held)))

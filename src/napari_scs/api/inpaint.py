@@ -5,21 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from napari_scs.api.checks import BasisLike, checked_basis, checked_image, checked_mask, choice, deliver, whole_number
+from napari_scs.api.checks import (
+    BasisLike,
+    checked_basis,
+    checked_image,
+    checked_mask,
+    choice,
+    deliver,
+    whole_number,
+)
 from napari_scs.api.noise import estimate_noise
 from napari_scs.core.basis import Basis
 from napari_scs.core.blocks import working_dtype
 from napari_scs.core.catalogue import shipped
 from napari_scs.core.progress import Progress, waiting
+from napari_scs.core.threads import parallel_map
 from napari_scs.denoising.methods import QUALITIES
-from napari_scs.inpainting.cells import Solver
+from napari_scs.inpainting.cells import CELL, CELL_PLANES, Solver
 from napari_scs.inpainting.iterated import Iterated
 from napari_scs.inpainting.operation import Inpainting
 from napari_scs.inpainting.pursuit import PatchPursuit
-from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.job import Job
-from napari_scs.tiling.masks import GrownMask, MissingPixels, any_true
-from napari_scs.tiling.sources import Source
+from napari_scs.tiling.axes import Axes, Box, full_box, placed
+from napari_scs.tiling.job import Job, tiles
+from napari_scs.tiling.masks import GrownMask, MissingPixels, any_true, bounds
+from napari_scs.tiling.sources import Source, read
 
 METHODS = ("iterated", "sl0", "omp")
 MOST_GROWTH = 256
@@ -103,7 +112,11 @@ def plan_inpainting(
     missing: Source | None = checked_mask(mask, axes)
     if grow := whole_number("grow", grow, range(MOST_GROWTH + 1)):
         missing = GrownMask(MissingPixels(source, missing), axes, grow)
-    noise = estimate_noise(source, mask=missing, progress=waiting(progress), **axes.options) if grain else None
+    noise = (
+        estimate_noise(source, mask=missing, progress=waiting(progress), **axes.options)
+        if grain
+        else None
+    )
     return Job(source, axes, Inpainting(source, axes, missing, solver, noise), source.dtype)
 
 
@@ -119,6 +132,26 @@ def filled_pixels(job: Job) -> Source:
     return MissingPixels(job.source, job.operation.mask)
 
 
+def reach_of_change(before: Job, after: Job) -> list[Box]:
+    """Return the boxes in which two jobs that differ only in their masks can have other pixels."""
+    old, new, axes = filled_pixels(before), filled_pixels(after), after.axes
+    planes, margin, _ = after.operation.halo
+
+    def changed(tile: Box) -> Box | None:
+        differs = read(old, tile) != read(new, tile)
+        return (
+            axes.grown(
+                placed(bounds(differs), tile), (CELL_PLANES + planes, CELL + margin, CELL + margin)
+            )
+            if differs.any()
+            else None
+        )
+
+    return [
+        box for box in parallel_map(changed, tiles(full_box(axes.shape), after.tile_shape())) if box
+    ]
+
+
 def has_nothing_to_fill(job: Job) -> bool:
     """Tell for an image in memory. A lazy one would have to be read whole."""
     return isinstance(job.source, np.ndarray) and not any_true(filled_pixels(job), job.tile_shape())
@@ -130,15 +163,21 @@ def warn_if_nothing_to_fill(job: Job) -> None:
 
 
 def _solver(method: str | None, quality: str, basis: Basis | None, axes: Axes) -> Solver:
-    if method is None:
-        method = "iterated" if basis is None or basis.cascade else "sl0"
-    if choice("method", method, METHODS) != "iterated":
-        if axes.extent[0] > 1:
-            raise ValueError(f'method="{method}" fills plane by plane: depth_axis needs method="iterated".')
-        return PatchPursuit.of(basis or shipped("ica-16" if method == "sl0" else "ksvd"), method, quality)
-    basis = basis or shipped("context-inpaint")
-    if basis.cascade is None:
+    suited = "iterated" if basis is None or basis.cascade else "sl0"
+    method = choice("method", suited if method is None else method, METHODS)
+    if basis is not None and (method == "iterated") != bool(basis.cascade):
         raise ValueError(
-            f'method="iterated" cannot use the {basis.method} basis {basis.name!r}: method="sl0" suits it.'
+            f'method="{method}" cannot use the {basis.method} basis {basis.name!r}: method="{suited}" suits it.'
         )
-    return Iterated(basis.cascade, shipped("context-depth").cascade if axes.extent[0] > 1 else None, quality)
+    deep = axes.extent[0] > 1
+    if method == "iterated":
+        cascade = (basis or shipped("context-inpaint")).cascade
+        assert cascade is not None
+        return Iterated(cascade, shipped("context-depth").cascade if deep else None, quality)
+    if deep:
+        raise ValueError(
+            f'method="{method}" fills plane by plane: depth_axis needs method="iterated".'
+        )
+    return PatchPursuit.of(
+        basis or shipped("ica-16" if method == "sl0" else "ksvd"), method, quality
+    )

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_scs.api.checks import BasisLike, checked_basis, checked_image, checked_mask, choice, whole_number
+from napari_scs.api.checks import (
+    BasisLike,
+    checked_basis,
+    checked_image,
+    checked_mask,
+    choice,
+    whole_number,
+)
 from napari_scs.api.noise import estimate_noise, given_noise
 from napari_scs.core.basis import MOST_ATOMS, PATCH_SIZES, Basis, from_cascade, squared
 from napari_scs.core.blocks import Array
@@ -16,7 +23,7 @@ from napari_scs.core.progress import Progress, waiting
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.methods import QUALITIES
 from napari_scs.learning.context.adaptation import adapt
-from napari_scs.learning.dictionary import Settings, learn_dictionary
+from napari_scs.learning.dictionary import Settings, draw_patches, learn_dictionary, with_statistics
 from napari_scs.learning.patches import Training
 from napari_scs.learning.report import LearningWarning, Report
 from napari_scs.noise.model import ChannelNoise, NoiseModel, amount
@@ -26,9 +33,17 @@ from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
 METHODS = ("context", "ica", "ksvd", "pca")
 _SAMPLE_PIXELS, _LEAST_PIXELS = 1 << 23, 1 << 17
 _ITERATIONS = {"context": 1200, "ica": 500, "ksvd": 100, "pca": 1}
-_OWN_OPTIONS = {
+OWN_OPTIONS = {
     "context": {"start", "iterations"},
-    "ica": {"patch_size", "n_atoms", "n_patches", "iterations", "sequential", "tanh_scale", "orthogonalise"},
+    "ica": {
+        "patch_size",
+        "n_atoms",
+        "n_patches",
+        "iterations",
+        "sequential",
+        "tanh_scale",
+        "orthogonalise",
+    },
     "ksvd": {"patch_size", "n_atoms", "n_patches", "iterations", "sparsity"},
     "pca": {"patch_size", "n_atoms", "n_patches"},
 }
@@ -109,7 +124,7 @@ def learn_basis(
     """
     given = {key for key, value in locals().items() if value is not None}
     choice("method", method, METHODS)
-    if foreign := given & set().union(*_OWN_OPTIONS.values()) - _OWN_OPTIONS[method]:
+    if foreign := given & set().union(*OWN_OPTIONS.values()) - OWN_OPTIONS[method]:
         raise ValueError(f'method="{method}" does not take {" or ".join(sorted(foreign))}.')
 
     def number(key: str, value: int | None, allowed: range) -> int | None:
@@ -135,7 +150,13 @@ def learn_basis(
         raise ValueError("There are no images to learn from.")
     noisy = noisy or sigma is not None or noise is not None
     training = []
-    own = {"mask": mask, "region": region, "rgb": rgb, "channel_axis": channel_axis, "depth_axis": depth_axis}
+    own = {
+        "mask": mask,
+        "region": region,
+        "rgb": rgb,
+        "channel_axis": channel_axis,
+        "depth_axis": depth_axis,
+    }
     columns = (_for_each(key, value, listed) for key, value in own.items())
     for image, own_mask, own_region, *roles in zip(listed, *columns, strict=True):
         source, axes = checked_image(image, *roles)
@@ -146,7 +167,9 @@ def learn_basis(
         pixels = max(_SAMPLE_PIXELS // (len(listed) * axes.channels), _LEAST_PIXELS)
         for channel in range(axes.channels):
             if inside is None:
-                sample = read_sample(source, axes, sample_boxes(axes, channel, pixels), missing, waiting(progress))
+                sample = read_sample(
+                    source, axes, sample_boxes(axes, channel, pixels), missing, waiting(progress)
+                )
             else:
                 sample = read_region(source, axes, channel, inside, missing, pixels)
             training += _prepared(sample, model.channels[channel] if model else None)
@@ -159,6 +182,8 @@ def learn_basis(
     generator, report = np.random.default_rng(rng), _reporter(progress, on_atoms)
     if method == "context":
         basis = _adapted(first, training, settings.iterations, generator, report)
+        shown = replace(settings, patch_size=basis.patch_size)
+        basis = with_statistics(basis, *draw_patches(training, shown, generator))
     else:
         basis = learn_dictionary(training, settings, generator, report)
     seed = int(rng) if isinstance(rng, int | np.integer) else None
@@ -201,11 +226,20 @@ def _adapted(
     start: Basis, training: list[Training], steps: int, rng: np.random.Generator, report: Report
 ) -> Basis:
     if start.cascade is None or start.cascade.fills_holes:
-        raise ValueError(f"start must be a context basis for denoising, which {start.name!r} is not.")
+        raise ValueError(
+            f"start must be a context basis for denoising, which {start.name!r} is not."
+        )
     result = adapt(start.cascade, training, steps, rng, report)
     improved = result.gain > 0
     if not improved:
-        message = f"Learning did not improve on {start.name!r} for the parts kept aside, so it is kept."
+        message = (
+            f"Learning did not improve on {start.name!r} for the parts kept aside, so it is kept."
+        )
         warnings.warn(message, LearningWarning, stacklevel=3)
-    info = {"start": start.name, "iterations": steps, "improved": improved, "gain_db": round(result.gain, 3)}
+    info = {
+        "start": start.name,
+        "iterations": steps,
+        "improved": improved,
+        "gain_db": round(result.gain, 3),
+    }
     return from_cascade("context", result.cascade if improved else start.cascade, info)

@@ -65,7 +65,11 @@ def estimate_noise(
     for channel in range(axes.channels):
         report = part_of(progress, channel, axes.channels)
         sample = channel_sample(source, axes, channel, missing, report)
-        only_noise = [] if quiet is None else read_region(source, axes, channel, quiet, missing, SAMPLE_PIXELS)
+        only_noise = (
+            []
+            if quiet is None
+            else read_region(source, axes, channel, quiet, missing, SAMPLE_PIXELS)
+        )
         if method == "model":
             channels.append(estimate_channel(sample, only_noise))
         else:
@@ -92,13 +96,17 @@ def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
     elif isinstance(noise, str) or hasattr(noise, "__fspath__"):
         noise = NoiseModel.load(noise)
     elif not isinstance(noise, NoiseModel):
-        raise TypeError(f"noise must be a NoiseModel or its file, not {noise!r}. For a number use sigma.")
+        raise TypeError(
+            f"noise must be a NoiseModel or its file, not {noise!r}. For a number use sigma."
+        )
     channels: tuple[ChannelNoise, ...] = noise.channels
     if len(channels) not in (1, axes.channels):
         raise ValueError(
             f"The noise is given for {len(channels)} channels, but with channel_axis={axes.channel} "
             f"the image has {axes.channels}."
         )
-    if axes.colour is None and any(len(each.curves) > 1 or len(each.spectra) > 1 for each in channels):
+    if axes.colour is None and any(
+        len(each.curves) > 1 or len(each.spectra) > 1 for each in channels
+    ):
         raise ValueError("The noise model is of an RGB image, but this image is not RGB.")
     return NoiseModel(channels * (axes.channels // len(channels)))

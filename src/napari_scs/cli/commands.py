@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from napari_scs.api.denoise import plan_denoising
+from napari_scs.api.denoise import noise_of, plan_denoising
 from napari_scs.api.impulses import with_impulses
 from napari_scs.api.inpaint import plan_inpainting, warn_if_nothing_to_fill
 from napari_scs.api.noise import estimate_noise
@@ -48,7 +48,11 @@ def run(arguments: Namespace) -> int:
 
 def _options(function: Any, arguments: Namespace) -> dict[str, Any]:
     taken = signature(function).parameters.keys() - _TRANSLATED
-    return {name: value for name, value in vars(arguments).items() if name in taken and value is not None}
+    return {
+        name: value
+        for name, value in vars(arguments).items()
+        if name in taken and value is not None
+    }
 
 
 def _mask(arguments: Namespace) -> Any:
@@ -79,19 +83,30 @@ def _scheduler(name: str) -> Iterator[bool]:
         try:
             from distributed import Client
         except ImportError as error:
-            raise ImportError(f"--scheduler {name} needs the package distributed: pip install distributed") from error
-        local = {"n_workers": thread_count(), "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+            raise ImportError(
+                f"--scheduler {name} needs the package distributed: pip install distributed"
+            ) from error
+        local = {
+            "n_workers": thread_count(),
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+        }
         with Client(**local) if name == "processes" else Client(name):
             yield True
     else:
-        raise ValueError(f"--scheduler takes threads, synchronous, processes or an address, not {name!r}.")
+        raise ValueError(
+            f"--scheduler takes threads, synchronous, processes or an address, not {name!r}."
+        )
 
 
 def _guard(output: Path, inputs: list[Path | None], arguments: Namespace) -> None:
     for path in filter(None, inputs):
         same = output.exists() and path.exists() and output.samefile(path)
         if same or output.resolve() in path.resolve().parents:
-            raise ValueError(f"The output {output} would replace the input {path}: choose another name.")
+            raise ValueError(
+                f"The output {output} would replace the input {path}: choose another name."
+            )
     if output.exists() and not arguments.overwrite:
         raise FileExistsError(f"{output} exists already: choose another name, or add --overwrite.")
     if not output.parent.is_dir():
@@ -105,7 +120,11 @@ def _restore_all(arguments: Namespace) -> int:
         if batch:
             arguments.output.mkdir(parents=True, exist_ok=True)
         for path in paths:
-            output = arguments.output / path.name if batch or is_batch(arguments.output) else arguments.output
+            output = (
+                arguments.output / path.name
+                if batch or is_batch(arguments.output)
+                else arguments.output
+            )
             try:
                 _restore(path, mask, output, arguments, on_dask)
             except USER_ERRORS as error:
@@ -130,7 +149,7 @@ def _restore(path: Path, mask: Any, output: Path, arguments: Namespace, on_dask:
         if arguments.impulses:
             mask = with_impulses(image.data, mask, **roles)
         job = plan_denoising(image.data, mask=mask, **roles, **options)
-        print(f"Noise: {job.operation.noise}", flush=True)  # type: ignore[attr-defined]
+        print(f"Noise: {noise_of(job)}", flush=True)
     result = replace(image, data=as_dask(job) if on_dask else JobResult(job))
     with _bar(output.name, arguments) as progress:
         write_image(output, result, overwrite=arguments.overwrite, progress=progress)

@@ -31,7 +31,12 @@ def open_image(path: Path, arguments: Namespace) -> tuple[StoredImage, dict[str,
     image = read_image(path)
     if arguments.axes:
         renamed = dict(zip(image.axes, arguments.axes, strict=False))
-        kept = {part: {renamed.get(a, a): v for a, v in getattr(image, part).items() if renamed.get(a) == a} for part in ("spacing", "units", "origin")}
+        kept = {
+            part: {
+                renamed.get(a, a): v for a, v in getattr(image, part).items() if renamed.get(a) == a
+            }
+            for part in ("spacing", "units", "origin")
+        }
         image = replace(image, axes=arguments.axes, **kept)
     roles = image.roles
     if arguments.rgb is not None:
@@ -48,8 +53,15 @@ def open_image(path: Path, arguments: Namespace) -> tuple[StoredImage, dict[str,
         raise ValueError(f"With the axes {image.axes} and {roles}, the plane would not be Y and X.")
     named = {"RGB": axes.colour, "channels": axes.channel, "depth": axes.depth}
     notes = [f"{role} along {image.axes[axis]}" for role, axis in named.items() if axis is not None]
-    notes += [f"{axis} step {size:.4g} {image.units.get(axis, '')}".strip() for axis, size in image.spacing.items() if axis in image.axes]
-    print(", ".join([f"{path}: axes {image.axes} {axes.shape}", image.data.dtype.name, *notes]), flush=True)
+    notes += [
+        f"{axis} step {size:.4g} {image.units.get(axis, '')}".strip()
+        for axis, size in image.spacing.items()
+        if axis in image.axes
+    ]
+    print(
+        ", ".join([f"{path}: axes {image.axes} {axes.shape}", image.data.dtype.name, *notes]),
+        flush=True,
+    )
     return image, roles
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class Basis:
         The passes of a context basis.
     info
         How it was learned, as plain values.
+    file
+        The file it was read from, if any.
     """
 
     name: str
@@ -48,6 +51,7 @@ class Basis:
     normalised_statistics: Floats | None = None
     cascade: Cascade | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
+    file: Path | None = None
 
     @property
     def patch_size(self) -> int:
@@ -78,7 +82,9 @@ class Basis:
             parts.append(f"mean kurtosis {self.kurtosis:.1f}")
         parts.append(f"coherence {self.coherence:.2f}")
         if self.info.get("improved") is True:
-            parts.append(f"{self.info.get('gain_db')} dB better than {self.info.get('start')} on the parts kept aside")
+            parts.append(
+                f"{self.info.get('gain_db')} dB better than {self.info.get('start')} on the parts kept aside"
+            )
         return ", ".join(parts)
 
     def save(self, path: str | PathLike[str]) -> None:

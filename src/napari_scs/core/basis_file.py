@@ -4,7 +4,7 @@ import json
 import math
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -65,7 +65,7 @@ def read_basis(path: str | PathLike[str]) -> Basis:
     with Path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return _Reader(archive).basis()
+                return replace(_Reader(archive).basis(), file=Path(path).resolve())
         except _DAMAGE as error:
             reason = f"{error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"Cannot read the basis file {path}: {reason}.") from error
@@ -142,7 +142,9 @@ class _Reader:
         if levels[-1] or not np.isin(np.diff(levels), (0, -1)).all():
             raise ValueError("its passes do not step from coarse to fine")
         handed_on = [0, *(layout.hidden for layout in layouts)]
-        if any(each.carried not in (0, units) for each, units in zip(layouts, handed_on, strict=False)):
+        if any(
+            each.carried not in (0, units) for each, units in zip(layouts, handed_on, strict=False)
+        ):
             raise ValueError("a pass does not fit the one before it")
         weights = tuple(
             {
@@ -153,7 +155,11 @@ class _Reader:
         )
         if not all(centred(flat(each["filters"])).any(axis=1).all() for each in weights):
             raise ValueError("a filter is blank")
-        return Cascade(layouts, weights, *(bool(header.get(flag)) for flag in ("guided_by_depth", "fills_holes")))
+        return Cascade(
+            layouts,
+            weights,
+            *(bool(header.get(flag)) for flag in ("guided_by_depth", "fills_holes")),
+        )
 
 
 def _layout(entry: dict[str, Any]) -> PassLayout:

@@ -175,7 +175,9 @@ class Empirical(Density):
 
     def penalty(self, code: Array) -> Array:
         size, knots, values = np.abs(code), self.sizes, self.penalties
-        inner, outer = ((values[b] - values[a]) / (knots[b] - knots[a]) for a, b in ((0, 1), (-3, -1)))
+        inner, outer = (
+            (values[b] - values[a]) / (knots[b] - knots[a]) for a, b in ((0, 1), (-3, -1))
+        )
         beyond = inner * np.minimum(size - knots[0], 0) + outer * np.maximum(size - knots[-1], 0)
         return np.interp(size, knots, values) + beyond
 

@@ -187,5 +187,7 @@ def windows(planes: Sequence[Array], size: int, most: int) -> Array:
     # An odd step does not lock onto JPEG blocks or a colour mosaic.
     step |= 1
     views = [sliding_window_view(plane, (size, size))[::step, ::step] for plane in fitting]
-    found = np.concatenate([np.empty((0, size, size), np.float32)] + [v.reshape(-1, size, size) for v in views])
+    found = np.concatenate(
+        [np.empty((0, size, size), np.float32)] + [v.reshape(-1, size, size) for v in views]
+    )
     return found[np.isfinite(found).all(axis=(1, 2))]

@@ -49,7 +49,10 @@ class DepthWindows:
             if start % self.step and start != last:
                 continue
             low, high = max(start, first_kept), min(start + size, end_kept)
-            inside, target = slice(low - start, high - start), slice(low - first_kept, high - first_kept)
+            inside, target = (
+                slice(low - start, high - start),
+                slice(low - first_kept, high - first_kept),
+            )
             window = block[start - origin[0] :][:size]
             result = self.inner(window, (start, *origin[1:]), (inside, *keep[1:]))
             total[target] += taper[inside, None, None, None] * result

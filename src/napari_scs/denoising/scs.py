@@ -91,7 +91,9 @@ def sparse_code_shrinkage(
         else:
             # The statistics are those of images of unit variance, as in the paper.
             values = np.concatenate([plane[np.isfinite(plane)] for plane in planes] or [[0]])
-            unit = np.sqrt(max(np.var(values, dtype=float) - covariance[0, 0], 0.01 * covariance[0, 0]))
+            unit = np.sqrt(
+                max(np.var(values, dtype=float) - covariance[0, 0], 0.01 * covariance[0, 0])
+            )
         units = _CONTRASTS * patch_noise if normalise else [unit]
         tables = np.empty((len(units), basis.n_atoms, _STEPS + 1), np.float32)
         for atom, row in enumerate(rows):
@@ -106,10 +108,14 @@ def sparse_code_shrinkage(
     return Patchwise(size, 1, tuple(shrinkers))
 
 
-def _measure(planes: list[Floats], filters: Array, levels: Array, patch_noise: float | None) -> Array:
+def _measure(
+    planes: list[Floats], filters: Array, levels: Array, patch_noise: float | None
+) -> Array:
     """Take the statistics from the noisy image, for a basis that brings none."""
     size = round(filters.shape[1] ** 0.5)
-    padded = [np.pad(p, [(0, max(size - side, 0)) for side in p.shape], "symmetric") for p in planes]
+    padded = [
+        np.pad(p, [(0, max(size - side, 0)) for side in p.shape], "symmetric") for p in planes
+    ]
     patches = windows(padded, size, _SAMPLE_PATCHES).reshape(-1, size * size)
     if not len(patches):
         raise ValueError(

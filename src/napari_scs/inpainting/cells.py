@@ -87,7 +87,10 @@ class Level:
         solver = self._solver
         # The deeper the holes, the further their fill depends on what is around.
         near = crop(missing, within(self._grown(piece, solver.reach), around))
-        depth = next((d for d in (2, 4, 8) if d < solver.reach and not deeper_than(near, d).any()), solver.reach)
+        depth = next(
+            (d for d in (2, 4, 8) if d < solver.reach and not deeper_than(near, d).any()),
+            solver.reach,
+        )
         window = self._grown(piece, solver.margin + 2 * depth * (depth > 2))
         block, missing = (crop(array, within(window, around)) for array in (block, missing))
         beyond = np.zeros_like(missing)
@@ -108,26 +111,41 @@ class Level:
         unit = ((start - centre) / scale).astype(np.float32)
         filled = solver(unit if beyond.any() else smooth_fill(unit, missing), missing, beyond)
         inside = within(piece, window)
-        return np.where(crop(missing, inside), crop(filled, inside) * scale + centre, crop(block, inside))
+        return np.where(
+            crop(missing, inside), crop(filled, inside) * scale + centre, crop(block, inside)
+        )
 
     def _grown(self, region: Region, margin: int) -> Region:
         margins = DEPTH_MARGIN, margin, margin
-        grown = tuple(slice(part.start - by, part.stop + by) for part, by in zip(region, margins, strict=True))
+        grown = tuple(
+            slice(part.start - by, part.stop + by) for part, by in zip(region, margins, strict=True)
+        )
         return overlap(grown, full_box(self._extent))
 
     def _coarse_fill(self, window: Region) -> Array:
         planes, height, width = self._extent
         if max(height, width) == 1:
-            raise ValueError(f"Every pixel of {self._name} is missing, so there is nothing to fill it from.")
+            raise ValueError(
+                f"Every pixel of {self._name} is missing, so there is nothing to fill it from."
+            )
         extent = planes, (height + 1) // 2, (width + 1) // 2
         halved = partial(self._assembled, "pixels", extent, self._halved)
         coarser = Level(halved, extent, self._solver, self._memory, self._name, self._halvings + 1)
-        region = window[0], *(slice(part.start // 2 - 1, (part.stop + 1) // 2 + 1) for part in window[1:])
+        region = (
+            window[0],
+            *(slice(part.start // 2 - 1, (part.stop + 1) // 2 + 1) for part in window[1:]),
+        )
         region = overlap(region, full_box(extent))
         coarse = self._assembled("fill", extent, lambda cell: coarser.fill(cell, cell), region)
-        corner = (part.start - 2 * half.start for part, half in zip(window[1:], region[1:], strict=True))
+        corner = (
+            part.start - 2 * half.start for part, half in zip(window[1:], region[1:], strict=True)
+        )
         level = coarse.mean(dtype=float)
-        fine = double((coarse - level).astype(np.float32).reshape(-1, *coarse.shape[2:]), *corner, *box_shape(window)[1:])
+        fine = double(
+            (coarse - level).astype(np.float32).reshape(-1, *coarse.shape[2:]),
+            *corner,
+            *box_shape(window)[1:],
+        )
         return fine.reshape(*coarse.shape[:2], *fine.shape[1:]) + level
 
     def _halved(self, cell: Region) -> Array:
@@ -167,7 +185,10 @@ def _pieces(holes: Mask, box: Region, margin: int) -> list[Region]:
         return [tight]
 
     def cost(pieces: list[Region]) -> int:
-        return sum(_WINDOW_COST + math.prod(side + 2 * margin for side in box_shape(piece)) for piece in pieces)
+        return sum(
+            _WINDOW_COST + math.prod(side + 2 * margin for side in box_shape(piece))
+            for piece in pieces
+        )
 
     halves = tiles(tight, [-(-side // 2) if side == max(shape) else side for side in shape])
     split = [piece for half in halves for piece in _pieces(holes, half, margin)]

@@ -12,7 +12,9 @@ _COARSE_WEIGHT = 0.03
 
 def smooth_fill(block: Floats, missing: Mask) -> Floats:
     """Fill each plane by normalised convolution, at ever coarser scales. An empty plane becomes 0."""
-    known = (~np.broadcast_to(missing, block.shape)).astype(np.float32).reshape(-1, *block.shape[-2:])
+    known = (
+        (~np.broadcast_to(missing, block.shape)).astype(np.float32).reshape(-1, *block.shape[-2:])
+    )
     sums = np.where(missing, np.float32(0), block).reshape(known.shape)
     return np.where(missing, _from_coarser(sums, known).reshape(block.shape), block)
 

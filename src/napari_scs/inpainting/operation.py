@@ -38,7 +38,9 @@ class Inpainting:
 
         def read_region(other: Region) -> Array:
             box = axes.with_region(wanted, other)
-            piece = window[within(box, held)] if overlap(box, held) == box else read(self.source, box)
+            piece = (
+                window[within(box, held)] if overlap(box, held) == box else read(self.source, box)
+            )
             block = axes.block(piece).astype(working_dtype(piece.dtype), order="C")
             block[self._missing(piece, box)] = np.nan
             return block
@@ -59,10 +61,16 @@ class Inpainting:
             own[holes] = filled
 
         cells = level.cells_in(region)
-        parallel_map(fill, [c for c in cells if crop(missing, within(overlap(c, region), region)).any()])
+        parallel_map(
+            fill, [c for c in cells if crop(missing, within(overlap(c, region), region)).any()]
+        )
 
     def _missing(self, piece: Array, box: Box) -> Array:
         block = self.axes.block(piece)
-        masked = np.broadcast_to(False, block.shape) if self.mask is None else self.axes.block(read(self.mask, box))
+        masked = (
+            np.broadcast_to(False, block.shape)
+            if self.mask is None
+            else self.axes.block(read(self.mask, box))
+        )
         finite = block.dtype.kind != "f" or (np.isfinite(block.max()) and np.isfinite(block.min()))
         return masked if finite else masked | ~np.isfinite(block)

@@ -33,7 +33,9 @@ class PatchPursuit:
         # The paper's patches overlap by two pixels.
         stride = {"fast": size - 2, "balanced": size // 2, "best": size // 4}[quality]
         dictionary = np.ascontiguousarray(centred(flat(basis.atoms)).T, np.float32)
-        return cls(dictionary / np.linalg.norm(dictionary, axis=0).max(), method == "sl0", max(stride, 1))
+        return cls(
+            dictionary / np.linalg.norm(dictionary, axis=0).max(), method == "sl0", max(stride, 1)
+        )
 
     @property
     def size(self) -> int:
@@ -68,7 +70,13 @@ class PatchPursuit:
 
         def shares(pixels: Mask) -> Floats:
             means = ndimage.uniform_filter(grid.pad(pixels), grid.size, origin=-(grid.size // 2))
-            return np.rint(means[:: grid.stride, :: grid.stride][: grid.rows, : grid.columns] * grid.size**2) / grid.size**2
+            return (
+                np.rint(
+                    means[:: grid.stride, :: grid.stride][: grid.rows, : grid.columns]
+                    * grid.size**2
+                )
+                / grid.size**2
+            )
 
         known = shares(~missing)
         hole = ndimage.minimum_filter(missing, max(grid.size * 3 // 4, 2))
@@ -104,12 +112,16 @@ def _smoothed_l0(seen: Floats, values: Floats) -> Floats:
     code = np.dot(np.dot(inverse, values), seen)
     sizes = np.sort(np.abs(code))
     # As in the paper, the smallest 80% of a code are taken for noise, and the search stops above them.
-    last = max(3 * np.sqrt(np.mean(sizes[: max(len(sizes) * 4 // 5, 1)] ** 2)), _NARROWEST * sizes[-1])
+    last = max(
+        3 * np.sqrt(np.mean(sizes[: max(len(sizes) * 4 // 5, 1)] ** 2)), _NARROWEST * sizes[-1]
+    )
     width = np.float32(2) * sizes[-1]
     while width > last:
         for _ in range(_INNER_STEPS):
             for atom in range(len(code)):
-                code[atom] -= _STEP * code[atom] * decay(np.float32(0.5) * (code[atom] / width) ** 2)
+                code[atom] -= (
+                    _STEP * code[atom] * decay(np.float32(0.5) * (code[atom] / width) ** 2)
+                )
             code -= np.dot(np.dot(inverse, np.dot(seen, code) - values), seen)
         width *= _FALL
     return code
@@ -123,5 +135,11 @@ def _matching_pursuit(seen: Floats, values: Floats) -> Floats:
     atoms = seen / lengths
     code = np.empty(len(lengths), np.float32)
     directions = np.empty((max(len(values) // 4, 1), len(lengths)), np.float32)
-    pursue(np.dot(values, atoms), np.dot(atoms.T, atoms), 0.98 * np.dot(values, values), code, directions)
+    pursue(
+        np.dot(values, atoms),
+        np.dot(atoms.T, atoms),
+        0.98 * np.dot(values, values),
+        code,
+        directions,
+    )
     return code / lengths

@@ -41,12 +41,16 @@ def read_image(path: str | PathLike[str]) -> StoredImage:
             is_tiff = file.read(2) in (b"II", b"MM")
         return read_tiff(path) if is_tiff else read_picture(path)
     except Exception as error:  # each decoder has errors of its own
-        raise ValueError(f"Cannot read the image {path}: {str(error).rstrip('.') or type(error).__name__}.") from error
+        raise ValueError(
+            f"Cannot read the image {path}: {str(error).rstrip('.') or type(error).__name__}."
+        ) from error
 
 
 def check_output(path: Path, *, overwrite: bool) -> None:
     if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"Cannot write {path}: the name should end in one of {', '.join(SUFFIXES)}.")
+        raise ValueError(
+            f"Cannot write {path}: the name should end in one of {', '.join(SUFFIXES)}."
+        )
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists already.")
     if path.is_dir() and not (is_zarr(path) and path.suffix.lower() == ".zarr"):
@@ -54,7 +58,11 @@ def check_output(path: Path, *, overwrite: bool) -> None:
 
 
 def write_image(
-    path: str | PathLike[str], image: StoredImage, *, overwrite: bool = False, progress: Progress | None = None
+    path: str | PathLike[str],
+    image: StoredImage,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
 ) -> None:
     """Write OME-TIFF, OME-Zarr, PNG or JPEG, by the name's ending.
 
@@ -68,7 +76,12 @@ def write_image(
         if suffix in PICTURES:
             check_fits(image, suffix)
             pixels = np.empty(image.data.shape, image.data.dtype)
-            _copy(image, np.asarray(image.data) if is_dask(image.data) else image.data, pixels, progress)
+            _copy(
+                image,
+                np.asarray(image.data) if is_dask(image.data) else image.data,
+                pixels,
+                progress,
+            )
             write_picture(scratch, pixels, suffix)
         elif suffix == ".zarr":
             output = ZarrOutput(scratch, image)
@@ -88,13 +101,21 @@ def _between(progress: Progress | None, start: float, end: float) -> Progress | 
 
 def _copy(image: StoredImage, data: Any, target: Any, progress: Progress | None) -> None:
     sizes = {"Y": TILE, "X": TILE, "S": 4}
-    shape = data.job.tile_shape() if isinstance(data, JobResult) else [sizes.get(a, 1) for a in image.axes]
+    shape = (
+        data.job.tile_shape()
+        if isinstance(data, JobResult)
+        else [sizes.get(a, 1) for a in image.axes]
+    )
     if is_dask(data):
         from napari_scs.tiling.storing import store_lazy
 
         # Two tasks must never write to one zarr chunk, whose sides are 512.
         edges = [np.cumsum(data.chunks[image.axes.index(axis)][:-1]) for axis in "YX"]
-        store_lazy(data.rechunk(tuple(shape)) if any((e % 512).any() for e in edges) else data, target, progress)
+        store_lazy(
+            data.rechunk(tuple(shape)) if any((e % 512).any() for e in edges) else data,
+            target,
+            progress,
+        )
         return
 
     def copy(box: Box) -> None:

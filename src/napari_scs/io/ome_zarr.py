@@ -37,17 +37,30 @@ def read_zarr(path: Path) -> StoredImage:
     described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described]
     axes = _letters(described)
     spacing, origin = np.ones(data.ndim), np.zeros(data.ndim)
-    for step in (*finest.get("coordinateTransformations", ()), *scales.get("coordinateTransformations", ())):
+    for step in (
+        *finest.get("coordinateTransformations", ()),
+        *scales.get("coordinateTransformations", ()),
+    ):
         spacing *= step.get("scale", 1)
         origin = origin * step.get("scale", 1) + step.get("translation", 0)
     channels = attributes.get("omero", {}).get("channels", [])
     names = tuple(str(channel.get("label", "")) for channel in channels)
-    units = {a: name for a, axis in zip(axes, described, strict=True) if (name := unit_name(axis.get("unit")))}
-    spacings, origins = (dict(zip(axes, values.tolist(), strict=True)) for values in (spacing, origin))
+    units = {
+        a: name
+        for a, axis in zip(axes, described, strict=True)
+        if (name := unit_name(axis.get("unit")))
+    }
+    spacings, origins = (
+        dict(zip(axes, values.tolist(), strict=True)) for values in (spacing, origin)
+    )
     if (own := node.attrs.get("napari_scs")) and own["rgb"]:  # type: ignore[index,call-overload]
         import dask.array as da
 
-        data, axes, names = da.moveaxis(da.from_zarr(data), axes.index("C"), -1), axes.replace("C", "") + "S", ()
+        data, axes, names = (
+            da.moveaxis(da.from_zarr(data), axes.index("C"), -1),
+            axes.replace("C", "") + "S",
+            (),
+        )
     spacings = {axis: size for axis, size in spacings.items() if size != 1 or axis in units}
     return StoredImage(data, axes, spacings, units, names if any(names) else (), origins)
 
@@ -58,7 +71,9 @@ def _letters(described: list[dict[str, Any]]) -> str:
         return names
     spare = {"time": "T", "channel": "C", "space": "XYZ", None: "QRUVW"}
     unused = {kind: list(letters) for kind, letters in spare.items()}
-    return "".join((unused.get(axis.get("type")) or unused[None]).pop(0) for axis in described[::-1])[::-1]
+    return "".join(
+        (unused.get(axis.get("type")) or unused[None]).pop(0) for axis in described[::-1]
+    )[::-1]
 
 
 class ZarrOutput:
@@ -75,7 +90,13 @@ class ZarrOutput:
         group = zarr.create_group(path, zarr_format=3)
         names, dtype = [letter.lower() for letter in axes], image.data.dtype.newbyteorder("=")
         self._levels = [
-            group.create_array(str(level), shape=shape, dtype=dtype, chunks=_plane(shape, _CHUNK), dimension_names=names)
+            group.create_array(
+                str(level),
+                shape=shape,
+                dtype=dtype,
+                chunks=_plane(shape, _CHUNK),
+                dimension_names=names,
+            )
             for level, shape in enumerate(shapes)
         ]
         self.finest = Reordered(self._levels[0], order)
@@ -91,20 +112,32 @@ class ZarrOutput:
             ]
             datasets.append({"path": str(level), "coordinateTransformations": steps})
         described = [
-            {"name": letter.lower(), "type": _KINDS[letter]} | ({"unit": image.units[was]} if was in image.units else {})
+            {"name": letter.lower(), "type": _KINDS[letter]}
+            | ({"unit": image.units[was]} if was in image.units else {})
             for letter, was in zip(axes, own, strict=True)
         ]
-        ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": described, "datasets": datasets}]}
+        ome: dict[str, Any] = {
+            "version": "0.5",
+            "multiscales": [{"axes": described, "datasets": datasets}],
+        }
         if image.channel_names:
             ome["omero"] = {"channels": [_channel(name, dtype) for name in image.channel_names]}
         # OME-Zarr has no way to say that channels are the colours of a photo.
-        group.attrs.update({"ome": ome, "napari_scs": {"rgb": "S" in image.axes and "C" not in image.axes}})
+        group.attrs.update(
+            {"ome": ome, "napari_scs": {"rgb": "S" in image.axes and "C" not in image.axes}}
+        )
 
     def build_pyramid(self, progress: Progress | None) -> None:
-        work = [tiles(full_box(level.shape), _plane(level.shape, TILE)) for level in self._levels[1:]]
+        work = [
+            tiles(full_box(level.shape), _plane(level.shape, TILE)) for level in self._levels[1:]
+        ]
         before, total = 0, sum(map(len, work))
         for (fine, coarse), boxes in zip(pairwise(self._levels), work, strict=True):
-            report = None if progress is None else lambda done, _, before=before: progress(before + done, total)
+            report = (
+                None
+                if progress is None
+                else lambda done, _, before=before: progress(before + done, total)
+            )
             parallel_map(partial(_reduce, fine, coarse), boxes, report)
             before += len(boxes)
 
@@ -115,7 +148,11 @@ def _plane(shape: tuple[int, ...], side: int) -> tuple[int, ...]:
 
 def _channel(name: str, dtype: np.dtype[Any]) -> dict[str, Any]:
     low, high = (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else (0, 65535)
-    return {"label": name, "color": "FFFFFF", "window": {"min": low, "max": high, "start": low, "end": high}}
+    return {
+        "label": name,
+        "color": "FFFFFF",
+        "window": {"min": low, "max": high, "start": low, "end": high},
+    }
 
 
 def _reduce(fine: Any, coarse: Any, box: Box) -> None:

@@ -20,7 +20,9 @@ def read_picture(path: Path) -> StoredImage:
         else:
             upright = ImageOps.exif_transpose(picture)
             pixels = np.array(upright if upright.mode == "L" else upright.convert("RGB"))
-    return StoredImage(pixels, "YX" if pixels.ndim == 2 else "YXC" if pixels.shape[2] == 2 else "YXS")
+    return StoredImage(
+        pixels, "YX" if pixels.ndim == 2 else "YXC" if pixels.shape[2] == 2 else "YXS"
+    )
 
 
 def check_fits(image: StoredImage, suffix: str) -> None:
@@ -39,6 +41,8 @@ def check_fits(image: StoredImage, suffix: str) -> None:
 
 def write_picture(path: Path, pixels: Array, suffix: str) -> None:
     if suffix == ".png":
-        path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))))
+        path.write_bytes(
+            imagecodecs.png_encode(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
+        )
     else:
         Image.fromarray(pixels).save(path, "JPEG", quality=95, subsampling=0)

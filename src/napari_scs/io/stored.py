@@ -68,24 +68,35 @@ class StoredImage:
     def __post_init__(self) -> None:
         axes, shape = self.axes, tuple(self.data.shape)
         if len(set(axes)) != len(axes) or len(axes) != len(shape) or not {"Y", "X"} <= set(axes):
-            raise ValueError(f"The axes {axes!r} should be {len(shape)} different letters, with Y and X, for the shape {shape}.")
+            raise ValueError(
+                f"The axes {axes!r} should be {len(shape)} different letters, with Y and X, for the shape {shape}."
+            )
         if "S" in axes and (axes[-1] != "S" or shape[-1] not in (3, 4)):
-            raise ValueError(f"S stands for 3 or 4 colours on the last axis, but {axes!r} has the shape {shape}.")
+            raise ValueError(
+                f"S stands for 3 or 4 colours on the last axis, but {axes!r} has the shape {shape}."
+            )
 
     @property
     def roles(self) -> dict[str, Any]:
         """The ``rgb`` and ``channel_axis`` keywords that the axes call for."""
-        return {"rgb": "S" in self.axes, "channel_axis": self.axes.index("C") if "C" in self.axes else None}
+        return {
+            "rgb": "S" in self.axes,
+            "channel_axis": self.axes.index("C") if "C" in self.axes else None,
+        }
 
     def standard_axes(self, *, colour_as_channel: bool) -> str:
         """Return the axes in OME's letters, with an unused one for each that OME does not know."""
-        axes = self.axes.replace("S", "C") if colour_as_channel and "C" not in self.axes else self.axes
+        axes = (
+            self.axes.replace("S", "C") if colour_as_channel and "C" not in self.axes else self.axes
+        )
         known = "TCZYX" if colour_as_channel else "TCZYXS"
         spare = [letter for letter in "ZTC" if letter not in axes]
         for letter in reversed(axes):
             if letter not in known:
                 if not spare:
-                    raise ValueError(f"OME files hold at most five axes, but this image has {self.axes}.")
+                    raise ValueError(
+                        f"OME files hold at most five axes, but this image has {self.axes}."
+                    )
                 axes = axes.replace(letter, spare.pop(0))
         return axes
 

@@ -31,12 +31,16 @@ def read_tiff(path: Path) -> StoredImage:
         if series.nbytes > _BEST_COMPRESSION * file.filehandle.size + _EAGER_BYTES:
             raise ValueError(f"its header claims the shape {series.shape}, far more than it holds")
         if len(file.series) > 1 and file.is_ome:
-            warnings.warn(f"{path} holds {len(file.series)} images; only the first is used.", stacklevel=3)
+            warnings.warn(
+                f"{path} holds {len(file.series)} images; only the first is used.", stacklevel=3
+            )
         axes, calibration = _unique(series.axes), _calibration(file, page)
         if series.nbytes <= _EAGER_BYTES:
             data: Any = series.asarray()
         elif series.dataoffset is not None:
-            data = RawArray(path, series.dataoffset, series.shape, series.dtype.newbyteorder(file.byteorder))
+            data = RawArray(
+                path, series.dataoffset, series.shape, series.dtype.newbyteorder(file.byteorder)
+            )
             if series.dataoffset + series.nbytes > file.filehandle.size:
                 raise ValueError("it is cut short")
         else:
@@ -45,7 +49,11 @@ def read_tiff(path: Path) -> StoredImage:
         if series.kind != "imagej" and file.is_imagej and math.prod(series.shape[:-2]) < expected:
             raise ValueError(f"it is cut short: it should hold {expected} planes")
         # ImageJ keeps measurements under a display palette; elsewhere the palette is the picture.
-        palette = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej else None
+        palette = (
+            page.colormap
+            if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej
+            else None
+        )
         coloured = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
     if palette is not None and not _is_ramp(palette):
         colours = palette >> 8 if palette.max() > 255 else palette
@@ -53,7 +61,11 @@ def read_tiff(path: Path) -> StoredImage:
     elif "S" in axes:
         if coloured and data.shape[axes.index("S")] in (3, 4):
             if axes[-1] != "S":
-                data = np.moveaxis(data if isinstance(data, np.ndarray) else da.from_array(data, name=False), axes.index("S"), -1)
+                data = np.moveaxis(
+                    data if isinstance(data, np.ndarray) else da.from_array(data, name=False),
+                    axes.index("S"),
+                    -1,
+                )
             axes = axes.replace("S", "") + "S"
         else:
             axes = _unique(axes.replace("S", "C"))
@@ -77,13 +89,18 @@ def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, 
     if file.ome_metadata:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
         if pixels is not None:
-            found = {a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"}
+            found = {
+                a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "µm"))
+                for a in "ZYX"
+            }
             found["T"] = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
             names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
     elif imagej := file.imagej_metadata:
         unit = imagej.get("unit")
         if unit_name(unit):
-            found = {a: (1 / n, imagej.get(f"{a.lower()}unit", unit)) for a, n in per_unit.items() if n}
+            found = {
+                a: (1 / n, imagej.get(f"{a.lower()}unit", unit)) for a, n in per_unit.items() if n
+            }
         found["Z"] = imagej.get("spacing"), imagej.get("zunit", unit)
         found["T"] = imagej.get("finterval"), imagej.get("tunit", "s")
         labels = imagej.get("Labels")
@@ -91,9 +108,15 @@ def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, 
             names = tuple(map(str, labels))
     elif page.resolutionunit == tifffile.RESUNIT.CENTIMETER or min(per_unit.values()) > 2400:
         # Fewer dots an inch than that are a setting for printing, not a measurement.
-        unit = page.resolutionunit.name if isinstance(page.resolutionunit, tifffile.RESUNIT) else None
+        unit = (
+            page.resolutionunit.name if isinstance(page.resolutionunit, tifffile.RESUNIT) else None
+        )
         found = {axis: (1 / count, unit) for axis, count in per_unit.items() if count}
-    found = {axis: (abs(float(size)), unit) for axis, (size, unit) in found.items() if size and float(size)}
+    found = {
+        axis: (abs(float(size)), unit)
+        for axis, (size, unit) in found.items()
+        if size and float(size)
+    }
     return {
         "spacing": {axis: size for axis, (size, _) in found.items()},
         "units": {axis: name for axis, (_, unit) in found.items() if (name := unit_name(unit))},
@@ -114,8 +137,12 @@ class RawArray(ComputedArray):
     def __setitem__(self, box: Box, values: Array) -> None:
         # Plain writes report a full disk as an error, where a mapped file would kill the process.
         strides = np.cumprod([self.dtype.itemsize, *self.shape[:0:-1]])[::-1]
-        corner = self._offset + sum(int(part.start * step) for part, step in zip(box, strides, strict=True))
-        outer = max((axis for axis in range(self.ndim) if values.shape[axis] < self.shape[axis]), default=0)
+        corner = self._offset + sum(
+            int(part.start * step) for part, step in zip(box, strides, strict=True)
+        )
+        outer = max(
+            (axis for axis in range(self.ndim) if values.shape[axis] < self.shape[axis]), default=0
+        )
         values = np.ascontiguousarray(values, self.dtype)
         with self._path.open("r+b") as file:
             for index in np.ndindex(values.shape[:outer]):
@@ -128,9 +155,14 @@ def create_tiff(path: Path, image: StoredImage) -> Reordered:
     standard = image.standard_axes(colour_as_channel=False)
     axes = "".join(sorted(standard, key=lambda letter: "YXS".find(letter)))
     order = tuple(standard.index(letter) for letter in axes)
-    shape, dtype = tuple(image.data.shape[axis] for axis in order), image.data.dtype.newbyteorder("=")
+    shape, dtype = (
+        tuple(image.data.shape[axis] for axis in order),
+        image.data.dtype.newbyteorder("="),
+    )
     if dtype.name in ("float16", "int64", "uint64"):
-        raise ValueError(f"OME-TIFF cannot hold {dtype.name} pixels: write a .zarr, or choose another dtype.")
+        raise ValueError(
+            f"OME-TIFF cannot hold {dtype.name} pixels: write a .zarr, or choose another dtype."
+        )
     metadata: dict[str, Any] = {"axes": axes}
     for own, letter in zip(image.axes, standard, strict=True):
         if own in image.spacing and letter in "TZYX":
@@ -139,10 +171,18 @@ def create_tiff(path: Path, image: StoredImage) -> Reordered:
             if own in image.units:
                 metadata[f"{key}Unit"] = unit_symbol(image.units[own])
     if len(image.channel_names) == (shape[axes.index("C")] if "C" in axes else 1):
-        metadata["Channel"] = {"Name": [escape(name, {'"': "&quot;"}) for name in image.channel_names]}
+        metadata["Channel"] = {
+            "Name": [escape(name, {'"': "&quot;"}) for name in image.channel_names]
+        }
     photometric = "rgb" if "S" in axes else "minisblack"
     offset, _ = tifffile.imwrite(  # type: ignore[misc]
-        path, shape=shape, dtype=dtype, ome=True, photometric=photometric, metadata=metadata,
-        bigtiff=math.prod(shape) * dtype.itemsize > 2**31, returnoffset=True,
+        path,
+        shape=shape,
+        dtype=dtype,
+        ome=True,
+        photometric=photometric,
+        metadata=metadata,
+        bigtiff=math.prod(shape) * dtype.itemsize > 2**31,
+        returnoffset=True,
     )
     return Reordered(RawArray(path, offset, shape, dtype), order)

@@ -112,7 +112,9 @@ class Canvas:
             if not wanted:
                 return
 
-            def paint(tile: Box, job: Job = job, memory: Memory = memory, view: _View = view) -> None:
+            def paint(
+                tile: Box, job: Job = job, memory: Memory = memory, view: _View = view
+            ) -> None:
                 pixels = memory.recall(str(tile), lambda: job.compute(tile))
                 with self._lock:
                     # A view that has been replaced meanwhile may share its pixels with the new one.
@@ -132,10 +134,15 @@ class Canvas:
         plane = axes.y, axes.x
         fitting = [s for s in self._sources if s.shape[axes.x] * step >= 0.7 * axes.shape[axes.x]]
         source = fitting[-1]
-        ratios = [own / full * (step if a in plane else 1) for a, (own, full) in enumerate(zip(source.shape, axes.shape, strict=True))]
+        ratios = [
+            own / full * (step if a in plane else 1)
+            for a, (own, full) in enumerate(zip(source.shape, axes.shape, strict=True))
+        ]
         side = max(int(_READ_SIDE / max(ratios)), 8)
         try:
-            for piece in tiles(view.box, [side if a in (*plane, axes.colour) else 1 for a in range(len(ratios))]):
+            for piece in tiles(
+                view.box, [side if a in (*plane, axes.colour) else 1 for a in range(len(ratios))]
+            ):
                 current = self._views.get(level)
                 if current is None or current.pixels is not view.pixels:
                     return

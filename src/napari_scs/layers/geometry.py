@@ -25,7 +25,9 @@ def grid_shape(layer: Layer) -> tuple[int, ...]:
 def placement(layer: Layer) -> dict[str, Any]:
     """Return the keywords that put a new layer on the same grid."""
     # Two layers given one Affine object would share it.
-    return {name: copy(getattr(layer, name)) for name in _PLACEMENT} | {"affine": layer.affine.affine_matrix.copy()}
+    return {name: copy(getattr(layer, name)) for name in _PLACEMENT} | {
+        "affine": layer.affine.affine_matrix.copy()
+    }
 
 
 def look(layer: Image) -> dict[str, Any]:

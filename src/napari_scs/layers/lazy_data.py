@@ -10,7 +10,6 @@ from napari_scs.core.blocks import Array
 from napari_scs.layers.canvas import Canvas
 from napari_scs.tiling.axes import Box
 from napari_scs.tiling.job import Job
-from napari_scs.tiling.lazy import as_dask
 
 # napari reads the whole plane of a layer that has one scale.
 _LARGEST_PLANE, _SMALLEST_LEVEL = 2048, 512
@@ -39,7 +38,10 @@ class _Window:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if 0 in self.shape:
             return np.empty(self.shape, dtype or self.dtype)
-        box: Box = tuple(slice(r[0], r[-1] + 1) if isinstance(r, range) else slice(r, r + 1) for r in self._ranges)
+        box: Box = tuple(
+            slice(r[0], r[-1] + 1) if isinstance(r, range) else slice(r, r + 1)
+            for r in self._ranges
+        )
         rest = tuple(slice(None, None, r.step) if isinstance(r, range) else 0 for r in self._ranges)
         return np.asarray(self._canvas.show(self._level, box)[rest], dtype)
 
@@ -49,13 +51,19 @@ class LiveArray(da.Array):
     level: int
 
     def _window(self) -> _Window:
-        return _Window(self.canvas, self.level, [range(length) for length in self.shape], self.dtype)
+        return _Window(
+            self.canvas, self.level, [range(length) for length in self.shape], self.dtype
+        )
 
     def __getitem__(self, key: Any) -> Any:
         return self._window()[key] if _called_for_drawing() else super().__getitem__(key)
 
     def __array__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._window().__array__() if _called_for_drawing() else super().__array__(*args, **kwargs)
+        return (
+            self._window().__array__()
+            if _called_for_drawing()
+            else super().__array__(*args, **kwargs)
+        )
 
 
 def level_steps(job: Job, *, multiscale: bool) -> list[int]:
@@ -68,12 +76,14 @@ def level_steps(job: Job, *, multiscale: bool) -> list[int]:
 
 def every_nth(array: Any, job: Job, step: int) -> Any:
     plane = job.axes.y, job.axes.x
-    return array[tuple(slice(None, None, step if axis in plane else 1) for axis in range(array.ndim))]
+    return array[
+        tuple(slice(None, None, step if axis in plane else 1) for axis in range(array.ndim))
+    ]
 
 
-def live_levels(job: Job, canvas: Canvas, *, multiscale: bool) -> list[LiveArray]:
+def live_levels(exact: da.Array, canvas: Canvas, *, multiscale: bool) -> list[LiveArray]:
     """Return the result's pyramid. Every level holds restored pixels when it is computed."""
-    exact, levels = as_dask(job), []
+    job, levels = canvas.job, []
     for level, step in enumerate(level_steps(job, multiscale=multiscale)):
         own = every_nth(exact, job, step)
         array = LiveArray(own.dask, own.name, own.chunks, meta=own._meta)

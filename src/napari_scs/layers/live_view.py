@@ -46,7 +46,11 @@ class _Watcher:
 
     def _tick(self, event: Any = None) -> None:
         viewer = self._viewer()
-        live = {canvas: layer for layer in (viewer.layers if viewer else ()) if (canvas := canvas_of(layer))}
+        live = {
+            canvas: layer
+            for layer in (viewer.layers if viewer else ())
+            if (canvas := canvas_of(layer))
+        }
         for canvas in self._canvases - live.keys():
             canvas.stop()
         new, self._canvases = live.keys() - self._canvases, set(live)

@@ -8,7 +8,13 @@ from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_scs.api.checks import choice
 from napari_scs.core.blocks import Array
-from napari_scs.layers.geometry import current_index, displayed_axes, finest, grid_shape, pixels_to_layer
+from napari_scs.layers.geometry import (
+    current_index,
+    displayed_axes,
+    finest,
+    grid_shape,
+    pixels_to_layer,
+)
 from napari_scs.layers.shape_masks import ShapesMask, mapped
 from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
 from napari_scs.tiling.job import TILE, tiles
@@ -19,7 +25,13 @@ PLANES = ("drawn", "current", "all")
 
 
 def layer_mask(
-    viewer: Any, image: Image, layer: Layer, *, planes: str = "drawn", label: int | None = None, invert: bool = False
+    viewer: Any,
+    image: Image,
+    layer: Layer,
+    *,
+    planes: str = "drawn",
+    label: int | None = None,
+    invert: bool = False,
 ) -> Source:
     """Take a snapshot of a mask layer, which later painting does not change.
 
@@ -40,7 +52,9 @@ def layer_mask(
     limit = full_box(mask.shape)
     if planes == "current":
         shown, index = displayed_axes(viewer, image.ndim), current_index(viewer, image)
-        limit = tuple(limit[axis] if axis in shown else slice(at, at + 1) for axis, at in enumerate(index))
+        limit = tuple(
+            limit[axis] if axis in shown else slice(at, at + 1) for axis, at in enumerate(index)
+        )
     return _Limited(mask, limit, invert)
 
 
@@ -64,7 +78,14 @@ class _LabelsMask(ComputedArray):
     With ``plane``, what is painted anywhere along the other axes applies all along them.
     """
 
-    def __init__(self, labels: Labels, image: Image, label: int | None, index: tuple[int, ...], plane: list[int] | None) -> None:
+    def __init__(
+        self,
+        labels: Labels,
+        image: Image,
+        label: int | None,
+        index: tuple[int, ...],
+        plane: list[int] | None,
+    ) -> None:
         super().__init__(grid_shape(image), bool)
         self._data, self._label = finest(labels), label
         if isinstance(self._data, np.ndarray) and not isinstance(self._data, np.memmap):
@@ -79,6 +100,9 @@ class _LabelsMask(ComputedArray):
         self._merged = [axis for axis in range(labels.ndim) if plane and axis not in plane]
         self._linear[self._merged], self._offset[self._merged] = 0, 0
         self._projections = Memory()
+        self._same_grid = self._data.shape == self.shape and np.allclose(
+            np.c_[self._linear, self._offset], np.eye(self.ndim, self.ndim + 1), rtol=0, atol=1e-9
+        )
 
     def _chosen(self, labels: Array) -> Array:
         if self._label is not None:
@@ -87,15 +111,25 @@ class _LabelsMask(ComputedArray):
         return labels.astype(bool, copy=False)
 
     def read_box(self, box: Box) -> Array:
+        if self._same_grid:
+            return self._read(box)
         result = np.zeros(box_shape(box), bool)
         # Pieces small enough that finer labels under them still fit in memory.
         side = max(int(TILE / max(np.abs(self._linear).max(), 1)), 16)
         for piece in tiles(box, [side] * self.ndim):
-            voxels = [np.floor(each + 0.5 + 1e-9).astype(int) for each in mapped(self._linear, self._offset, piece)]
-            near = overlap(tuple(slice(int(v.min()), int(v.max()) + 1) for v in voxels), full_box(self._data.shape))
+            voxels = [
+                np.floor(each + 0.5 + 1e-9).astype(int)
+                for each in mapped(self._linear, self._offset, piece)
+            ]
+            near = overlap(
+                tuple(slice(int(v.min()), int(v.max()) + 1) for v in voxels),
+                full_box(self._data.shape),
+            )
             if not all(box_shape(near)) or not (chosen := self._read(near)).any():
                 continue
-            clipped = tuple(v.clip(part.start, part.stop - 1) for v, part in zip(voxels, near, strict=True))
+            clipped = tuple(
+                v.clip(part.start, part.stop - 1) for v, part in zip(voxels, near, strict=True)
+            )
             values = chosen[tuple(v - part.start for v, part in zip(clipped, near, strict=True))]
             for voxel, inside in zip(voxels, clipped, strict=True):
                 values = values & (voxel == inside)
@@ -107,8 +141,13 @@ class _LabelsMask(ComputedArray):
             return self._chosen(read(self._data, box))
 
         def project() -> Array:
-            through = tuple(slice(0, self._data.shape[a]) if a in self._merged else part for a, part in enumerate(box))
-            planes = (self._chosen(read(self._data, plane)) for plane in tiles(through, box_shape(box)))
+            through = tuple(
+                slice(0, self._data.shape[a]) if a in self._merged else part
+                for a, part in enumerate(box)
+            )
+            planes = (
+                self._chosen(read(self._data, plane)) for plane in tiles(through, box_shape(box))
+            )
             return reduce(np.logical_or, planes)
 
         return self._projections.recall(str(box), project)

@@ -16,13 +16,28 @@ KEY = "napari_scs"
 
 def record(function: str, *positional: Any, **options: Any) -> dict[str, Any]:
     """Describe a call of ``layers.<function>`` in plain values."""
-    options = {name: value for name, value in options.items() if not callable(value) or name == "dtype"}
+    options = {
+        name: value for name, value in options.items() if not callable(value) or name == "dtype"
+    }
     leading = [] if function == "learn_from_layers" else ["viewer"]
-    arguments = [*leading, *map(_python, positional), *(f"{k}={_python(v)}" for k, v in options.items())]
+    arguments = [
+        *leading,
+        *map(_python, positional),
+        *(f"{k}={_python(v)}" for k, v in options.items()),
+    ]
     lines = ["import napari_scs as scs", "from napari_scs import layers", ""]
-    if any(isinstance(v, Basis) or (isinstance(v, NoiseModel) and not _is_camera(v)) for v in options.values()):
+    if any(
+        (isinstance(v, Basis) and v.file is None)
+        or (isinstance(v, NoiseModel) and not _is_camera(v))
+        for v in options.values()
+    ):
         lines.append("# First save the basis or the noise model under the name used here.")
-    lines += [f"result = layers.{function}(", *(f"    {argument}," for argument in arguments), ")", ""]
+    lines += [
+        f"result = layers.{function}(",
+        *(f"    {argument}," for argument in arguments),
+        ")",
+        "",
+    ]
     return {
         "version": version("napari-scs"),
         "function": function,
@@ -34,7 +49,11 @@ def record(function: str, *positional: Any, **options: Any) -> dict[str, Any]:
 
 def _is_camera(model: NoiseModel) -> bool:
     first = model.channels[0]
-    return len(model.channels) == len(first.curves) == 1 and first.curves[0].is_line and first.spectra == (Spectrum(),)
+    return (
+        len(model.channels) == len(first.curves) == 1
+        and first.curves[0].is_line
+        and first.spectra == (Spectrum(),)
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -59,7 +78,7 @@ def _python(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_python, value))}]"
     if isinstance(value, Basis):
-        return f"scs.load_basis({value.name + '.scsb'!r})"
+        return f"scs.load_basis({str(value.file or value.name + '.scsb')!r})"
     if isinstance(value, NoiseModel):
         if not _is_camera(value):
             return "scs.NoiseModel.load('noise.json')"

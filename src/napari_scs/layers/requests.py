@@ -16,6 +16,7 @@ from napari_scs.layers.lazy_data import every_nth, level_steps, live_levels
 from napari_scs.layers.live_view import keep_live
 from napari_scs.layers.record import KEY
 from napari_scs.tiling.job import Job
+from napari_scs.tiling.lazy import as_dask
 
 # Planes larger than this may not fit in a texture.
 _LARGEST_IN_MEMORY_PLANE = 8192
@@ -31,30 +32,45 @@ class Request:
     record: dict[str, Any]
 
     @classmethod
-    def of(cls, layer: Image, suffix: str, plan: Callable[[Progress | None], Job], record: dict[str, Any]) -> "Request":
+    def of(
+        cls,
+        layer: Image,
+        suffix: str,
+        plan: Callable[[Progress | None], Job],
+        record: dict[str, Any],
+    ) -> "Request":
         sources = list(layer.data) if layer.multiscale else [layer.data]
-        return cls(plan, sources, {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}, record)
+        return cls(
+            plan,
+            sources,
+            {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)},
+            record,
+        )
 
-    def run(self, progress: Progress | None = None) -> "Result":
-        """Compute the result of a source in memory, and set up that of a lazy one."""
-        job, record = self.plan(progress), dict(self.record)
+    def keywords_for(self, job: Job) -> dict[str, Any]:
+        record = dict(self.record)
         if isinstance(job.operation, Denoising):
             record["noise"] = str(job.operation.noise)
         else:
             record["filled"] = filled_pixels(job)
             if has_nothing_to_fill(job):
                 record["note"] = NOTHING_TO_FILL
-        keywords = self.keywords | {"metadata": {KEY: record}}
+        return self.keywords | {"metadata": {KEY: record}}
+
+    def run(self, progress: Progress | None = None) -> "Result":
+        """Compute the result of a source in memory, and set up that of a lazy one."""
+        job = self.plan(progress)
+        keywords = self.keywords_for(job)
         if not isinstance(self.sources[0], np.ndarray):
-            return self.live(job, keywords)
+            canvas = Canvas(job, self.sources)
+            levels = live_levels(as_dask(job), canvas, multiscale=len(self.sources) > 1)
+            return Result(levels, keywords, job, canvas)
         pixels = job.compute(progress=progress)
         large = len(self.sources) > 1 and max(job.axes.extent) > _LARGEST_IN_MEMORY_PLANE
         steps = level_steps(job, multiscale=True)[1:] if large else []
-        return Result([pixels, *(every_nth(pixels, job, step) for step in steps)], keywords, job, None)
-
-    def live(self, job: Job, keywords: dict[str, Any], canvas: Canvas | None = None) -> "Result":
-        canvas = canvas or Canvas(job, self.sources)
-        return Result(live_levels(job, canvas, multiscale=len(self.sources) > 1), keywords, job, canvas)
+        return Result(
+            [pixels, *(every_nth(pixels, job, step) for step in steps)], keywords, job, None
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,9 @@ def denoise_layer(viewer: Any, image_layer: Image, **options: Any) -> Image:
     return denoising_request(viewer, image_layer, **options).run(progress).add_to(viewer)
 
 
-def inpaint_layer(viewer: Any, image_layer: Image, mask_layer: Layer | None = None, **options: Any) -> Image:
+def inpaint_layer(
+    viewer: Any, image_layer: Image, mask_layer: Layer | None = None, **options: Any
+) -> Image:
     """Add a copy of a layer with the pixels under a Shapes or Labels layer filled, and return it.
 
     ``metadata["napari_scs"]["filled"]`` is the mask of the filled pixels, as a lazy array.
@@ -54,13 +56,17 @@ def inpaint_layer(viewer: Any, image_layer: Image, mask_layer: Layer | None = No
         one label in place of all. ``invert=True`` fills what is not marked.
     """
     progress = options.pop("progress", None)
-    layer = inpainting_request(viewer, image_layer, mask_layer, **options).run(progress).add_to(viewer)
+    layer = (
+        inpainting_request(viewer, image_layer, mask_layer, **options).run(progress).add_to(viewer)
+    )
     if note := layer.metadata[KEY].get("note"):
         warnings.warn(note, stacklevel=2)
     return layer
 
 
-def learn_from_layers(image_layers: Image | Sequence[Image], region_layer: Layer | None = None, **options: Any) -> Basis:
+def learn_from_layers(
+    image_layers: Image | Sequence[Image], region_layer: Layer | None = None, **options: Any
+) -> Basis:
     """Learn a basis from layers, inside a Shapes or Labels layer if one is given.
 
     The options are those of `napari_scs.learn_basis`.
@@ -92,25 +98,44 @@ def denoising_request(viewer: Any, layer: Image, **options: Any) -> Request:
         if impulses:
             own["mask"] = with_impulses(data, own.get("mask"), **roles)
         if background is not None:
-            own["noise"] = estimate_noise(data, mask=own.get("mask"), background=background, progress=waiting(progress), **roles)
+            own["noise"] = estimate_noise(
+                data,
+                mask=own.get("mask"),
+                background=background,
+                progress=waiting(progress),
+                **roles,
+            )
         return plan_denoising(data, progress=progress, **own)
 
     return Request.of(layer, "denoised", plan, made)
 
 
-def inpainting_request(viewer: Any, layer: Image, mask_layer: Layer | None, **options: Any) -> Request:
+def inpainting_request(
+    viewer: Any, layer: Image, mask_layer: Layer | None, **options: Any
+) -> Request:
     made = record("inpaint_layer", _checked(layer), mask_layer, **options)
     data, options = finest(layer), {"rgb": layer.rgb, **options}
     marking = {name: options.pop(name) for name in ("planes", "label", "invert") if name in options}
     mask = None if mask_layer is None else layer_mask(viewer, layer, mask_layer, **marking)
-    return Request.of(layer, "inpainted", lambda progress: plan_inpainting(data, mask, progress=progress, **options), made)
+    return Request.of(
+        layer,
+        "inpainted",
+        lambda progress: plan_inpainting(data, mask, progress=progress, **options),
+        made,
+    )
 
 
-def learning_request(layers: Image | Sequence[Image], region_layer: Layer | None, **options: Any) -> Callable[..., Basis]:
+def learning_request(
+    layers: Image | Sequence[Image], region_layer: Layer | None, **options: Any
+) -> Callable[..., Basis]:
     """Return the call that learns, which takes further options."""
     from napari_scs.api.learn import learn_basis
 
     listed = [_checked(layer) for layer in ([layers] if isinstance(layers, Layer) else layers)]
     if region_layer is not None:
         options["region"] = [layer_mask(None, layer, region_layer) for layer in listed]
-    return partial(learn_basis, [finest(layer) for layer in listed], **{"rgb": [layer.rgb for layer in listed], **options})
+    return partial(
+        learn_basis,
+        [finest(layer) for layer in listed],
+        **{"rgb": [layer.rgb for layer in listed], **options},
+    )

@@ -46,23 +46,33 @@ class _Figure:
         length = np.hypot(*(points[1] - points[0]))
         down, right = (points[1] - points[0]) / length
         along, aside = a * down + b * right, a * right - b * down
-        return (abs(aside) <= self.half_width + _SLACK) & (along >= -_SLACK) & (along <= length + _SLACK)
+        return (
+            (abs(aside) <= self.half_width + _SLACK)
+            & (along >= -_SLACK)
+            & (along <= length + _SLACK)
+        )
 
 
 class ShapesMask(ComputedArray):
     """A snapshot of a Shapes layer. ``displayed`` says which of its axes are on screen."""
 
-    def __init__(self, shapes: Shapes, image: Image, displayed: Sequence[int], *, every_plane: bool) -> None:
+    def __init__(
+        self, shapes: Shapes, image: Image, displayed: Sequence[int], *, every_plane: bool
+    ) -> None:
         super().__init__(grid_shape(image), bool)
         matrix = pixels_to_layer(image, shapes)
         ndim = len(matrix) - 1
         extra, added = ndim - self.ndim, ndim - shapes.ndim
         self._linear, self._offset = matrix[:ndim, extra:ndim], matrix[:ndim, ndim]
         self._figures: list[_Figure] = []
-        for vertices, kind, width in zip(shapes.data, shapes.shape_type, shapes.edge_width, strict=True):
+        for vertices, kind, width in zip(
+            shapes.data, shapes.shape_type, shapes.edge_width, strict=True
+        ):
             vertices = np.asarray(vertices, float)
             spans = np.ptp(vertices, axis=0) > _SLACK
-            ranked = sorted(range(shapes.ndim), key=lambda axis: (spans[axis], axis in displayed, axis))
+            ranked = sorted(
+                range(shapes.ndim), key=lambda axis: (spans[axis], axis in displayed, axis)
+            )
             own = sorted(ranked[-2:])
             plane = [axis + added for axis in own]
             place = np.full(ndim, np.nan)
@@ -73,15 +83,22 @@ class ShapesMask(ComputedArray):
             least = np.linalg.norm(self._linear[plane], axis=1).max() / 2
             self._figures += _figures(kind, vertices[:, own], max(width / 2, least), plane, place)
         inverse = np.linalg.inv(matrix)[extra:ndim]
-        self._extents = np.array([self._extent(figure, inverse) for figure in self._figures]).reshape(-1, 2, self.ndim)
+        self._extents = np.array(
+            [self._extent(figure, inverse) for figure in self._figures]
+        ).reshape(-1, 2, self.ndim)
 
     def _extent(self, figure: _Figure, inverse: Array) -> Array:
         """Return the first and the past-the-end pixel of a box around a figure."""
         centre, radius = np.nan_to_num(figure.place), np.where(np.isnan(figure.place), 1e12, 0)
         low, high = figure.points.min(axis=0), figure.points.max(axis=0)
-        centre[figure.plane], radius[figure.plane] = (low + high) / 2, (high - low) / 2 + figure.half_width
+        centre[figure.plane], radius[figure.plane] = (
+            (low + high) / 2,
+            (high - low) / 2 + figure.half_width,
+        )
         middle, reach = inverse @ np.append(centre, 1), np.abs(inverse[:, :-1]) @ radius
-        return np.clip([np.floor(middle - reach), np.ceil(middle + reach) + 1], 0, self.shape).astype(int)
+        return np.clip(
+            [np.floor(middle - reach), np.ceil(middle + reach) + 1], 0, self.shape
+        ).astype(int)
 
     def read_box(self, box: Box) -> Array:
         mask = np.zeros(box_shape(box), bool)
@@ -97,7 +114,10 @@ class ShapesMask(ComputedArray):
         coordinates = mapped(self._linear, self._offset, box)
         covered = figure.holds(*(coordinates[axis] for axis in figure.plane))
         for axis in np.flatnonzero(~np.isnan(figure.place)):
-            half_step, distance = np.abs(self._linear[axis]).sum() / 2, coordinates[axis] - figure.place[axis]
+            half_step, distance = (
+                np.abs(self._linear[axis]).sum() / 2,
+                coordinates[axis] - figure.place[axis],
+            )
             covered = covered & (distance > -half_step) & (distance <= half_step)
         return covered
 
@@ -107,12 +127,21 @@ def mapped(linear: Array, offset: Array, box: Box) -> list[Array]:
     pixels = np.ogrid[box]
     start = np.zeros((1,) * len(box))
     return [
-        sum((weight * axis for weight, axis in zip(row, pixels, strict=True) if abs(weight) > 1e-12), start + shift)
+        sum(
+            (
+                weight * axis
+                for weight, axis in zip(row, pixels, strict=True)
+                if abs(weight) > 1e-12
+            ),
+            start + shift,
+        )
         for row, shift in zip(linear, offset, strict=True)
     ]
 
 
-def _figures(kind: str, points: Array, half_width: float, plane: list[int], place: Array) -> Iterator[_Figure]:
+def _figures(
+    kind: str, points: Array, half_width: float, plane: list[int], place: Array
+) -> Iterator[_Figure]:
     if kind not in ("line", "path"):
         yield _Figure("ellipse" if kind == "ellipse" else "polygon", points, 0, plane, place)
         return

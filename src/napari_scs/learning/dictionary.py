@@ -33,7 +33,7 @@ class Settings:
 def learn_dictionary(
     images: Sequence[Training], settings: Settings, rng: np.random.Generator, report: Report
 ) -> Basis:
-    patches, noise = _draw(images, settings, rng)
+    patches, noise = draw_patches(images, settings, rng)
     if settings.method == "ksvd":
         basis, found = _ksvd(patches, noise, settings, rng, report)
     elif settings.method == "ica":
@@ -42,18 +42,25 @@ def learn_dictionary(
         axes = principal_axes(patches, noise)[1][: settings.n_atoms]
         basis, found = from_atoms("pca", "pca", axes), {}
         report(1, 1, axes.copy)
+    return with_statistics(
+        replace(basis, info={"n_patches": len(patches), **found}), patches, noise
+    )
+
+
+def with_statistics(basis: Basis, patches: Array, noise: Array | None) -> Basis:
     filters = flat(basis.filters)
     levels = 0.0 if noise is None else component_levels(filters, noise)
     patch_noise = 0.0 if noise is None else float(np.sqrt(noise.diagonal().mean()))
     return replace(
         basis,
         statistics=code_statistics(patches, filters, levels).astype(np.float32),
-        normalised_statistics=code_statistics(patches, filters, levels, patch_noise).astype(np.float32),
-        info={"noisy": noise is not None, "n_patches": len(patches)} | found,
+        normalised_statistics=code_statistics(patches, filters, levels, patch_noise).astype(
+            np.float32
+        ),
     )
 
 
-def _draw(
+def draw_patches(
     images: Sequence[Training], settings: Settings, rng: np.random.Generator
 ) -> tuple[Array, Array | None]:
     """Return mean-free patches of the images at unit variance, and their noise's covariance."""
@@ -83,7 +90,11 @@ def _draw(
 
 
 def _ica(
-    patches: Array, noise: Array | None, settings: Settings, rng: np.random.Generator, report: Report
+    patches: Array,
+    noise: Array | None,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Report,
 ) -> tuple[Basis, dict[str, Any]]:
     dimensions = len(principal_axes(patches, noise)[0])
     count = settings.n_atoms or dimensions
@@ -121,7 +132,11 @@ def _ica(
 
 
 def _ksvd(
-    patches: Array, noise: Array | None, settings: Settings, rng: np.random.Generator, report: Report
+    patches: Array,
+    noise: Array | None,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Report,
 ) -> tuple[Basis, dict[str, Any]]:
     pixels = settings.patch_size**2
     count = settings.n_atoms or pixels
@@ -129,6 +144,15 @@ def _ksvd(
     sparsity = min(settings.sparsity or max(round(pixels * 40 / 256), 1), count)
     error = 0.0 if noise is None else 1.15**2 * float(noise.trace())
     atoms = k_svd(
-        patches, count, sparsity=sparsity, error=error, iterations=settings.iterations, rng=rng, report=report
+        patches,
+        count,
+        sparsity=sparsity,
+        error=error,
+        iterations=settings.iterations,
+        rng=rng,
+        report=report,
     )
-    return from_atoms("ksvd", "ksvd", atoms), {"sparsity": sparsity, "iterations": settings.iterations}
+    return from_atoms("ksvd", "ksvd", atoms), {
+        "sparsity": sparsity,
+        "iterations": settings.iterations,
+    }

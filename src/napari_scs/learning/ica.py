@@ -78,7 +78,10 @@ def fast_ica(
         while done < iterations and not converged:
             directions, change = _settle(directions, orthogonalised(step(directions)))
             # A few nearly Gaussian components never stop turning among themselves.
-            converged, done = bool(change.mean() < _TOLERANCE / 10 or change.max() < _TOLERANCE), done + 1
+            converged, done = (
+                bool(change.mean() < _TOLERANCE / 10 or change.max() < _TOLERANCE),
+                done + 1,
+            )
             report(done, iterations, lambda found=directions: found @ colour)  # type: ignore[misc]
     else:
         share = 1 if count <= len(axes) else _QUASI_ORTHOGONAL

@@ -28,17 +28,25 @@ def estimate_channel(sample: Sequence[Array], background: Sequence[Array] = ()) 
     sample = [_without_flat_areas(block) for block in sample]
     typical = typical_intensity(background or sample)
     colours = sample[0].shape[1]
-    points = [fit_curve.measure([block[0, colour] for block in sample]) for colour in range(colours)]
+    points = [
+        fit_curve.measure([block[0, colour] for block in sample]) for colour in range(colours)
+    ]
     measured = [each for each in points if each is not None]
     if len(measured) < colours:
         return _from_differences(background or sample, typical)
-    pooled = fit_curve.Points(*map(np.concatenate, zip(*(vars(p).values() for p in measured), strict=True)))
+    pooled = fit_curve.Points(
+        *map(np.concatenate, zip(*(vars(p).values() for p in measured), strict=True))
+    )
     if pooled.variances.max() < 1e-200:
         return ChannelNoise((VarianceCurve.line(0, 0),), typical=typical)
     curves = _colour_curves(fit_curve.fit(pooled, may_bend=colours > 1), measured)
 
     stabiliser = Stabiliser.of(curves, typical)
-    spectra = _measured_spectra(background, stabiliser) if background else _spectra(sample, curves, stabiliser)
+    spectra = (
+        _measured_spectra(background, stabiliser)
+        if background
+        else _spectra(sample, curves, stabiliser)
+    )
     variance = level = float(np.mean([spectrum.variance for spectrum in spectra]))
     if curves[0].gain and not background and all(spectrum.is_nearly_white for spectrum in spectra):
         # The curve measured this noise directly, and few photons stabilise to less than 1.
@@ -47,7 +55,9 @@ def estimate_channel(sample: Sequence[Array], background: Sequence[Array] = ()) 
         curves=tuple(curve.scaled(level) for curve in curves),
         spectra=tuple(_floored(spectrum.scaled(1 / variance)) for spectrum in spectra),
         typical=typical,
-        measured=tuple(zip(pooled.intensities.tolist(), (level * pooled.variances).tolist(), strict=True)),
+        measured=tuple(
+            zip(pooled.intensities.tolist(), (level * pooled.variances).tolist(), strict=True)
+        ),
     )
 
 
@@ -56,7 +66,9 @@ def _component_planes(sample: Sequence[Array], stabiliser: Stabiliser) -> list[l
     return [list(planes) for planes in zip(*stable, strict=True)]
 
 
-def _spectra(sample: Sequence[Array], curves: list[VarianceCurve], stabiliser: Stabiliser) -> list[Spectrum]:
+def _spectra(
+    sample: Sequence[Array], curves: list[VarianceCurve], stabiliser: Stabiliser
+) -> list[Spectrum]:
     if gain := curves[0].gain:
         # Below a photon or so a pixel, noise cannot be stabilised and would pass for calm.
         means = [ndimage.uniform_filter(np.nan_to_num(block), (1, 1, 8, 8)) for block in sample]
@@ -66,8 +78,13 @@ def _spectra(sample: Sequence[Array], curves: list[VarianceCurve], stabiliser: S
     values = np.concatenate([plane.ravel()[::7] for plane in planes[0]])
     values = values[np.isfinite(values)]
     extent = float(np.ptp(np.quantile(values, (0.001, 0.999)))) if len(values) else 0.0
-    kinds: tuple[Component, ...] = ("grey",) if len(planes) == 1 else ("luminance", "chroma", "chroma")
-    return [fit_spectrum(own, kind, extent) or Spectrum() for own, kind in zip(planes, kinds, strict=True)]
+    kinds: tuple[Component, ...] = (
+        ("grey",) if len(planes) == 1 else ("luminance", "chroma", "chroma")
+    )
+    return [
+        fit_spectrum(own, kind, extent) or Spectrum()
+        for own, kind in zip(planes, kinds, strict=True)
+    ]
 
 
 def _measured_spectra(background: Sequence[Array], stabiliser: Stabiliser) -> list[Spectrum]:
@@ -104,7 +121,9 @@ def _colour_curves(shared: VarianceCurve, points: list[fit_curve.Points]) -> lis
 
 def _from_differences(sample: Sequence[Array], typical: float) -> ChannelNoise:
     """Return white noise from neighbouring pixels, for images too small or holed for patches."""
-    parts = [np.diff(block.astype(float), 2, axis=axis).ravel() for block in sample for axis in (2, 3)]
+    parts = [
+        np.diff(block.astype(float), 2, axis=axis).ravel() for block in sample for axis in (2, 3)
+    ]
     differences = np.concatenate(parts)
     differences = np.abs(differences[np.isfinite(differences)])
     sigma = np.median(differences) / 0.6745 / np.sqrt(6) if len(differences) else 0

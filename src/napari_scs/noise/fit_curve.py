@@ -83,7 +83,10 @@ def fit(points: Points, *, may_bend: bool) -> VarianceCurve:
         curve = _line(points)
     if may_bend and len(points.weights) >= 2 * _KNOTS:
         bent = _bent(points)
-        if _loss(points, curve(points.intensities)) > 2 * _loss(points, bent(points.intensities)) + 0.01:
+        if (
+            _loss(points, curve(points.intensities))
+            > 2 * _loss(points, bent(points.intensities)) + 0.01
+        ):
             return bent
     return curve
 

@@ -21,7 +21,7 @@ Component = Literal["grey", "luminance", "chroma"]
 _PATCHES, _FEWEST_PATCHES = 6000, 12
 _Y, _X = np.mgrid[:BINS, :BINS]
 _RING = np.rint(np.hypot(_Y, _X)).astype(int)
-_HALVES = [((_Y + _X) % 2 == half).ravel() for half in (0, 1)]
+_HALVES = [(half == (_Y + _X) % 2).ravel() for half in (0, 1)]
 _FINEST = 13
 # How much the middle frequencies may exceed the finest ones in noise that counts as white.
 _WHITE_LIMIT = 1.6
@@ -78,7 +78,9 @@ def _profile(power: Array) -> Array:
 
 def _with_profile(power: Array, profile: Array) -> Array:
     """Smooth a spectrum's dependence on direction, and give it a radial profile."""
-    return ndimage.gaussian_filter(power / _profile(power)[_RING], 1, mode="mirror") * profile[_RING]
+    return (
+        ndimage.gaussian_filter(power / _profile(power)[_RING], 1, mode="mirror") * profile[_RING]
+    )
 
 
 def _levelled(power: Array, growth: float) -> Array:

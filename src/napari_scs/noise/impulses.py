@@ -28,7 +28,9 @@ class Extremes:
         if not len(values):
             return cls(np.nan, np.nan)
         low, high = float(values.min()), float(values.max())
-        return cls(*(value if _is_sprinkled(planes, value, low, high) else np.nan for value in (low, high)))
+        return cls(
+            *(value if _is_sprinkled(planes, value, low, high) else np.nan for value in (low, high))
+        )
 
 
 def _is_sprinkled(planes: list[Array], value: float, low: float, high: float) -> bool:

@@ -61,7 +61,9 @@ class ChannelNoise:
 
     def for_components(self, count: int) -> tuple[tuple[VarianceCurve, ...], tuple[Spectrum, ...]]:
         """Return a curve and a spectrum for each of one or three components."""
-        return self.curves * (count // len(self.curves)), self.spectra * (count // len(self.spectra))
+        return self.curves * (count // len(self.curves)), self.spectra * (
+            count // len(self.spectra)
+        )
 
     def __str__(self) -> str:
         curve, spectrum = self.curves[0], self.spectra[0]
@@ -70,7 +72,9 @@ class ChannelNoise:
         parts = [f"sigma {self.sigma:.3g}"]
         if self.gain or not curve.is_line:
             parts[0] += f" at intensity {self.typical:.4g}"
-            parts.append(f"photon gain {self.gain:.3g}" if curve.is_line else "varying with intensity")
+            parts.append(
+                f"photon gain {self.gain:.3g}" if curve.is_line else "varying with intensity"
+            )
         stripes = {"row": spectrum.rows, "column": spectrum.columns}
         if len(spectrum.power) > 1:
             parts.append(f"neighbours correlated at {max(spectrum.correlation):.2f}")
@@ -143,7 +147,9 @@ class NoiseModel:
 
     def _only_channel(self) -> ChannelNoise:
         if len(self.channels) > 1:
-            raise ValueError(f"This model has {len(self.channels)} channels: ask model.channels[i].")
+            raise ValueError(
+                f"This model has {len(self.channels)} channels: ask model.channels[i]."
+            )
         return self.channels[0]
 
     def __str__(self) -> str:

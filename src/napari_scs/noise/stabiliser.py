@@ -49,7 +49,9 @@ class Stabiliser:
     anchor: float
 
     @classmethod
-    def of(cls, curves: Sequence[VarianceCurve], anchor: float, strength: float = 1) -> "Stabiliser":
+    def of(
+        cls, curves: Sequence[VarianceCurve], anchor: float, strength: float = 1
+    ) -> "Stabiliser":
         """``strength`` multiplies the deviation that the curves give."""
         return cls(tuple(_Transform.of(curve, anchor, strength) for curve in curves), anchor)
 
@@ -129,7 +131,13 @@ def _forward_all(
 
 @kernel
 def _inverse_all(
-    stable: Floats, knots: Array, deviations: Array, slopes: Array, heights: Array, bias: float, values: Array
+    stable: Floats,
+    knots: Array,
+    deviations: Array,
+    slopes: Array,
+    heights: Array,
+    bias: float,
+    values: Array,
 ) -> None:
     """Invert the mean of stabilised pixels, by the closed form of Mäkitalo and Foi (2011)."""
     lowest = np.sqrt(1.5)

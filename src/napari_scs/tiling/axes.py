@@ -41,7 +41,9 @@ def placed(inner: Box, outer: Box) -> Box:
 
 def overlap(first: Box, second: Box) -> Box:
     pairs = zip(first, second, strict=True)
-    return tuple(slice(max(a.start, b.start), max(a.start, b.start, min(a.stop, b.stop))) for a, b in pairs)
+    return tuple(
+        slice(max(a.start, b.start), max(a.start, b.start, min(a.stop, b.stop))) for a, b in pairs
+    )
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ class Axes:
         if rgb is None:
             rgb = looks_like_rgb(shape) and last not in (channel, depth)
         if rgb and (len(shape) < 3 or shape[-1] not in (3, 4)):
-            raise ValueError(f"rgb=True needs a last axis of 3 or 4 colours, but the shape is {shape}.")
+            raise ValueError(
+                f"rgb=True needs a last axis of 3 or 4 colours, but the shape is {shape}."
+            )
         taken = [axis for axis in (last if rgb else None, channel, depth) if axis is not None]
         if len(set(taken)) < len(taken):
             raise ValueError(
@@ -88,7 +92,11 @@ class Axes:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords of the public functions that give these roles."""
-        return {"rgb": self.colour is not None, "channel_axis": self.channel, "depth_axis": self.depth}
+        return {
+            "rgb": self.colour is not None,
+            "channel_axis": self.channel,
+            "depth_axis": self.depth,
+        }
 
     @property
     def components(self) -> int:
@@ -130,12 +138,16 @@ class Axes:
         """Yield the parts of a box that hold one block each."""
         ranges = [range(box[axis].start, box[axis].stop) for axis in self.independent]
         for place in product(*ranges):
-            fixed = {axis: slice(at, at + 1) for axis, at in zip(self.independent, place, strict=True)}
+            fixed = {
+                axis: slice(at, at + 1) for axis, at in zip(self.independent, place, strict=True)
+            }
             yield tuple(fixed.get(axis, part) for axis, part in enumerate(box))
 
     def channel_box(self, channel: int) -> Box:
         parts = enumerate(full_box(self.shape))
-        return tuple(slice(channel, channel + 1) if axis == self.channel else part for axis, part in parts)
+        return tuple(
+            slice(channel, channel + 1) if axis == self.channel else part for axis, part in parts
+        )
 
     def origin(self, box: Box) -> Position:
         depth, rows, columns = self.region(box)

@@ -72,7 +72,11 @@ class MissingPixels(ComputedArray):
 
     def read_box(self, box: Box) -> Array:
         masked = np.zeros(box_shape(box), bool) if self._mask is None else read(self._mask, box)
-        return masked | ~np.isfinite(read(self._image, box)) if self._image.dtype.kind == "f" else masked
+        return (
+            masked | ~np.isfinite(read(self._image, box))
+            if self._image.dtype.kind == "f"
+            else masked
+        )
 
 
 def any_true(mask: Source, tile_shape: Sequence[int]) -> bool:
@@ -90,7 +94,9 @@ def grow(mask: Array, pixels: int, plane: tuple[int, int]) -> Array:
     for index in np.ndindex(planes.shape[:-2]):
         if planes[index].any():
             near = bounds(planes[index], pixels)
-            results[index][near] = ndimage.distance_transform_edt(~planes[index][near]) < pixels + 0.5
+            results[index][near] = (
+                ndimage.distance_transform_edt(~planes[index][near]) < pixels + 0.5
+            )
     return grown
 
 

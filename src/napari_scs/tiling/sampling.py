@@ -36,7 +36,11 @@ def sample_boxes(axes: Axes, channel: int, pixels: int) -> list[Box]:
         picks = _spread(count, planes, cells)
     boxes = []
     for plane, *cell in picks:
-        starts = dict(zip(stack, np.unravel_index(plane, [lengths[a] for a in stack]), strict=True)) if stack else {}
+        starts = (
+            dict(zip(stack, np.unravel_index(plane, [lengths[a] for a in stack]), strict=True))
+            if stack
+            else {}
+        )
         starts |= dict(zip((axes.y, axes.x), size * cell, strict=True))
         sizes = {axes.y: size[0], axes.x: size[1], axes.colour: lengths[-1]}
         corners = [int(part.start + starts.get(axis, 0)) for axis, part in enumerate(box)]

@@ -42,7 +42,9 @@ def read(source: Source, box: Box) -> Array:
     piece = source[box]
     if is_dask(piece):
         # Callers bring their own threads, but data held by a cluster can only be had from it.
-        piece = piece.compute(**({} if current_client() else {"scheduler": "synchronous", "callbacks": ()}))
+        piece = piece.compute(
+            **({} if current_client() else {"scheduler": "synchronous", "callbacks": ()})
+        )
     return np.asarray(piece)
 
 

@@ -15,7 +15,10 @@ from napari_scs.tiling.sources import current_client
 def store_lazy(array: da.Array, target: Any, progress: Progress | None) -> None:
     """Write each chunk to ``target[box]``. A chunk lost with its worker is simply written again."""
     written = array.map_blocks(
-        _write, target=target, chunks=(1,) * array.ndim, meta=np.empty((0,) * array.ndim, bool),
+        _write,
+        target=target,
+        chunks=(1,) * array.ndim,
+        meta=np.empty((0,) * array.ndim, bool),
         name=f"write-{uuid.uuid4().hex}",
     )
     report = progress or (lambda done, total: None)

@@ -73,7 +73,9 @@ class ContextDenoiser:
         reach = resampling + sum(layout.reach << layout.level for layout in layouts)
         return 0, reach, reach
 
-    def __call__(self, block: Floats, origin: Position, keep: Region, /, missing: Mask | None = None) -> Floats:
+    def __call__(
+        self, block: Floats, origin: Position, keep: Region, /, missing: Mask | None = None
+    ) -> Floats:
         """Denoise all planes of the block together, through their DCT across depth.
 
         With ``missing``, no other pixel is changed.
@@ -144,7 +146,9 @@ class ContextDenoiser:
                     run(follower, guidance, _UNWANTED)
         return change, (placed, after) if handed_on else None
 
-    def _groups(self, layout: PassLayout, depth: int, components: int) -> list[list[tuple[int, int]]]:
+    def _groups(
+        self, layout: PassLayout, depth: int, components: int
+    ) -> list[list[tuple[int, int]]]:
         """Group the planes of a block, each group with the one that guides the others first."""
         if not self.cascade.guided_by_depth:
             return [[(z, c) for c in range(components)] for z in range(depth)]

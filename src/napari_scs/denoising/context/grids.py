@@ -21,7 +21,10 @@ class PlacedGrid:
     def of(cls, layout: PassLayout, shape: Sequence[int], top: int, left: int) -> "PlacedGrid":
         shifted = top + layout.shift[0], left + layout.shift[1]
         grid = PatchGrid.covering(shape, layout.size, layout.stride, shifted)
-        y, x = (2 * corner + layout.size << layout.level for corner in (top - grid.top, left - grid.left))
+        y, x = (
+            2 * corner + layout.size << layout.level
+            for corner in (top - grid.top, left - grid.left)
+        )
         return cls(grid, (y, x), 2 * layout.stride << layout.level)
 
     def nearest_in(self, other: "PlacedGrid") -> tuple[Array, Array]:
@@ -32,4 +35,6 @@ class PlacedGrid:
             steps = np.arange(first, first + count * self.step, self.step) // other.step
             return np.minimum(np.maximum(steps, 0), available - 1)
 
-        return along(0, self.grid.rows, other.grid.rows), along(1, self.grid.columns, other.grid.columns)
+        return along(0, self.grid.rows, other.grid.rows), along(
+            1, self.grid.columns, other.grid.columns
+        )

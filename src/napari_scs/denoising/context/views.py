@@ -7,7 +7,12 @@ import numpy as np
 from napari_scs.core.blocks import Denoiser, Floats, Position, Region, crop
 
 # (transposed, upside down and mirrored, shift of the grid)
-_VIEWS = ((False, False, (0, 0)), (True, True, (1, 6)), (False, True, (7, 9)), (True, False, (10, 3)))
+_VIEWS = (
+    (False, False, (0, 0)),
+    (True, True, (1, 6)),
+    (False, True, (7, 9)),
+    (True, False, (10, 3)),
+)
 
 
 @dataclass(frozen=True, eq=False)

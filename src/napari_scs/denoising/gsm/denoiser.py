@@ -43,7 +43,11 @@ class GsmDenoiser:
         for plane, component in np.ndindex(result.shape[:2]):
 
             def estimate(
-                stage: int, orientation: int, band: Floats, parent: Floats | None, own: int = component
+                stage: int,
+                orientation: int,
+                band: Floats,
+                parent: Floats | None,
+                own: int = component,
             ) -> Floats:
                 return self.models[own][stage][orientation].estimate(band, _or_zeros(parent, band))
 

@@ -79,7 +79,12 @@ def scatter(band: Floats, parent: Floats, counted: Floats) -> Array:
 
 @kernel
 def _estimate(
-    band: Floats, parent: Floats, diagonalise: Floats, energy: Floats, offsets: Floats, wiener: Floats
+    band: Floats,
+    parent: Floats,
+    diagonalise: Floats,
+    energy: Floats,
+    offsets: Floats,
+    wiener: Floats,
 ) -> Floats:
     height, width = band.shape
     result = np.empty_like(band)

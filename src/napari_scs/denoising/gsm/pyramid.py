@@ -47,7 +47,9 @@ def _lowpass(radius: Array, cutoff: float) -> Array:
 
 def _angles(shape: tuple[int, int]) -> Array:
     order = ORIENTATIONS - 1
-    constant = 2**order * math.factorial(order) / math.sqrt(ORIENTATIONS * math.factorial(2 * order))
+    constant = (
+        2**order * math.factorial(order) / math.sqrt(ORIENTATIONS * math.factorial(2 * order))
+    )
     turns = np.pi * np.arange(ORIENTATIONS)[:, None, None] / ORIENTATIONS
     cosines = np.cos((np.arctan2(*_frequencies(shape)) - turns).astype(np.float32))
     gains = constant * cosines * (cosines * cosines * cosines) ** 2
@@ -67,10 +69,14 @@ def stages(shape: tuple[int, int]) -> tuple[Stage, ...]:
         own = shape[0] // spacing(stage), shape[1] // spacing(stage)
         radius = np.hypot(*_frequencies(own))
         lows = [np.ones(radius.shape)] + [_lowpass(radius, np.pi / 2**k) for k in range(3)]
-        rings = [np.sqrt(np.maximum(lows[k] ** 2 - lows[k + 1] ** 2, 0)).astype("f4") for k in range(3)]
+        rings = [
+            np.sqrt(np.maximum(lows[k] ** 2 - lows[k + 1] ** 2, 0)).astype("f4") for k in range(3)
+        ]
         first = min(stage, 1)
         angles = result[0].angles if stage == 1 else _angles(own)
-        result.append(Stage(own, angles, rings[first], rings[first + 1] if stage < SCALES else None))
+        result.append(
+            Stage(own, angles, rings[first], rings[first + 1] if stage < SCALES else None)
+        )
     return tuple(result)
 
 

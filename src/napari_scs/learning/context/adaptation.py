@@ -70,13 +70,20 @@ def adapt(
             descend(crops, drawn, noise, _RATE * annealed(step, steps))
             report(step + 1, steps, lambda: flat(from_cascade("", trainer.cascade, {}).atoms))
         checks = [aside.batch(rng) for _ in range(_CHECK_CROPS // _CROPS)]
-        before, after = (np.mean([estimated_error(each, *check) for check in checks]) for each in (start, trainer.cascade))
+        before, after = (
+            np.mean([estimated_error(each, *check) for check in checks])
+            for each in (start, trainer.cascade)
+        )
     # An estimate from noisy pixels can fall below zero; the difference of two is far more exact.
     base = max(before, 0.02)
-    return Adapted(trainer.cascade, float(10 * np.log10(base / max(base + after - before, 0.1 * base))))
+    return Adapted(
+        trainer.cascade, float(10 * np.log10(base / max(base + after - before, 0.1 * base)))
+    )
 
 
-def _split(images: Sequence[Training], side: int, rng: np.random.Generator) -> tuple[_Crops, _Crops]:
+def _split(
+    images: Sequence[Training], side: int, rng: np.random.Generator
+) -> tuple[_Crops, _Crops]:
     """Keep some squares aside, and hide them from training."""
     training, aside = [], []
     for image in images:

@@ -87,7 +87,12 @@ def removed_noise(
 
 
 def _run_pass(
-    layout: PassLayout, weights: Weights, noise: Autocovariance, noisy: Floats, removed: Floats, before: _State | None
+    layout: PassLayout,
+    weights: Weights,
+    noise: Autocovariance,
+    noisy: Floats,
+    removed: Floats,
+    before: _State | None,
 ) -> tuple[Floats, _State, _PassBack]:
     covariance = pass_covariance(layout, noise)
     tuning = tune(layout, weights, covariance)

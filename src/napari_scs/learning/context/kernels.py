@@ -8,7 +8,13 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import mirrored
-from napari_scs.denoising.context.kernels import FEATURE_SCALE, SHRINK_LIMIT, carry, limited, mix_row
+from napari_scs.denoising.context.kernels import (
+    FEATURE_SCALE,
+    SHRINK_LIMIT,
+    carry,
+    limited,
+    mix_row,
+)
 
 _ZERO, _HALF, _ONE, _TWO = np.float32([0, 0.5, 1, 2])
 

@@ -99,7 +99,9 @@ class Trainer:
         if not 0 < norm < np.inf:
             return
         kept = min(norm, 2 * self._usual_norm)
-        self._usual_norm = kept if np.isinf(self._usual_norm) else 0.98 * self._usual_norm + 0.02 * kept
+        self._usual_norm = (
+            kept if np.isinf(self._usual_norm) else 0.98 * self._usual_norm + 0.02 * kept
+        )
         for weights, optimisers, layer in zip(
             self.cascade.weights, self._optimisers, gradients, strict=True
         ):
@@ -116,5 +118,7 @@ def estimated_error(
     """Return the mean squared error in noise variances: Stein's estimate of it, for noisy crops."""
     if not noisy:
         return float(np.mean((removed_noise(cascade, crops + drawn, noise)[0] - drawn) ** 2))
-    removed, probed = (removed_noise(cascade, y, noise)[0] for y in (crops, crops + _PROBE_STEP * drawn))
+    removed, probed = (
+        removed_noise(cascade, y, noise)[0] for y in (crops, crops + _PROBE_STEP * drawn)
+    )
     return float(np.mean(1 + removed**2 - 2 * drawn * (probed - removed) / _PROBE_STEP))

@@ -1,0 +1,78 @@
+"""New mask layers that lie on an image's own grid."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import zarr
+from napari.layers import Image, Labels, Layer, Shapes
+
+from napari_scs.api.impulses import with_impulses
+from napari_scs.core.progress import Progress, waiting
+from napari_scs.core.threads import parallel_map
+from napari_scs.layers.geometry import finest, grid_shape, placement
+from napari_scs.tiling.axes import Box, full_box
+from napari_scs.tiling.job import TILE, tiles
+from napari_scs.tiling.sources import read
+
+# napari holds a whole plane of labels, and whole stacks unless they are zarr.
+_LARGEST_PLANE, _LARGEST_DENSE = 8192**2, 1 << 28
+
+
+def _blank(shape: tuple[int, ...]) -> Any:
+    if math.prod(shape) <= _LARGEST_DENSE:
+        return np.zeros(shape, np.uint8)
+    return zarr.zeros(shape, chunks=(*[1] * (len(shape) - 2), TILE, TILE), dtype=np.uint8)
+
+
+def as_labels(image: Image, data: Any, suffix: str) -> Labels:
+    return Labels(data, name=f"{image.name} {suffix}", opacity=0.4, **placement(image))
+
+
+def new_mask(viewer: Any, image: Image) -> Layer:
+    """Add an empty mask with its brush picked: labels, or paths over a very large plane."""
+    shape = grid_shape(image)
+    if math.prod(shape[-2:]) > _LARGEST_PLANE:
+        layer = viewer.add_layer(
+            Shapes(ndim=image.ndim, name=f"{image.name} mask", edge_width=10, **placement(image))
+        )
+        layer.mode = "add_path"
+    else:
+        layer = viewer.add_layer(as_labels(image, _blank(shape), "mask"))
+        layer.mode = "paint"
+    return layer
+
+
+def marking_request(image: Image, kind: str, channel_axis: int | None) -> Callable[[Progress], Any]:
+    """Return the call that finds "impulses", "saturated" or "NaN" pixels, as label data."""
+    data, shape, rgb = finest(image), grid_shape(image), image.rgb
+    boxes = tiles(full_box(data.shape), [*[1] * (len(shape) - 2), TILE, TILE, 4][: len(data.shape)])
+
+    def largest(box: Box) -> Any:
+        pixels = read(data, box)[..., :3] if rgb else read(data, box)
+        return pixels[np.isfinite(pixels)].max(
+            initial=-np.inf if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).min
+        )
+
+    def find(progress: Progress) -> Any:
+        labels = _blank(shape)
+        impulses = with_impulses(data, None, rgb, channel_axis) if kind == "impulses" else None
+        # A 12-bit camera saturates far below the limit of its dtype.
+        ceiling = (
+            max(parallel_map(largest, boxes, waiting(progress))) if kind == "saturated" else None
+        )
+
+        def mark(box: Box) -> None:
+            if impulses is not None:
+                found = read(impulses, box)
+            else:
+                found = (
+                    ~np.isfinite(read(data, box)) if ceiling is None else read(data, box) == ceiling
+                )
+            labels[box[: len(shape)]] = found[..., :3].any(axis=-1) if rgb else found
+
+        parallel_map(mark, boxes, progress)
+        return labels
+
+    return find

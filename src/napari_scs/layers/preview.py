@@ -1,0 +1,67 @@
+"""A temporary layer that shows a denoising job where the user is looking."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_scs.core.blocks import Array, Position
+from napari_scs.layers.canvas import Canvas
+from napari_scs.layers.lazy_data import live_levels
+from napari_scs.layers.requests import Request, Result
+from napari_scs.tiling.axes import Box, within
+from napari_scs.tiling.job import Job, Operation
+from napari_scs.tiling.sources import ComputedArray
+
+PREVIEW_KEY = "napari_scs_preview"
+
+
+@dataclass(frozen=True, eq=False)
+class _Removed:
+    denoising: Operation
+    # Opaque, if the image has an alpha channel.
+    alpha: float | None
+
+    @property
+    def halo(self) -> Position:
+        return self.denoising.halo
+
+    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
+        self.denoising(window, held, wanted, result)
+        np.subtract(window[within(wanted, held)], result, out=result, casting="unsafe")
+        if self.alpha is not None:
+            result[..., 3:] = self.alpha
+
+
+def removed_by(job: Job, limit: float) -> Job:
+    """Return the job whose result is what a denoising job takes away."""
+    return replace(
+        job, operation=_Removed(job.operation, None if job.axes.colour is None else limit)
+    )
+
+
+class _Shown(ComputedArray):
+    """The exact result of whichever job a canvas has at the moment."""
+
+    def __init__(self, canvas: Canvas) -> None:
+        super().__init__(canvas.job.axes.shape, canvas.job.dtype)
+        self._canvas = canvas
+
+    def read_box(self, box: Box) -> Array:
+        return self._canvas.job.compute(box)
+
+
+def preview_result(request: Request, job: Job, keywords: dict[str, Any]) -> Result:
+    """Set up a layer whose job can be replaced through its canvas."""
+    canvas, shape = Canvas(job, request.sources), job.axes.shape
+    exact = da.from_array(
+        _Shown(canvas),
+        job.tile_shape(2048),
+        name=False,
+        meta=np.empty((0,) * len(shape), job.dtype),
+    )
+    levels = live_levels(exact, canvas, multiscale=len(request.sources) > 1)
+    return Result(
+        levels, request.keywords | keywords | {"metadata": {PREVIEW_KEY: True}}, job, canvas
+    )

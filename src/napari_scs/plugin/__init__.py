@@ -1,0 +1,1 @@
+"""What napari loads: widgets, a reader for bases, and samples."""

@@ -1,0 +1,1 @@
+"""The dock widgets. They collect options, start a worker and add a layer."""

@@ -1,0 +1,219 @@
+"""The Denoise widget."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, FloatSlider
+
+from napari_scs.api.denoise import noise_of
+from napari_scs.layers.geometry import finest
+from napari_scs.layers.requests import Request, Result
+from napari_scs.layers.restoration import denoising_request
+from napari_scs.noise.model import NoiseModel
+from napari_scs.plugin.widgets import controls
+from napari_scs.plugin.widgets.noise_options import NoiseOptions
+from napari_scs.plugin.widgets.panel import in_words
+from napari_scs.plugin.widgets.plots import Plot, draw_noise
+from napari_scs.plugin.widgets.previewer import Previewer
+from napari_scs.plugin.widgets.restoring import RestoringPanel
+
+_METHODS = [
+    ("context shrinkage", "context"),
+    ("sparse code shrinkage", "scs"),
+    ("BLS-GSM", "gsm"),
+    ("matching pursuit", "omp"),
+]
+
+
+class DenoiseWidget(RestoringPanel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(
+            napari_viewer,
+            _METHODS,
+            "Fast takes about a third of the time of balanced, and best over ten times as long.",
+        )
+        self.strength = FloatSlider(
+            name="strength",
+            label="Strength",
+            value=1,
+            min=0,
+            max=2,
+            step=0.05,
+            tooltip="1 removes the noise that was found. Less keeps some; more smooths further.",
+        )
+        self.preview = controls.button(
+            "preview",
+            "Preview",
+            "Show the result where you are looking, as you change the settings",
+        )
+        self.compare = controls.button(
+            "compare", "Source", "Show the source in place of the preview"
+        )
+        self.removed = controls.button(
+            "removed", "Removed", "Show what is taken away. It should look like noise alone."
+        )
+        self.noise_line = controls.text_line("noise_line")
+        self.noise = NoiseOptions(self.viewer)
+        self.impulses = CheckBox(
+            name="impulses",
+            text="Remove hot pixels",
+            tooltip="Treat hot and dead pixels, and salt and pepper, as missing",
+        )
+        self.shrinkage = controls.density_combo()
+        estimators = [("as in its paper", ""), ("exact", "exact"), ("first order", "first_order")]
+        self.estimator = controls.combo(
+            "estimator",
+            "Estimator",
+            estimators,
+            "The most probable code, or its first-order approximation",
+        )
+        self.normalise = CheckBox(
+            name="normalise",
+            text="Normalise local contrast",
+            tooltip="Divide each patch by its own contrast before shrinking",
+        )
+        self.plot_noise = controls.button(
+            "plot_noise",
+            "Plot noise",
+            "Plot the variance against intensity, and the spectrum",
+            self.attempt(self._plot_noise),
+        )
+        self.save_noise = controls.button(
+            "save_noise",
+            "Save noise…",
+            "Keep the noise model, to use it on a batch",
+            self.attempt(self._save_noise),
+        )
+        self.plot = Plot("plot")
+        settings = [
+            *self.noise.widgets,
+            self.impulses,
+            self.channel_axis,
+            self.depth_axis,
+            self.method,
+            self.basis,
+            self.shrinkage,
+            self.estimator,
+            self.normalise,
+        ]
+        self.lay_out(
+            [
+                controls.group("main", [self.image, self.quality, self.strength]),
+                controls.group("looking", [self.preview, self.compare, self.removed], row=True),
+            ],
+            self.apply,
+            [self.noise_line],
+            [
+                controls.group("settings", settings),
+                self.outputs,
+                controls.group("noise_tools", [self.plot_noise, self.save_noise], row=True),
+                self.plot,
+            ],
+        )
+        self._previewer = Previewer(
+            self.viewer,
+            self.native,
+            self._on_noise,
+            lambda error: controls.say(self.status, in_words(error)),
+        )
+        # What the preview last estimated, and from what.
+        self._estimated: tuple[Any, NoiseModel | None] = (), None
+        for control in (self.image, self.quality, self.strength, *settings):
+            control.changed.connect(self._on_setting_changed, max_args=0)
+        self.preview.native.toggled.connect(self._on_setting_changed)
+        self.removed.native.toggled.connect(self._on_setting_changed)
+        self.compare.native.toggled.connect(self._previewer.compare)
+        self.viewer.layers.events.removed.connect(self._on_layer_removed)
+        self.when_closed(lambda: self.preview.native.setChecked(False))
+        self._on_setting_changed()
+
+    def options(self) -> dict[str, Any]:
+        options = {
+            **self.shared_options(),
+            "strength": round(self.strength.value, 3),
+            **self.noise.options(),
+        }
+        if self.impulses.value:
+            options["impulses"] = True
+        if self.method.value == "scs":
+            options |= {
+                "shrinkage": self.shrinkage.value,
+                "estimator": self.estimator.value or None,
+                "normalise": self.normalise.value,
+            }
+        return options
+
+    def request(self) -> Request:
+        return denoising_request(self.viewer, self.source(), **self.options())
+
+    def add_result(self, result: Result) -> str:
+        self.preview.native.setChecked(False)
+        controls.say(self.noise_line, f"Noise: {noise_of(result.job)}")
+        return super().add_result(result)
+
+    def _on_setting_changed(self, *_: Any) -> None:
+        self.noise.show_relevant()
+        for control in (self.shrinkage, self.estimator, self.normalise):
+            control.visible = self.method.value == "scs"
+        previewing = self.preview.native.isChecked()
+        self.compare.enabled = self.removed.enabled = previewing
+        self.compare.native.setChecked(False)
+        if previewing and self.image.value is not None:
+            controls.say(self.status, "")
+            self.attempt(self._update_preview)()
+        else:
+            self._previewer.close()
+
+    def _update_preview(self) -> None:
+        source, options = self.source(), self.options()
+        basis = (
+            source,
+            id(finest(source)),
+            self.noise.kind.value,
+            self.impulses.value,
+            self.channel_axis.value,
+            self.depth_axis.value,
+        )
+        if self._estimated[0] != basis:
+            self._estimated = basis, None
+        elif self.noise.kind.value == "estimate":
+            options["noise"] = self._estimated[1]
+        request = denoising_request(self.viewer, source, **options)
+        self._previewer.update(source, request, removed=self.removed.native.isChecked())
+
+    def _on_noise(self, noise: NoiseModel) -> None:
+        self._estimated = self._estimated[0], noise
+        controls.say(self.noise_line, f"Noise: {noise}")
+
+    def _on_layer_removed(self, event: Any) -> None:
+        if event.value is self._previewer.layer:
+            self.preview.native.setChecked(False)
+
+    def _with_noise(self, use: Callable[[NoiseModel], str]) -> None:
+        request = self.request()
+
+        def done(noise: NoiseModel) -> str:
+            controls.say(self.noise_line, f"Noise: {noise}")
+            return use(noise)
+
+        self.run_job(
+            "Measuring the noise…", lambda progress: noise_of(request.plan(progress)), done
+        )
+
+    def _plot_noise(self) -> None:
+        def draw(noise: NoiseModel) -> str:
+            self.plot.redraw(lambda figure: draw_noise(figure, noise), rows=2)
+            return ""
+
+        self._with_noise(draw)
+
+    def _save_noise(self) -> None:
+        if path := controls.ask_where_to_save(
+            self, "Save the noise model", "noise", {".json": "Noise model"}
+        ):
+
+            def save(noise: NoiseModel) -> str:
+                noise.save(path)
+                return f"Wrote {path}."
+
+            self._with_noise(save)

@@ -1,0 +1,109 @@
+"""What Denoise and Inpaint share: an image, its axes, and a result to keep."""
+
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image
+
+from napari_scs.layers.record import KEY
+from napari_scs.layers.requests import Request, Result
+from napari_scs.layers.saving import saving_request
+from napari_scs.plugin.library import library
+from napari_scs.plugin.widgets import controls
+from napari_scs.plugin.widgets.panel import Panel
+
+
+class RestoringPanel(Panel):
+    def __init__(self, viewer: Any, methods: list[tuple[str, str]], quality_tip: str) -> None:
+        super().__init__(viewer)
+        self.image = controls.image_combo(self.viewer)
+        self.quality = controls.quality_combo(quality_tip)
+        self.method = controls.method_combo(methods)
+        self.basis = controls.basis_combo()
+        self.channel_axis = controls.axis_combo(
+            "channel_axis",
+            "Channels",
+            self.image,
+            "An axis of separate channels. No signal crosses between them.",
+        )
+        self.depth_axis = controls.axis_combo(
+            "depth_axis",
+            "Use planes along",
+            self.image,
+            "An axis, z or time, whose neighbouring planes are used together",
+        )
+        self.apply = controls.button(
+            "apply", "Apply", "Add the result as a new layer", self.attempt(self._apply)
+        )
+        self.copy = controls.button(
+            "copy",
+            "Copy Python",
+            "Copy the code that makes the result again",
+            self.attempt(self._copy),
+        )
+        self.save = controls.button(
+            "save",
+            "Save to disk…",
+            "Write the whole result as OME-Zarr or OME-TIFF, and open it",
+            self.attempt(self._ask_and_save),
+        )
+        self.outputs = controls.group("outputs", [self.copy, self.save], row=True)
+        self._last_result: Image | None = None
+
+    def request(self) -> Request:
+        raise NotImplementedError
+
+    def source(self) -> Image:
+        if self.image.value is None:
+            raise ValueError("Open an image first. There are some under File > Open Sample.")
+        return self.image.value
+
+    def shared_options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {"quality": self.quality.value}
+        if self.method.value:
+            options["method"] = self.method.value
+        if self.basis.value:
+            options["basis"] = library.option(self.basis.value)
+        return options | {
+            box.name: int(box.value) for box in (self.channel_axis, self.depth_axis) if box.value
+        }
+
+    def add_result(self, result: Result) -> str:
+        layer = self._last_result = result.add_to(self.viewer)
+        lazy = (
+            " It is computed as you look; Save to disk, under More options, writes all of it."
+            if result.canvas
+            else ""
+        )
+        return f"Added {layer.name}.{lazy} {layer.metadata[KEY].get('note', '')}".strip()
+
+    def save_to(self, path: Path) -> None:
+        layer = self._result()
+
+        def show(saved: tuple[Any, dict[str, Any]]) -> str:
+            self.viewer.add_image(saved[0], **saved[1])
+            layer.visible = False
+            return f"Wrote {path}, and opened it."
+
+        self.run_job("Writing…", saving_request(layer, path), show)
+
+    def _apply(self) -> None:
+        self.run_job("Working…", self.request().run, self.add_result, [self.source()])
+
+    def _result(self) -> Image:
+        """Return the selected layer if it is a result, or else the last one made here."""
+        for layer in (self.viewer.layers.selection.active, self._last_result):
+            if layer is not None and layer in self.viewer.layers and KEY in layer.metadata:
+                return layer
+        raise ValueError("There is no result yet: press Apply first.")
+
+    def _copy(self) -> None:
+        try:
+            self.copy_python(self._result().metadata[KEY]["python"])
+        except ValueError:
+            self.copy_python(self.request().record["python"])
+
+    def _ask_and_save(self) -> None:
+        kinds = {".zarr": "OME-Zarr", ".tif": "OME-TIFF"}
+        if path := controls.ask_where_to_save(self, "Save the result", self._result().name, kinds):
+            self.save_to(path)

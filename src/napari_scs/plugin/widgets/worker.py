@@ -1,0 +1,83 @@
+"""Running a long call beside the window."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer
+
+from napari_scs.core.progress import Cancelled, Progress
+
+_POLL_MS = 15
+
+
+class Run:
+    """One call on a thread of its own. The window only ever looks at it, so either may go first."""
+
+    def __init__(self, work: Callable[[Progress], Any]) -> None:
+        self.share, self.started = 0.0, time.monotonic()
+        self.result: Any = None
+        self.error: Exception | None = None
+        self.cancelled = threading.Event()
+        self._thread = threading.Thread(
+            target=self._run, args=(work,), name="napari-scs-job", daemon=True
+        )
+        self._thread.start()
+
+    @property
+    def finished(self) -> bool:
+        return not self._thread.is_alive()
+
+    @property
+    def seconds_left(self) -> float | None:
+        spent = time.monotonic() - self.started
+        return spent * (1 - self.share) / self.share if self.share and spent > 1 else None
+
+    def _run(self, work: Callable[[Progress], Any]) -> None:
+        try:
+            self.result = work(self._progress)
+        except Cancelled:
+            pass
+        except Exception as error:  # the widget puts it into words
+            self.error = error
+
+    def _progress(self, done: int, total: int) -> None:
+        if self.cancelled.is_set():
+            raise Cancelled
+        self.share = done / total
+
+
+class Worker:
+    """Keeps one run at a time. Starting another cancels the first and drops its answer."""
+
+    def __init__(self, parent: QObject) -> None:
+        self.run: Run | None = None
+        self._on_poll: Callable[[Run], None] | None = None
+        self._timer = QTimer(parent)
+        self._timer.setInterval(_POLL_MS)
+        self._timer.timeout.connect(self._poll)
+        parent.destroyed.connect(self.cancel)
+
+    def start(
+        self,
+        work: Callable[[Progress], Any],
+        on_end: Callable[[Run], None],
+        on_poll: Callable[[Run], None] | None = None,
+    ) -> None:
+        self.cancel()
+        self.run, self._on_end, self._on_poll = Run(work), on_end, on_poll
+        self._timer.start()
+
+    def cancel(self, *_: Any) -> None:
+        if self.run is not None:
+            self.run.cancelled.set()
+
+    def _poll(self) -> None:
+        run = self.run
+        if run is not None and run.finished:
+            self._timer.stop()
+            self.run = None
+            self._on_end(run)
+        elif run is not None and self._on_poll is not None:
+            self._on_poll(run)
