@@ -4,7 +4,7 @@ import napari_scs as scs
 from training.batches import Scenes
 
 RECIPES = {
-    "ica": {"method": "ica", "patch_size": 8, "n_patches": 60_000},
+    "ica": {"method": "ica", "patch_size": 8},
     "ica-16": {"method": "ica", "patch_size": 16, "orthogonalise": False, "tanh_scale": 5},
     "ksvd": {"method": "ksvd", "patch_size": 8, "n_atoms": 256, "n_patches": 60_000},
 }

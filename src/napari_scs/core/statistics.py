@@ -13,7 +13,7 @@ MOMENTS = ("mean", "deviation", "skewness", "kurtosis", "mean_absolute", "peak")
 SUMMARY_LENGTH = len(MOMENTS) + len(QUANTILE_LEVELS)
 
 # Half-width of the kernel that measures the density at zero, in deviations.
-_PEAK_WIDTH = 0.1
+_PEAK_WIDTH = 0.2
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,9 +88,11 @@ def _estimate(
 ) -> Floats:
     height, width = band.shape
     result = np.empty_like(band)
-    neighbourhoods, codes = np.empty((2, NEIGHBOURS, width), np.float32)
-    likelihoods, estimates = np.empty((2, len(offsets), width), np.float32)
-    peak, mass, total = np.empty((3, width), np.float32)
+    neighbourhoods = np.empty((NEIGHBOURS, width), np.float32)
+    likelihoods = np.empty((len(offsets), width), np.float32)
+    peak = np.empty(width, np.float32)
+    codes, estimates = np.empty_like(neighbourhoods), np.empty_like(likelihoods)
+    mass, total = np.empty_like(peak), np.empty_like(peak)
     for y in range(height):
         _gather(band, parent, y, neighbourhoods)
         np.dot(diagonalise, neighbourhoods, codes)

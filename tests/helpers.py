@@ -1,0 +1,19 @@
+import dask.array as da
+import numpy as np
+
+
+def psnr(result, clean):
+    return 10 * np.log10(255**2 / np.mean((np.asarray(result, float) - clean) ** 2))
+
+
+def counting(shape, chunks, dtype=np.float32):
+    """Return a lazy noisy array, and the list of the chunks that have been read from it."""
+    reads = []
+
+    def chunk(block_id=None, block_info=None):
+        reads.append(block_id)
+        size = block_info[None]["chunk-shape"]
+        return np.random.default_rng(block_id).normal(500, 10, size).astype(dtype)
+
+    sizes = da.core.normalize_chunks(chunks, shape)
+    return da.map_blocks(chunk, chunks=sizes, meta=np.empty((0,) * len(shape), dtype)), reads
