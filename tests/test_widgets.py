@@ -1,0 +1,169 @@
+import threading
+
+import dask.array as da
+import numpy as np
+import pytest
+from helpers import counting
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication
+
+import napari_scs as scs
+from napari_scs.layers.live_view import ZOOMED_OUT
+from napari_scs.plugin.widgets.denoise import DenoiseWidget
+from napari_scs.plugin.widgets.inpaint import InpaintWidget
+from napari_scs.plugin.widgets.learn import LearnWidget
+
+# Long enough for numba to compile.
+PATIENCE = 180_000
+
+
+@pytest.fixture
+def viewer(qapp):
+    model = ViewerModel()
+    yield model
+    model.layers.clear()
+
+
+@pytest.fixture
+def press(qtbot):
+    def press_and_wait(widget, button):
+        button.native.click()
+        qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
+        return widget.status.value
+
+    return press_and_wait
+
+
+def on_screen(layer):
+    return layer._slice.image.raw
+
+
+def test_the_main_job_in_a_real_viewer(make_napari_viewer, press):
+    viewer = make_napari_viewer(show=True)
+    [cells] = viewer.open_sample("napari-scs", "noisy_cells")
+    learn, denoise = LearnWidget(viewer), DenoiseWidget(viewer)
+    for widget in (learn, denoise):
+        viewer.window.add_dock_widget(widget)
+    learn.method.value, learn.basis_name.value = "pca", "<b>mine"
+    assert "63 atoms" in press(learn, learn.learn)
+    assert len(learn.plot.figure.axes) == 3
+    before = viewer.screenshot(flash=False).astype(float)
+    denoise.basis.value = "<b>mine"
+    assert press(denoise, denoise.apply) == "Added noisy cells denoised."
+    assert "photon gain" in denoise.noise_line.value
+    assert np.diff(viewer.screenshot(flash=False).astype(float), axis=1).std() < 0.7 * np.diff(before, axis=1).std()
+    assert viewer.layers[-1].contrast_limits == cells.contrast_limits
+
+
+def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
+    viewer = make_napari_viewer(show=True)
+    finest, reads = counting((16384, 16384), 512)
+    viewer.add_image([finest, *(da.zeros((16384 >> n,) * 2, dtype="f4") for n in range(1, 6))], contrast_limits=(450, 550), visible=False)
+    widget = DenoiseWidget(viewer)
+    press(widget, widget.apply)
+    result = viewer.layers[-1]
+    qtbot.waitUntil(lambda: ZOOMED_OUT in viewer.help)
+    viewer.scene.camera.zoom = 3
+    viewer.screenshot(flash=False)
+    qtbot.waitUntil(lambda: result.data_level == 0 and on_screen(result).min() > 480 and on_screen(result).std() < 2, timeout=PATIENCE)
+    assert len(set(reads)) < 30
+
+
+def test_the_preview_follows_the_controls_and_apply_gives_its_pixels(viewer, qtbot, press, noisy):
+    stack = np.stack([noisy, noisy.T])
+    viewer.add_image(stack)
+    widget = DenoiseWidget(viewer)
+
+    def shows(pixels):
+        qtbot.waitUntil(lambda: np.allclose(on_screen(viewer.layers[-1]), pixels, atol=0.02), timeout=PATIENCE)
+
+    widget.preview.native.click()
+    shows(scs.denoise(stack)[0])
+    for strength in (0.2, 1.9, 0.6):
+        widget.strength.value = strength
+    expected = scs.denoise(stack, strength=0.6)
+    viewer.dims.set_point(0, 1)
+    shows(expected[1])
+    widget.compare.native.click()
+    assert not viewer.layers[-1].visible
+    widget.removed.native.click()
+    shows((stack - expected)[1])
+    press(widget, widget.apply)
+    qtbot.waitUntil(lambda: len(viewer.layers) == 2)
+    np.testing.assert_array_equal(viewer.layers[-1].data, expected)
+
+
+def test_errors_are_put_in_words_and_recovered_from(viewer, press, noisy):
+    widget = DenoiseWidget(viewer)
+    assert "Open an image first" in press(widget, widget.apply)
+    viewer.add_image(noisy)
+    widget.noise.kind.value, widget.noise.sigma.value = "sigma", "-3"
+    assert "sigma must be a finite number from 0" in press(widget, widget.apply)
+    widget.noise.sigma.value, widget.impulses.value = "20,5", True
+    assert "Added" in press(widget, widget.apply)
+    press(widget, widget.copy)
+    assert "sigma=20.5" in QApplication.clipboard().text()
+    press(widget, widget.plot_noise)
+    assert len(widget.plot.figure.axes) == 2
+
+
+@pytest.mark.parametrize("kind", [DenoiseWidget, LearnWidget, InpaintWidget])
+@pytest.mark.parametrize("how", ["cancel", "delete", "close"])
+def test_a_run_can_be_stopped(kind, how, viewer, qtbot, noisy):
+    released = threading.Event()
+    slow = da.from_array(noisy).map_blocks(lambda block: (released.wait(60), block)[1], meta=noisy[:0, :0])
+    viewer.add_image(slow, contrast_limits=(0, 255), visible=False)
+    widget = kind(viewer)
+    if kind is InpaintWidget:
+        widget.grain.value = True
+    start = widget.learn if kind is LearnWidget else widget.apply
+    start.native.click()
+    assert not start.enabled
+    {"cancel": widget.cancel.native.click, "delete": viewer.layers.clear, "close": widget.native.close}[how]()
+    released.set()
+    qtbot.waitUntil(lambda: start.enabled, timeout=PATIENCE)
+    assert widget.status.value == ("Stopped, because its layer was deleted." if how == "delete" else "Cancelled.")
+    assert len(viewer.layers) == (how != "delete")
+
+
+def test_painting_refills_and_undo_restores(viewer, qtbot, press, photo):
+    viewer.add_image(photo)
+    widget = InpaintWidget(viewer)
+    press(widget, widget.new_mask)
+    mask, widget.live.value = widget.mask.value, True
+    assert mask.mode == "paint"
+    qtbot.waitUntil(lambda: len(viewer.layers) == 3)
+    mask.paint((80, 80), 1)
+    qtbot.waitUntil(lambda: np.array_equal(viewer.layers[1].data, scs.inpaint(photo, mask.data)), timeout=PATIENCE)
+    mask.undo()
+    qtbot.waitUntil(lambda: np.array_equal(viewer.layers[1].data, photo))
+    assert viewer.layers.selection.active is mask
+
+
+@pytest.mark.parametrize(("kind", "value"), [("impulses", 900), ("saturated", 900), ("NaN", np.nan)])
+def test_masks_are_found(kind, value, viewer, press, rng):
+    image = rng.normal(100, 3, (64, 64))
+    image[20, 30] = value
+    viewer.add_image(image, contrast_limits=(0, 255))
+    widget = InpaintWidget(viewer)
+    assert "Marked 1 pixels" in press(widget, widget.finders[kind])
+    press(widget, widget.apply)
+    assert viewer.layers[-1].data[20, 30] == pytest.approx(100, abs=10)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.tif"])
+def test_save_to_disk_writes_and_opens_the_result(name, viewer, qtbot, press, photo, tmp_path):
+    viewer.add_image(da.from_array(photo))
+    widget = DenoiseWidget(viewer)
+    press(widget, widget.apply)
+    widget.save_to(tmp_path / name)
+    qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
+    np.testing.assert_allclose(viewer.layers[name].data, scs.denoise(photo), atol=0.02)
+
+
+def test_a_dropped_basis_shows_its_atoms_and_is_offered(viewer, tmp_path):
+    scs.load_basis("dct").save(tmp_path / "b.scsb")
+    widget = InpaintWidget(viewer)
+    [atoms] = viewer.open(tmp_path / "b.scsb", plugin="napari-scs")
+    assert atoms.data.shape == (73, 73)
+    assert atoms.name.removesuffix(" atoms") in widget.basis.choices
