@@ -12,7 +12,9 @@ def arguments(description: str, parts: dict) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder that holds eval/, examples/ and train/")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--plot", type=Path, help="where to draw a figure, if the benchmark has one")
+    parser.add_argument(
+        "--plot", type=Path, help="where to draw a figure, if the benchmark has one"
+    )
     return parser.parse_args()
 
 
@@ -32,7 +34,9 @@ def images(folder: Path, pattern: str = "*") -> list[np.ndarray]:
 
 
 def with_noise(clean: list[np.ndarray], sigma: float) -> list[np.ndarray]:
-    return [x + sigma * np.random.default_rng(i).standard_normal(x.shape) for i, x in enumerate(clean)]
+    return [
+        x + sigma * np.random.default_rng(i).standard_normal(x.shape) for i, x in enumerate(clean)
+    ]
 
 
 def psnr(results: list[np.ndarray], clean: list[np.ndarray]) -> float:

@@ -27,9 +27,14 @@ def multiply_adds(quality: str) -> float:
 
 def gaussian(given) -> None:
     methods = {
-        "NL-means": partial(restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=25, h=15),
+        "NL-means": partial(
+            restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=25, h=15
+        ),
         **{quality: partial(scs.denoise, sigma=25, quality=quality) for quality in QUALITIES},
-        **{method: partial(scs.denoise, sigma=25, method=method) for method in ("scs", "omp", "gsm")},
+        **{
+            method: partial(scs.denoise, sigma=25, method=method)
+            for method in ("scs", "omp", "gsm")
+        },
     }
     square = np.ones((1024, 1024), np.float32)
     with one_blas_thread():
@@ -42,7 +47,8 @@ def gaussian(given) -> None:
         for method, function in list(methods.items())[: None if name == "set12" else 4]:
             results, speeds[method] = timed(function, with_noise(clean, 25))
             score, speed = psnr(results, clean), speeds[method]
-            line = f"  {name} {method:9}{score:6.2f} dB {speed:6.2f} MP/s {speed / speeds['NL-means']:5.2f} x NL-means"
+            line = f"  {name} {method:9}{score:6.2f} dB {speed:6.2f} MP/s"
+            line += f" {speed / speeds['NL-means']:5.2f} x NL-means"
             if method in QUALITIES:
                 line += f", {speed * 1e6 * multiply_adds(method) / limit:.0%} of the limit"
             print(line, flush=True)
@@ -68,13 +74,21 @@ def other_levels(given) -> None:
     clean = images(given.data / "eval/bsd68")
     for sigma in (2, 15, 50):
         noisy = with_noise(clean, sigma)
-        scores = {q: psnr([scs.denoise(y, sigma=sigma, quality=q) for y in noisy], clean) for q in QUALITIES}
-        print(f"  bsd68 sigma {sigma}: input {psnr(noisy, clean):.2f}", *(f"{q} {s:.2f}" for q, s in scores.items()))
+        scores = {
+            q: psnr([scs.denoise(y, sigma=sigma, quality=q) for y in noisy], clean)
+            for q in QUALITIES
+        }
+        print(
+            f"  bsd68 sigma {sigma}: input {psnr(noisy, clean):.2f}",
+            *(f"{q} {s:.2f}" for q, s in scores.items()),
+        )
 
 
 def colour_and_depth(given) -> None:
     clean = images(given.data / "eval/cbsd68")
-    print(f"  cbsd68 {psnr([scs.denoise(y, sigma=25) for y in with_noise(clean, 25)], clean):.2f} dB")
+    print(
+        f"  cbsd68 {psnr([scs.denoise(y, sigma=25) for y in with_noise(clean, 25)], clean):.2f} dB"
+    )
     volume = tifffile.imread(given.data / "examples/stacks/cells3d_nuclei.tif")
     volume = volume.reshape(60, 128, 2, 128, 2).mean(axis=(2, 4))[14:46]
     clean = [volume * 255 / np.percentile(volume, 99.9)]
@@ -89,10 +103,18 @@ def real_noise(given) -> None:
         ("polyu", images(folder / "polyu", "*_real*"), images(folder / "polyu", "*_mean*")),
     ):
         results = [scs.denoise(y).clip(0, 255) for y in noisy]
-        least = min(psnr([u], [x]) - psnr([y], [x]) for u, y, x in zip(results, noisy, clean, strict=True))
-        print(f"  {name} {psnr(noisy, clean):.2f} -> {psnr(results, clean):.2f} dB, least gain {least:.2f}")
+        least = min(
+            psnr([u], [x]) - psnr([y], [x]) for u, y, x in zip(results, noisy, clean, strict=True)
+        )
+        print(
+            f"  {name} {psnr(noisy, clean):.2f} -> {psnr(results, clean):.2f} dB, least gain "
+            f"{least:.2f}"
+        )
     clean = images(folder / "set12")
-    print(f"  set12, sigma 25 not told: {psnr([scs.denoise(y) for y in with_noise(clean, 25)], clean):.2f} dB")
+    print(
+        "  set12, sigma 25 not told: "
+        f"{psnr([scs.denoise(y) for y in with_noise(clean, 25)], clean):.2f} dB"
+    )
     print(f"  set12, no noise added: {psnr([scs.denoise(x) for x in clean], clean):.2f} dB")
 
 
@@ -113,13 +135,17 @@ def adaptation(given) -> None:
     clean = images(given.data / "eval/set12", "09.png")
     cases = [("Barbara", with_noise(clean, 25)[0], clean[0], {"sigma": 25})]
     for scene in ("Confocal_MICE", "TwoPhoton_BPAE_G", "WideField_BPAE_R"):
-        noisy, reference = (images(given.data / "eval/fmd" / part, f"{scene}_1.png")[0] for part in ("noisy", "ref"))
+        noisy, reference = (
+            images(given.data / "eval/fmd" / part, f"{scene}_1.png")[0] for part in ("noisy", "ref")
+        )
         cases.append((scene, noisy, reference, {}))
     for name, noisy, reference, options in cases:
         start = time.perf_counter()
         basis = scs.learn_basis(noisy, noisy=True, **options)
         seconds = time.perf_counter() - start
-        before, after = (psnr([scs.denoise(noisy, basis=b, **options)], [reference]) for b in (None, basis))
+        before, after = (
+            psnr([scs.denoise(noisy, basis=b, **options)], [reference]) for b in (None, basis)
+        )
         print(f"  {name} {before:.2f} -> {after:.2f} dB in {seconds:.0f} s", flush=True)
 
 

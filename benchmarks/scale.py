@@ -1,4 +1,4 @@
-"""Memory, start-up and scaling. Each figure comes from a new process; the data folder is scratch."""
+"""Memory, start-up and scaling. Each runs in a new process; the data folder is scratch."""
 
 import os
 import subprocess
@@ -32,21 +32,24 @@ def start_up(given) -> None:
 def in_memory(given) -> None:
     measure("""
 image = rng.standard_normal((8192, 8192), np.float32)
-print("  8192 x 8192:", seconds(lambda: scs.denoise(image)), "s,", peak() - 512, "MB beyond input and output")
+took = seconds(lambda: scs.denoise(image))
+print("  8192 x 8192:", took, "s,", peak() - 512, "MB beyond input and output")
 print("  noise estimate", seconds(lambda: scs.estimate_noise(image)), "s")
 mask, along = np.zeros(image.shape, bool), np.arange(1000)
 for width in range(3):
     mask[500 + along, 700 + along + width] = mask[4000 + width, 3000 + along] = True
     mask[6000 + along, 6000 + along // 3 + width] = True
 scs.inpaint(image, mask)
-print("  three scratches", seconds(lambda: scs.inpaint(image, mask)), "s, a copy", seconds(image.copy), "s")
+took = seconds(lambda: scs.inpaint(image, mask))
+print("  three scratches", took, "s, a copy", seconds(image.copy), "s")
 """)
 
 
 def threads(given) -> None:
     for count in "12":
         measure(
-            "image = rng.standard_normal((2048, 4096), np.float32); scs.denoise(image[:600, :600])\n"
+            "image = rng.standard_normal((2048, 4096), np.float32); scs.denoise(image[:600, "
+            ":600])\n"
             f"print('  {count} thread(s)', seconds(lambda: scs.denoise(image)), 's')",
             NAPARI_SCS_THREADS=count,
         )
@@ -61,7 +64,8 @@ from napari_scs.io import StoredImage, write_image
 chunk = rng.poisson(200, (1024, 1024)).astype("u2")
 source = da.zeros(({side}, {side}), chunks=1024, dtype="u2").map_blocks(lambda zeros: zeros + chunk)
 result = StoredImage(scs.denoise(source, quality="fast", dtype="u2"), "YX")
-print("  {side} x {side}:", seconds(lambda: write_image({folder!r} + "/a.zarr", result)), "s,", peak(), "MB")
+took = seconds(lambda: write_image({folder!r} + "/a.zarr", result))
+print("  {side} x {side}:", took, "s,", peak(), "MB")
 """)
 
 

@@ -34,18 +34,27 @@ def one_pass(layout, weights, noisy, removed, before, leader):
 
     def code(plane):
         every = sliding_window_view(np.pad(plane, pad, "symmetric"), (size, size))
-        return every[tops + pad][:, lefts + pad].reshape(len(tops), len(lefts), -1) @ filters.T / levels
+        return (
+            every[tops + pad][:, lefts + pad].reshape(len(tops), len(lefts), -1)
+            @ filters.T
+            / levels
+        )
 
     estimate, taken = code(noisy - removed), code(removed)
     features = [np.log1p(estimate**2) / 2, np.log1p(code(noisy) ** 2) / 2]
     centres = [(corners + size / 2) * 2**layout.level for corners in (tops, lefts)]
     if layout.carried:
         rows, columns = (
-            np.abs(own[:, None] + 1e-6 - theirs).argmin(1) for own, theirs in zip(centres, before[0], strict=True)
+            np.abs(own[:, None] + 1e-6 - theirs).argmin(1)
+            for own, theirs in zip(centres, before[0], strict=True)
         )
         features.append(before[1][rows][:, columns])
     mixed = np.pad(np.concatenate(features, -1) @ w["input"], ((1, 1), (1, 1), (0, 0)), "edge")
-    around = np.einsum("yxhij,ijh->yxh", sliding_window_view(mixed, (3, 3), (0, 1)), w["neighbours"].reshape(3, 3, -1))
+    around = np.einsum(
+        "yxhij,ijh->yxh",
+        sliding_window_view(mixed, (3, 3), (0, 1)),
+        w["neighbours"].reshape(3, 3, -1),
+    )
     spectrum = np.log(levels / np.sqrt(covariance[0, 0]))
     context = np.maximum(around + w["input_bias"] + spectrum @ w["spectrum"], 0)
     guidance = 0 if leader is None else leader @ w["guide"]
@@ -69,11 +78,15 @@ def removed_noise(cascade, planes):
         for _ in range(cascade.layouts[0].level):
             pyramid.append(halve(pyramid[-1]))
         removed, state = np.zeros_like(pyramid[-1]), None
-        for index, (layout, weights) in enumerate(zip(cascade.layouts, cascade.weights, strict=True)):
+        for index, (layout, weights) in enumerate(
+            zip(cascade.layouts, cascade.weights, strict=True)
+        ):
             noisy = pyramid[layout.level]
             if removed.shape != noisy.shape:
                 removed = ndimage.zoom(removed, 2, order=1, mode="nearest", grid_mode=True)
-            removed, state, context = one_pass(layout, weights, noisy, removed, state, leaders[index])
+            removed, state, context = one_pass(
+                layout, weights, noisy, removed, state, leaders[index]
+            )
             if number == 0:
                 leaders[index] = context
         results.append(removed)

@@ -19,23 +19,36 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch, noisy):
     monkeypatch.chdir(tmp_path)
-    tifffile.imwrite("in.tif", np.stack([noisy, noisy.T / 4]), imagej=True, metadata={"axes": "CYX"})
+    tifffile.imwrite(
+        "in.tif", np.stack([noisy, noisy.T / 4]), imagej=True, metadata={"axes": "CYX"}
+    )
 
 
 def test_denoise_follows_the_files_axes_unless_overruled(capsys):
     pixels = tifffile.imread("in.tif")
     assert main(["denoise", "in.tif", "a.zarr"]) == 0
     assert "axes CYX" in capsys.readouterr().out
-    np.testing.assert_allclose(read_image("a.zarr").data[:], scs.denoise(pixels, channel_axis=0), atol=1e-2)
-    assert main(["denoise", "in.tif", "b.tif", "--axes", "zyx", "--depth-axis", "z", "--sigma", "9"]) == 0
-    np.testing.assert_allclose(tifffile.imread("b.tif"), scs.denoise(pixels, depth_axis=0, sigma=9), atol=1e-2)
+    np.testing.assert_allclose(
+        read_image("a.zarr").data[:], scs.denoise(pixels, channel_axis=0), atol=1e-2
+    )
+    assert (
+        main(["denoise", "in.tif", "b.tif", "--axes", "zyx", "--depth-axis", "z", "--sigma", "9"])
+        == 0
+    )
+    np.testing.assert_allclose(
+        tifffile.imread("b.tif"), scs.denoise(pixels, depth_axis=0, sigma=9), atol=1e-2
+    )
 
 
 def test_a_learned_basis_and_a_saved_noise_model_are_reused():
     assert main(["noise", "in.tif", "-o", "noise.json"]) == 0
     assert main(["learn", "in.tif", "-o", "b.scsb", "--method", "pca", "--noisy"]) == 0
     assert main(["denoise", "in.tif", "out.tif", "--basis", "b.scsb", "--noise", "noise.json"]) == 0
-    np.testing.assert_allclose(tifffile.imread("out.tif"), scs.denoise(tifffile.imread("in.tif"), basis="b.scsb", channel_axis=0), atol=1e-2)
+    np.testing.assert_allclose(
+        tifffile.imread("out.tif"),
+        scs.denoise(tifffile.imread("in.tif"), basis="b.scsb", channel_axis=0),
+        atol=1e-2,
+    )
 
 
 def test_inpaint_with_a_mask_where_black_is_missing(photo):
@@ -75,24 +88,32 @@ def test_the_batch_example():
 
 @pytest.mark.parametrize("name", ["cluster.py", "viewer_session.py"])
 def test_the_examples_that_need_a_process_of_their_own(name):
-    done = subprocess.run([sys.executable, EXAMPLES / name], capture_output=True, text=True, timeout=300)
+    done = subprocess.run(
+        [sys.executable, EXAMPLES / name], capture_output=True, text=True, timeout=300
+    )
     assert "Wrote" in done.stdout, done.stderr
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_a_cluster_survives_losing_a_worker():
     import psutil
     from distributed import Client
 
     source = da.random.default_rng(0).normal(100, 10, (2048, 3072), chunks=512).astype("f4")
     expected = scs.denoise(source, sigma=10).compute()
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
         victims = [next(iter(client.cluster.workers.values())).pid]
 
         def kill_half_way(done, total):
             if done > 0.4 * total and victims:
                 psutil.Process(victims.pop()).kill()
 
-        write_image("out.zarr", StoredImage(scs.denoise(source, sigma=10), "YX"), progress=kill_half_way)
+        write_image(
+            "out.zarr", StoredImage(scs.denoise(source, sigma=10), "YX"), progress=kill_half_way
+        )
     assert not victims
     np.testing.assert_allclose(read_image("out.zarr").data[:], expected, atol=1e-2)

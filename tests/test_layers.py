@@ -20,8 +20,19 @@ def mask_of(viewer, image, layer, **options):
 
 
 def test_a_result_overlays_its_source_and_can_be_made_again(viewer, noisy):
-    source = viewer.add_image(noisy, name="it's \"odd\"\n", scale=(2, 3), translate=(5, 7), rotate=20, units="um", colormap="green", gamma=0.8)
-    result = layers.denoise_layer(viewer, source, quality="fast", noise=scs.NoiseModel.from_camera(2, 10, 15))
+    source = viewer.add_image(
+        noisy,
+        name='it\'s "odd"\n',
+        scale=(2, 3),
+        translate=(5, 7),
+        rotate=20,
+        units="um",
+        colormap="green",
+        gamma=0.8,
+    )
+    result = layers.denoise_layer(
+        viewer, source, quality="fast", noise=scs.NoiseModel.from_camera(2, 10, 15)
+    )
     assert result.data_to_world((9, 4)) == pytest.approx(source.data_to_world((9, 4)))
     for name in ("units", "colormap", "gamma", "contrast_limits"):
         assert getattr(result, name) == getattr(source, name)
@@ -31,11 +42,15 @@ def test_a_result_overlays_its_source_and_can_be_made_again(viewer, noisy):
 
 
 def test_shapes_land_where_they_are_drawn(viewer):
-    image = viewer.add_image(np.zeros((80, 90)), scale=(2, 1.5), translate=(10, -20), rotate=25, units="um")
+    image = viewer.add_image(
+        np.zeros((80, 90)), scale=(2, 1.5), translate=(10, -20), rotate=25, units="um"
+    )
     shapes = viewer.add_shapes(ndim=2, scale=(500, 500), translate=(3000, 0), units="nm")
     shapes.add_ellipses([[[60, 40], [30, 50]]])
     shapes.add_paths([[[200, -40], [200, 900]]], edge_width=24)
-    world = np.array([image.data_to_world(pixel) for pixel in np.ndindex(80, 90)]).reshape(80, 90, 2)
+    world = np.array([image.data_to_world(pixel) for pixel in np.ndindex(80, 90)]).reshape(
+        80, 90, 2
+    )
     y, x = np.moveaxis((1000 * world - (3000, 0)) / 500, -1, 0)
     ellipse, path = np.hypot((y - 60) / 30, (x - 40) / 50) <= 1, (abs(y - 200) <= 12) & (x >= -40)
     assert min(ellipse.sum(), path.sum()) > 100
@@ -45,13 +60,18 @@ def test_shapes_land_where_they_are_drawn(viewer):
 def test_which_planes_a_shape_applies_to(viewer):
     image = viewer.add_image(np.zeros((6, 20, 30)))
     square = np.array([[1.5, 1.5], [1.5, 4.5], [4.5, 4.5], [4.5, 1.5]])
-    flat, deep = viewer.add_shapes([square]), viewer.add_shapes([np.insert(square, 0, 1, axis=1)], shape_type="polygon")
+    flat, deep = (
+        viewer.add_shapes([square]),
+        viewer.add_shapes([np.insert(square, 0, 1, axis=1)], shape_type="polygon"),
+    )
     viewer.dims.set_point(0, 4)
     assert mask_of(viewer, image, flat).sum((1, 2)).tolist() == [9] * 6
     assert mask_of(viewer, image, flat, planes="current").sum((1, 2)).tolist() == [0, 0, 0, 0, 9, 0]
     assert mask_of(viewer, image, deep).sum((1, 2)).tolist() == [0, 9, 0, 0, 0, 0]
     assert mask_of(viewer, image, deep, planes="all").sum() == 54
-    rolled = mask_of(viewer, image, viewer.add_shapes([np.insert(square, 1, 7, axis=1)], shape_type="polygon"))
+    rolled = mask_of(
+        viewer, image, viewer.add_shapes([np.insert(square, 1, 7, axis=1)], shape_type="polygon")
+    )
     assert rolled[2:5, 7, 2:5].sum() == rolled.sum() == 9
 
 
@@ -69,23 +89,36 @@ def test_labels_on_another_grid(wrap, viewer):
 
 def test_inpainting_records_what_it_filled_and_notes_a_miss(viewer, photo):
     image = viewer.add_image(photo)
-    result = layers.inpaint_layer(viewer, image, viewer.add_shapes([[[20, 20], [30, 90]]], shape_type="line", edge_width=5))
+    result = layers.inpaint_layer(
+        viewer, image, viewer.add_shapes([[[20, 20], [30, 90]]], shape_type="line", edge_width=5)
+    )
     filled = np.asarray(result.metadata["napari_scs"]["filled"])
     np.testing.assert_array_equal(result.data, scs.inpaint(photo, filled))
     with pytest.warns(UserWarning, match="covers no pixel"):
-        layers.inpaint_layer(viewer, image, viewer.add_shapes([[[-90, 20], [-50, 90]]], shape_type="line"))
+        layers.inpaint_layer(
+            viewer, image, viewer.add_shapes([[[-90, 20], [-50, 90]]], shape_type="line")
+        )
 
 
 def test_learning_inside_a_region(viewer, clean):
     region = viewer.add_shapes([[[0, 0], [99.5, 99.5]]])
     basis = layers.learn_from_layers([viewer.add_image(clean)], region, method="pca")
-    np.testing.assert_allclose(np.abs(basis.atoms), np.abs(scs.learn_basis(clean[:100, :100], method="pca").atoms), atol=1e-3)
+    np.testing.assert_allclose(
+        np.abs(basis.atoms),
+        np.abs(scs.learn_basis(clean[:100, :100], method="pca").atoms),
+        atol=1e-3,
+    )
 
 
 def test_a_lazy_multiscale_result_is_exact_at_every_level(viewer, rng, tmp_path):
     pixels = rng.normal(size=(1200, 600)).astype("f4")
-    source = viewer.add_image([da.from_array(pixels[::step, ::step], 256) for step in (1, 2, 4)], scale=(2, 2), units="um")
-    result, expected = layers.denoise_layer(viewer, source, quality="fast"), scs.denoise(pixels, quality="fast")
+    source = viewer.add_image(
+        [da.from_array(pixels[::step, ::step], 256) for step in (1, 2, 4)], scale=(2, 2), units="um"
+    )
+    result, expected = (
+        layers.denoise_layer(viewer, source, quality="fast"),
+        scs.denoise(pixels, quality="fast"),
+    )
     np.testing.assert_allclose(result.data[0], expected, atol=1e-3)
     np.testing.assert_allclose(np.asarray(result.data), expected[::4, ::4], atol=1e-3)
     layers.save_layer(result, tmp_path / "a.zarr")

@@ -23,7 +23,16 @@ def silent(*_):
 @pytest.mark.parametrize("sequential", [False, True])
 def test_ica_agrees_with_scikit_learn(sequential, rng):
     patches = rng.laplace(size=(20_000, 8)) @ centred(rng.normal(size=(8, 16)))
-    ours = fast_ica(patches, 8, sequential=sequential, scale=1, noise=None, iterations=200, rng=rng, report=silent)
+    ours = fast_ica(
+        patches,
+        8,
+        sequential=sequential,
+        scale=1,
+        noise=None,
+        iterations=200,
+        rng=rng,
+        report=silent,
+    )
     assert ours.converged
     assert worst_match(ours.atoms, FastICA(8, random_state=0).fit(patches).mixing_.T) > 0.995
 
@@ -34,34 +43,62 @@ def test_ica_allows_for_noise(rng):
     patches = rng.laplace(size=(200_000, 8)) @ atoms + rng.normal(size=(200_000, 8)) @ shaping
 
     def match(noise):
-        return worst_match(fast_ica(patches, 8, sequential=False, scale=1, noise=noise, iterations=200, rng=rng, report=silent).atoms, atoms)
+        return worst_match(
+            fast_ica(
+                patches,
+                8,
+                sequential=False,
+                scale=1,
+                noise=noise,
+                iterations=200,
+                rng=rng,
+                report=silent,
+            ).atoms,
+            atoms,
+        )
 
     assert match(shaping.T @ shaping) > max(match(None), 0.98)
 
 
 def test_ksvd_recovers_a_dictionary(rng):
     atoms = unit_rows(rng.normal(size=(30, 20)))
-    codes = rng.permuted(np.tile([1.0] * 3 + [0] * 27, (3000, 1)), axis=1) * rng.normal(size=(3000, 30))
-    found = k_svd((codes @ atoms).astype("f4"), 30, sparsity=3, error=0, iterations=50, rng=rng, report=silent)
+    codes = rng.permuted(np.tile([1.0] * 3 + [0] * 27, (3000, 1)), axis=1) * rng.normal(
+        size=(3000, 30)
+    )
+    found = k_svd(
+        (codes @ atoms).astype("f4"), 30, sparsity=3, error=0, iterations=50, rng=rng, report=silent
+    )
     assert (np.abs(found @ atoms.T).max(axis=0) > 0.99).mean() > 0.85
 
 
 def test_kurtosis_is_ordered_as_in_the_paper():
     images = [data.grass(), data.camera(), data.astronaut()]
-    ica, orthogonal = (scs.learn_basis(images, method="ica", orthogonalise=each) for each in (False, True))
+    ica, orthogonal = (
+        scs.learn_basis(images, method="ica", orthogonalise=each) for each in (False, True)
+    )
     assert ica.kurtosis > orthogonal.kurtosis > scs.learn_basis(images, method="pca").kurtosis
-    np.testing.assert_allclose(flat(orthogonal.atoms) @ flat(orthogonal.atoms).T, np.eye(63), atol=1e-4)
+    np.testing.assert_allclose(
+        flat(orthogonal.atoms) @ flat(orthogonal.atoms).T, np.eye(63), atol=1e-4
+    )
 
 
 @pytest.mark.filterwarnings("ignore:FastICA did not converge")
 @pytest.mark.parametrize("from_noisy", [False, True])
 @pytest.mark.parametrize(
     "options",
-    [{"method": "pca"}, {"method": "ica", "patch_size": 5}, {"method": "ica", "patch_size": 6, "n_atoms": 60, "iterations": 20}, {"method": "ksvd", "n_atoms": 100, "iterations": 5}],
+    [
+        {"method": "pca"},
+        {"method": "ica", "patch_size": 5},
+        {"method": "ica", "patch_size": 6, "n_atoms": 60, "iterations": 20},
+        {"method": "ksvd", "n_atoms": 100, "iterations": 5},
+    ],
 )
 def test_a_learned_basis_is_repeatable_and_restores(options, from_noisy, clean, noisy, rng):
     image = noisy if from_noisy else clean
-    basis, again = (scs.learn_basis(each, noisy=from_noisy, n_patches=5000, **options) for each in (image, da.from_array(image, 50)))
+    basis, again = (
+        scs.learn_basis(each, noisy=from_noisy, n_patches=5000, **options)
+        for each in (image, da.from_array(image, 50))
+    )
     np.testing.assert_array_equal(basis.atoms, again.atoms)
     assert psnr(scs.denoise(noisy, basis=basis, sigma=20), clean) > 25.5
     assert psnr(scs.inpaint(clean, rng.random(clean.shape) < 0.2, basis=basis), clean) > 27
@@ -73,24 +110,37 @@ def test_context_adapts_to_an_unusual_texture(from_noisy, rng):
     noisy = rng.normal(clean, 25)
     seen = []
     options = {"sigma": 25} if from_noisy else {}
-    basis = scs.learn_basis(noisy if from_noisy else clean, quality="fast", iterations=200, on_atoms=seen.append, **options)
+    basis = scs.learn_basis(
+        noisy if from_noisy else clean,
+        quality="fast",
+        iterations=200,
+        on_atoms=seen.append,
+        **options,
+    )
     assert basis.info["improved"]
     assert seen[-1].shape == basis.atoms.shape
-    assert psnr(scs.denoise(noisy, sigma=25, basis=basis), clean) > psnr(scs.denoise(noisy, sigma=25, quality="fast"), clean) + 1
+    assert (
+        psnr(scs.denoise(noisy, sigma=25, basis=basis), clean)
+        > psnr(scs.denoise(noisy, sigma=25, quality="fast"), clean) + 1
+    )
 
 
 def test_the_starting_basis_is_kept_when_learning_does_harm(noisy, monkeypatch):
     monkeypatch.setattr("napari_scs.learning.context.adaptation._RATE", 0.3)
     with pytest.warns(LearningWarning, match="did not improve"):
         basis = scs.learn_basis(noisy, noisy=True, quality="fast", iterations=10)
-    np.testing.assert_array_equal(scs.denoise(noisy, basis=basis), scs.denoise(noisy, quality="fast"))
+    np.testing.assert_array_equal(
+        scs.denoise(noisy, basis=basis), scs.denoise(noisy, quality="fast")
+    )
 
 
 def test_only_known_pixels_inside_the_region_count(clean, rng):
     region = np.indices(clean.shape)[1] < 120
     mask = rng.random(clean.shape) < 0.01
     spoiled = np.where(region & ~mask, clean, 1e6)
-    first, second = (scs.learn_basis(each, method="pca", mask=mask, region=region) for each in (clean, spoiled))
+    first, second = (
+        scs.learn_basis(each, method="pca", mask=mask, region=region) for each in (clean, spoiled)
+    )
     np.testing.assert_allclose(np.abs(first.atoms), np.abs(second.atoms), atol=1e-3)
 
 

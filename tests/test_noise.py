@@ -71,13 +71,16 @@ def test_a_demosaiced_photo(rng):
     y, x = np.indices(photo.shape[:2]) % 2
     sites = np.stack([y + x == 0, y + x == 1, y + x == 2], axis=-1)
     taps = np.outer([1, 2, 1], [1, 2, 1])[..., None]
-    noise = ndimage.convolve(rng.normal(0, 12, photo.shape) * sites, taps) / ndimage.convolve(sites * 1.0, taps)
+    noise = ndimage.convolve(rng.normal(0, 12, photo.shape) * sites, taps) / ndimage.convolve(
+        sites * 1.0, taps
+    )
     assert scs.estimate_noise(photo + noise).sigma == pytest.approx(noise.std(), rel=0.2)
     assert psnr(scs.denoise(photo + noise), photo) > psnr(photo + noise, photo) + 5
 
 
-def test_clipping_does_not_mislead(rng):
-    model = scs.estimate_noise(rng.normal(data.camera(), 20).clip(0, 255).astype(np.uint8))
+@pytest.mark.parametrize("picture", [data.camera, data.astronaut])
+def test_clipping_does_not_mislead(picture, rng):
+    model = scs.estimate_noise(rng.normal(picture(), 20).clip(0, 255).astype(np.uint8))
     assert np.sqrt(model.variance(np.array([70, 170]))) == pytest.approx(20, rel=0.1)
 
 

@@ -18,7 +18,9 @@ SAMPLES = 400_000
 
 @pytest.mark.parametrize("name", densities.FITTERS)
 def test_shrinkage_minimises_its_objective(name, rng):
-    density = densities.FITTERS[name](Summary.of(rng.laplace(size=50_000) * rng.uniform(0.3, 1.5, 50_000)))
+    density = densities.FITTERS[name](
+        Summary.of(rng.laplace(size=50_000) * rng.uniform(0.3, 1.5, 50_000))
+    )
     noisy, codes = np.linspace(-6, 6, 61), np.linspace(-7, 7, 14_001)
 
     def objective(code, observed):
@@ -26,16 +28,24 @@ def test_shrinkage_minimises_its_objective(name, rng):
 
     least = objective(codes, noisy[:, None]).min(axis=1)
     np.testing.assert_allclose(objective(density.shrink(noisy, 0.5), noisy), least, atol=0.01)
-    np.testing.assert_allclose(density.shrink_first_order(noisy, 0.05), density.shrink(noisy, 0.05), atol=5e-3)
+    np.testing.assert_allclose(
+        density.shrink_first_order(noisy, 0.05), density.shrink(noisy, 0.05), atol=5e-3
+    )
 
 
 def test_estimators_recover_known_parameters(rng):
     mild = densities.MildlySparse.fit(Summary.of(rng.normal(0, 2, SAMPLES)))
     assert (mild.a, mild.b) == pytest.approx((0.25, 0), abs=0.03)
-    assert densities.MildlySparse.fit_laplace(Summary.of(rng.laplace(0, 2, SAMPLES))).b == pytest.approx(0.5, rel=0.01)
-    general = densities.GeneralizedLaplace.fit(Summary.of(stats.gennorm.rvs(0.8, scale=3, size=SAMPLES, random_state=rng)))
+    assert densities.MildlySparse.fit_laplace(
+        Summary.of(rng.laplace(0, 2, SAMPLES))
+    ).b == pytest.approx(0.5, rel=0.01)
+    general = densities.GeneralizedLaplace.fit(
+        Summary.of(stats.gennorm.rvs(0.8, scale=3, size=SAMPLES, random_state=rng))
+    )
     assert (general.d, general.alpha) == pytest.approx((3, 0.8), rel=0.08)
-    mixture = densities.GaussianMixture.fit(Summary.of(rng.normal(0, rng.choice([1, 5], SAMPLES, p=[0.8, 0.2]))))
+    mixture = densities.GaussianMixture.fit(
+        Summary.of(rng.normal(0, rng.choice([1, 5], SAMPLES, p=[0.8, 0.2])))
+    )
     assert (*mixture.shares, *mixture.deviations) == pytest.approx((0.8, 0.2, 1, 5), rel=0.05)
     empirical = densities.Empirical.fit(Summary.of(rng.laplace(0, 2, SAMPLES)))
     assert np.diff(empirical.penalty(np.array([1, 7]))) == pytest.approx(3, rel=0.1)
@@ -48,7 +58,9 @@ def test_the_strongly_sparse_density_and_the_rule_that_chooses_it(rng):
     assert strong.d == pytest.approx(1, rel=0.05)
     # The kernel at zero rounds off the peak, so the density comes out somewhat less sparse.
     assert 2 < strong.alpha < 5
-    assert isinstance(densities.fit_by_sparseness(Summary.of(rng.logistic(size=SAMPLES))), densities.MildlySparse)
+    assert isinstance(
+        densities.fit_by_sparseness(Summary.of(rng.logistic(size=SAMPLES))), densities.MildlySparse
+    )
 
 
 @pytest.mark.parametrize("sigma", [0, 0.7])
@@ -56,19 +68,33 @@ def test_the_normal_inverse_gaussian_against_scipy(sigma, rng):
     true = stats.norminvgauss(1.5 * 1.2, 0.3 * 1.2, 0.5, 1.2)
     summary = Summary.of(rng.normal(true.rvs(4 * SAMPLES, random_state=rng), sigma))
     fitted = densities.NormalInverseGaussian.fit(summary, sigma)
-    assert (fitted.alpha, fitted.beta, fitted.mu, fitted.delta) == pytest.approx((1.5, 0.3, 0.5, 1.2), rel=0.08)
+    assert (fitted.alpha, fitted.beta, fitted.mu, fitted.delta) == pytest.approx(
+        (1.5, 0.3, 0.5, 1.2), rel=0.08
+    )
     codes, density, _ = densities.NormalInverseGaussian(1.5, 0.3, 0.5, 1.2).tabulate(1)
     np.testing.assert_allclose(density, true.pdf(codes), atol=1e-4)
-    np.testing.assert_allclose(fitted.score(codes[1:2000]), densities.Density.score(fitted, codes[1:2000]), atol=1e-4)
+    np.testing.assert_allclose(
+        fitted.score(codes[1:2000]), densities.Density.score(fitted, codes[1:2000]), atol=1e-4
+    )
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"shrinkage": name} for name in densities.FITTERS] + [{"estimator": "first_order"}, {"normalise": True}, {"basis": "dct"}, {"basis": "wavelet"}, {"basis": "ica-16"}],
+    [{"shrinkage": name} for name in densities.FITTERS]
+    + [
+        {"estimator": "first_order"},
+        {"normalise": True},
+        {"basis": "dct"},
+        {"basis": "wavelet"},
+        {"basis": "ica-16"},
+    ],
 )
 def test_every_variant_of_sparse_code_shrinkage_denoises(options, clean, noisy):
     gain = 0.5 if options == {"basis": "ica-16"} else 3
-    assert psnr(scs.denoise(noisy, method="scs", sigma=20, **options), clean) > psnr(noisy, clean) + gain
+    assert (
+        psnr(scs.denoise(noisy, method="scs", sigma=20, **options), clean)
+        > psnr(noisy, clean) + gain
+    )
 
 
 def test_sparse_code_shrinkage_against_a_loop_over_windows(noisy):
@@ -80,14 +106,23 @@ def test_sparse_code_shrinkage_against_a_loop_over_windows(noisy):
     for y, x in np.ndindex(24 + 7, 30 + 7):
         patch = padded[y : y + 8, x : x + 8].ravel()
         code = filters @ (patch - patch.mean())
-        total[y : y + 8, x : x + 8] += (np.sign(code) * np.maximum(abs(code) - thresholds, 0) @ filters + patch.mean()).reshape(8, 8)
-    np.testing.assert_allclose(scs.denoise(image, shrinkage="laplace", sigma=20), total[7:-7, 7:-7] / 64, atol=0.02)
+        total[y : y + 8, x : x + 8] += (
+            np.sign(code) * np.maximum(abs(code) - thresholds, 0) @ filters + patch.mean()
+        ).reshape(8, 8)
+    np.testing.assert_allclose(
+        scs.denoise(image, shrinkage="laplace", sigma=20), total[7:-7, 7:-7] / 64, atol=0.02
+    )
 
 
 def test_matching_pursuit_against_scikit_learn(rng):
-    atoms, patches = unit_rows(rng.standard_normal((60, 30), np.float32)), rng.standard_normal((50, 30), np.float32)
+    atoms, patches = (
+        unit_rows(rng.standard_normal((60, 30), np.float32)),
+        rng.standard_normal((50, 30), np.float32),
+    )
     expected = orthogonal_mp(atoms.T.astype(float), patches.T.astype(float), n_nonzero_coefs=8).T
-    np.testing.assert_allclose(sparse_codes(patches, atoms, atoms @ atoms.T, 8, 0), expected, atol=1e-3)
+    np.testing.assert_allclose(
+        sparse_codes(patches, atoms, atoms @ atoms.T, 8, 0), expected, atol=1e-3
+    )
 
 
 def test_smoothed_l0_recovers_a_sparse_code(rng):
@@ -100,11 +135,15 @@ def test_smoothed_l0_recovers_a_sparse_code(rng):
 def test_the_steerable_pyramid_is_a_tight_frame(shape, rng):
     plane = rng.standard_normal(shape, np.float32)
     assert len(list(pyramid.subbands(plane))) == 48
-    np.testing.assert_allclose(pyramid.rebuild(plane, lambda stage, turn, band, parent: band), plane, atol=1e-4)
+    np.testing.assert_allclose(
+        pyramid.rebuild(plane, lambda stage, turn, band, parent: band), plane, atol=1e-4
+    )
 
 
 def test_gsm_returns_an_image_of_any_size_when_there_is_hardly_any_noise(clean):
-    np.testing.assert_allclose(scs.denoise(clean[:77, :51], method="gsm", sigma=1e-3), clean[:77, :51], atol=0.01)
+    np.testing.assert_allclose(
+        scs.denoise(clean[:77, :51], method="gsm", sigma=1e-3), clean[:77, :51], atol=0.01
+    )
 
 
 def test_the_gsm_estimate_against_the_papers_integral(rng):

@@ -51,21 +51,33 @@ def test_the_main_job_in_a_real_viewer(make_napari_viewer, press):
     denoise.basis.value = "<b>mine"
     assert press(denoise, denoise.apply) == "Added noisy cells denoised."
     assert "photon gain" in denoise.noise_line.value
-    assert np.diff(viewer.screenshot(flash=False).astype(float), axis=1).std() < 0.7 * np.diff(before, axis=1).std()
+    assert (
+        np.diff(viewer.screenshot(flash=False).astype(float), axis=1).std()
+        < 0.7 * np.diff(before, axis=1).std()
+    )
     assert viewer.layers[-1].contrast_limits == cells.contrast_limits
 
 
 def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
     viewer = make_napari_viewer(show=True)
     finest, reads = counting((16384, 16384), 512)
-    viewer.add_image([finest, *(da.zeros((16384 >> n,) * 2, dtype="f4") for n in range(1, 6))], contrast_limits=(450, 550), visible=False)
+    viewer.add_image(
+        [finest, *(da.zeros((16384 >> n,) * 2, dtype="f4") for n in range(1, 6))],
+        contrast_limits=(450, 550),
+        visible=False,
+    )
     widget = DenoiseWidget(viewer)
     press(widget, widget.apply)
     result = viewer.layers[-1]
     qtbot.waitUntil(lambda: ZOOMED_OUT in viewer.help)
     viewer.scene.camera.zoom = 3
     viewer.screenshot(flash=False)
-    qtbot.waitUntil(lambda: result.data_level == 0 and on_screen(result).min() > 480 and on_screen(result).std() < 2, timeout=PATIENCE)
+    qtbot.waitUntil(
+        lambda: (
+            result.data_level == 0 and on_screen(result).min() > 480 and on_screen(result).std() < 2
+        ),
+        timeout=PATIENCE,
+    )
     assert len(set(reads)) < 30
 
 
@@ -75,7 +87,9 @@ def test_the_preview_follows_the_controls_and_apply_gives_its_pixels(viewer, qtb
     widget = DenoiseWidget(viewer)
 
     def shows(pixels):
-        qtbot.waitUntil(lambda: np.allclose(on_screen(viewer.layers[-1]), pixels, atol=0.02), timeout=PATIENCE)
+        qtbot.waitUntil(
+            lambda: np.allclose(on_screen(viewer.layers[-1]), pixels, atol=0.02), timeout=PATIENCE
+        )
 
     widget.preview.native.click()
     shows(scs.denoise(stack)[0])
@@ -111,7 +125,9 @@ def test_errors_are_put_in_words_and_recovered_from(viewer, press, noisy):
 @pytest.mark.parametrize("how", ["cancel", "delete", "close"])
 def test_a_run_can_be_stopped(kind, how, viewer, qtbot, noisy):
     released = threading.Event()
-    slow = da.from_array(noisy).map_blocks(lambda block: (released.wait(60), block)[1], meta=noisy[:0, :0])
+    slow = da.from_array(noisy).map_blocks(
+        lambda block: (released.wait(60), block)[1], meta=noisy[:0, :0]
+    )
     viewer.add_image(slow, contrast_limits=(0, 255), visible=False)
     widget = kind(viewer)
     if kind is InpaintWidget:
@@ -119,10 +135,16 @@ def test_a_run_can_be_stopped(kind, how, viewer, qtbot, noisy):
     start = widget.learn if kind is LearnWidget else widget.apply
     start.native.click()
     assert not start.enabled
-    {"cancel": widget.cancel.native.click, "delete": viewer.layers.clear, "close": widget.native.close}[how]()
+    {
+        "cancel": widget.cancel.native.click,
+        "delete": viewer.layers.clear,
+        "close": widget.native.close,
+    }[how]()
     released.set()
     qtbot.waitUntil(lambda: start.enabled, timeout=PATIENCE)
-    assert widget.status.value == ("Stopped, because its layer was deleted." if how == "delete" else "Cancelled.")
+    assert widget.status.value == (
+        "Stopped, because its layer was deleted." if how == "delete" else "Cancelled."
+    )
     assert len(viewer.layers) == (how != "delete")
 
 
@@ -134,13 +156,18 @@ def test_painting_refills_and_undo_restores(viewer, qtbot, press, photo):
     assert mask.mode == "paint"
     qtbot.waitUntil(lambda: len(viewer.layers) == 3)
     mask.paint((80, 80), 1)
-    qtbot.waitUntil(lambda: np.array_equal(viewer.layers[1].data, scs.inpaint(photo, mask.data)), timeout=PATIENCE)
+    qtbot.waitUntil(
+        lambda: np.array_equal(viewer.layers[1].data, scs.inpaint(photo, mask.data)),
+        timeout=PATIENCE,
+    )
     mask.undo()
     qtbot.waitUntil(lambda: np.array_equal(viewer.layers[1].data, photo))
     assert viewer.layers.selection.active is mask
 
 
-@pytest.mark.parametrize(("kind", "value"), [("impulses", 900), ("saturated", 900), ("NaN", np.nan)])
+@pytest.mark.parametrize(
+    ("kind", "value"), [("impulses", 900), ("saturated", 900), ("NaN", np.nan)]
+)
 def test_masks_are_found(kind, value, viewer, press, rng):
     image = rng.normal(100, 3, (64, 64))
     image[20, 30] = value

@@ -24,7 +24,8 @@ class Recipe:
     passes: list[tuple[int, int, int, int, int]]
     steps: int
     rate: float
-    # "denoise", or for a basis that starts as the balanced one and adds passes, "depth" or "inpaint".
+    # "denoise", or for a basis that starts as the balanced one and adds passes, "depth" or
+    # "inpaint".
     task: str = "denoise"
 
 

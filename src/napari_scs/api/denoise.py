@@ -80,8 +80,8 @@ def denoise(
     mask
         True where pixels are missing. They are filled, and denoised with the rest.
     dtype
-        The result's type. An integer type is rounded and clipped. By default float32, or float64 for
-        float64 input.
+        The result's type. An integer type is rounded and clipped. By default float32, or float64
+        for float64 input.
     rgb
         Whether the last axis is colour, restored jointly. Alpha passes through. By default, guessed
         as napari does.

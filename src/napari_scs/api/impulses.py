@@ -52,7 +52,7 @@ def with_impulses(
     channel_axis: int | None = None,
     depth_axis: int | None = None,
 ) -> Source:
-    """Return a mask, or none, joined with the image's impulses. They are found as they are needed."""
+    """Return a mask, or none, joined with the image's impulses. They are found lazily."""
     source, axes = checked_image(image, rgb, channel_axis, depth_axis)
     impulses, given = JobResult(plan_impulses(source, axes, None)), checked_mask(mask, axes)
     return impulses if given is None else EitherMask(impulses, given)

@@ -56,8 +56,8 @@ def inpaint(
     image
         Any array with two or more axes, as for `denoise`. NaN and infinity count as missing.
     mask
-        True, or not 0, where pixels are missing. It has the image's shape, with or without the colour
-        or channel axis; a 2D mask applies to every plane. Values under it never matter.
+        True, or not 0, where pixels are missing. It has the image's shape, with or without the
+        colour or channel axis; a 2D mask applies to every plane. Values under it never matter.
     method
         "iterated" (context shrinkage), or patch by patch, "sl0" (smoothed L0) or "omp". By default,
         the best one for the basis.
@@ -167,7 +167,8 @@ def _solver(method: str | None, quality: str, basis: Basis | None, axes: Axes) -
     method = choice("method", suited if method is None else method, METHODS)
     if basis is not None and (method == "iterated") != bool(basis.cascade):
         raise ValueError(
-            f'method="{method}" cannot use the {basis.method} basis {basis.name!r}: method="{suited}" suits it.'
+            f'method="{method}" cannot use the {basis.method} basis {basis.name!r}: '
+            f'method="{suited}" suits it.'
         )
     deep = axes.extent[0] > 1
     if method == "iterated":

@@ -35,14 +35,15 @@ def estimate_noise(
     image
         Any array with two or more axes. Padding, saturation and NaN are left out.
     method
-        "model" fits the variance against intensity, and the spatial spectrum. "sparsest" gives white
-        noise from the sparsest components of ``basis``, as Hyvärinen et al. do.
+        "model" fits the variance against intensity, and the spatial spectrum. "sparsest" gives
+        white noise from the sparsest components of ``basis``, as Hyvärinen et al. do.
     basis
         For "sparsest"; the shipped "ica" if not given.
     mask
         True where pixels are missing.
     background
-        True where the image holds nothing but noise. The level and spectrum are then measured there.
+        True where the image holds nothing but noise. The level and spectrum are then measured
+        there.
     rgb, channel_axis, depth_axis, progress
         As for `denoise`.
 
@@ -102,7 +103,8 @@ def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
     channels: tuple[ChannelNoise, ...] = noise.channels
     if len(channels) not in (1, axes.channels):
         raise ValueError(
-            f"The noise is given for {len(channels)} channels, but with channel_axis={axes.channel} "
+            f"The noise is given for {len(channels)} channels, but with "
+            f"channel_axis={axes.channel} "
             f"the image has {axes.channels}."
         )
     if axes.colour is None and any(

@@ -8,7 +8,7 @@ from napari_scs.cli.arguments import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0 if all went well, 1 if anything failed and 130 if interrupted. Bad usage exits with 2."""
+    """Return 0 for success, 1 if anything failed and 130 if interrupted. Bad usage exits with 2."""
     arguments = build_parser().parse_args(argv)
     from napari_scs.cli import commands
 

@@ -31,7 +31,7 @@ def open_image(path: Path, arguments: Namespace) -> tuple[StoredImage, dict[str,
     image = read_image(path)
     if arguments.axes:
         renamed = dict(zip(image.axes, arguments.axes, strict=False))
-        kept = {
+        kept: dict[str, Any] = {
             part: {
                 renamed.get(a, a): v for a, v in getattr(image, part).items() if renamed.get(a) == a
             }

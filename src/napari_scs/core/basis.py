@@ -83,7 +83,8 @@ class Basis:
         parts.append(f"coherence {self.coherence:.2f}")
         if self.info.get("improved") is True:
             parts.append(
-                f"{self.info.get('gain_db')} dB better than {self.info.get('start')} on the parts kept aside"
+                f"{self.info.get('gain_db')} dB better than {self.info.get('start')} on the "
+                "parts kept aside"
             )
         return ", ".join(parts)
 

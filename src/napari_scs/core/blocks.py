@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Floats: TypeAlias = NDArray[np.float32]
-Mask: TypeAlias = NDArray[np.bool_]
+# float32 and bool. NumPy's stubs lose both in arithmetic, so only the names say it.
+Floats: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
 
 # Both are in the order (depth, y, x): components are never cut.
 Position: TypeAlias = tuple[int, int, int]
@@ -51,7 +52,7 @@ class Autocovariance(Protocol):
     """The stationary noise of one component of a stabilised block."""
 
     def __call__(self, radius: int, /) -> Array:
-        """Return the covariance at lags ``-radius..radius`` in y and x, with lag 0 in the middle."""
+        """Return the covariance at lags ``-radius..radius`` in y and x, centred on lag 0."""
 
 
 class Denoiser(Protocol):

@@ -26,7 +26,8 @@ def load_basis(path_or_name: str | PathLike[str], *, patch_size: int | None = No
     ----------
     path_or_name
         A path, "dct", "wavelet" (symmlet 4), or a shipped basis: "context-fast",
-        "context-balanced", "context-best", "context-depth", "context-inpaint", "ica", "ica-16" or "ksvd".
+        "context-balanced", "context-best", "context-depth", "context-inpaint", "ica", "ica-16" or
+        "ksvd".
     patch_size
         For "dct" and "wavelet" only; 8 if not given.
     """

@@ -256,6 +256,6 @@ def without_noise(noisy: Summary, sigma: float) -> Summary:
 
 
 def summarise(codes: Array, levels: Array | float = 0) -> Array:
-    """Return a `Summary` row of the clean signal for each column of codes with these noise levels."""
+    """Return a clean `Summary` row for each column of codes at these levels of noise."""
     pairs = zip(np.ascontiguousarray(codes.T), np.broadcast_to(levels, codes.shape[1]), strict=True)
     return np.array([without_noise(Summary.of(column), sigma).row() for column, sigma in pairs])

@@ -113,8 +113,8 @@ def overlap_add(patches: Floats, size: int, stride: int, first_row: int, padded:
 def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None]) -> Floats:
     """Overlap-add on threads, and return the sum over the plane.
 
-    ``add_band(first, last, total)`` adds the patches of grid rows ``first:last`` to ``total``, which
-    is zero and starts at the top of row ``first``.
+    ``add_band(first, last, total)`` adds the patches of grid rows ``first:last`` to ``total``,
+    which is zero and starts at the top of row ``first``.
     """
 
     def run(band: tuple[int, int]) -> Floats:

@@ -62,7 +62,7 @@ def _pursue_all(products: Floats, gram: Floats, excess: Array, most: int) -> Flo
     return codes
 
 
-def sparse_codes(patches: Floats, atoms: Floats, gram: Floats, most: int, error: float) -> Floats:
-    """Code each patch with at most ``most`` unit atoms, stopping at a squared residual ``error``."""
+def sparse_codes(patches: Array, atoms: Floats, gram: Floats, most: int, error: float) -> Floats:
+    """Code each patch with at most ``most`` unit atoms, or to a squared residual ``error``."""
     excess = np.einsum("ij,ij->i", patches, patches, dtype=np.float64) - error
-    return _pursue_all(patches @ atoms.T, gram, excess, most)
+    return _pursue_all((patches @ atoms.T).astype(np.float32, copy=False), gram, excess, most)

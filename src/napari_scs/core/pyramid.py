@@ -44,7 +44,7 @@ def halve(planes: Floats, top: int, left: int) -> Floats:
 
 @kernel
 def double(coarse: Floats, top: int, left: int, height: int, width: int) -> Floats:
-    """Interpolate a fine region; ``(top, left)`` counts fine pixels from the coarse planes' corner."""
+    """Interpolate a fine region; ``(top, left)`` counts fine pixels from the coarse corner."""
     count, rows, columns = coarse.shape
     planes = np.empty((count, height, width), np.float32)
     line = np.empty(columns + 2, np.float32)

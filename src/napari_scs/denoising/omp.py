@@ -27,10 +27,11 @@ class _Pursuer:
     gram: Floats
 
     def __call__(self, patches: Floats) -> Floats:
-        white = patches @ self.whiten
+        # Double precision, or rounding that differs between tilings would tip the choice of atoms.
+        white = (patches.astype(float) @ self.whiten).astype(np.float32)
         freedom = white.shape[1]
         error = freedom + _MARGIN * np.sqrt(2 * freedom)
-        codes = sparse_codes(white, self.atoms, self.gram, freedom, error)
+        codes = sparse_codes(white.astype(float), self.atoms, self.gram, freedom, error)
         residual = white - codes @ self.atoms
         # What the atoms cannot reach is signal too, once it is more than the noise accounts for.
         energy = np.einsum("ij,ij->i", residual, residual)

@@ -21,7 +21,8 @@ ESTIMATORS = ("exact", "first_order")
 _SPAN, _STEPS = 4.0, 512
 _T = np.linspace(-1, 1, _STEPS + 1).clip(-1 + 1e-4, 1 - 1e-4)
 _CODES = _SPAN * _T / (1 - np.abs(_T))
-# Local normalisation scales the curves by each patch's contrast over the noise. These are tabulated.
+# Local normalisation scales the curves by each patch's contrast over the noise. These are
+# tabulated.
 _CONTRASTS = np.geomspace(1 / 16, 64, 21)
 _SAMPLE_PATCHES = 20_000
 
@@ -54,7 +55,7 @@ def _look_up(codes: Floats, tables: Floats, rungs: Floats) -> None:
         for atom in range(codes.shape[1]):
             scale = abs(codes[patch, atom]) + np.float32(_SPAN)
             place = half + half * codes[patch, atom] / scale
-            step = np.uintp(max(min(np.int32(place), _STEPS - 1), 0))
+            step = np.uintp(max(min(int(place), _STEPS - 1), 0))
             share, following = place - np.float32(step), step + np.uintp(1)
             low = tables[rung, atom, step]
             value = low + share * (tables[rung, atom, following] - low)

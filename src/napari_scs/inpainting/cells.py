@@ -1,7 +1,7 @@
 """Inpainting cell by cell, so that cost follows the mask and any tiling gives the same pixels.
 
-The image is cut into cells on a fixed grid. Each group of holes in a cell is solved in a small window
-around it. Holes too wide for that start from the same procedure on the image at half size.
+The image is cut into cells on a fixed grid. Each group of holes in a cell is solved in a small
+window around it. Holes too wide for that start from the same procedure on the image at half size.
 """
 
 import math
@@ -72,7 +72,7 @@ class Level:
         block = self._read(around)
         missing = np.isnan(block)
         result = crop(block, within(cell, around)).copy()
-        holes = missing[within(cell, around)[0]].any(axis=(0, 1))
+        holes = np.asarray(missing[within(cell, around)[0]].any(axis=(0, 1)))
         local = _pieces(holes, within(cell, around)[1:], self._solver.margin)
         pieces = [(cell[0], *placed(piece, around[1:])) for piece in local]
 

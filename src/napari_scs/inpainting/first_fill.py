@@ -11,7 +11,7 @@ _COARSE_WEIGHT = 0.03
 
 
 def smooth_fill(block: Floats, missing: Mask) -> Floats:
-    """Fill each plane by normalised convolution, at ever coarser scales. An empty plane becomes 0."""
+    """Fill each plane by normalised convolution, at ever coarser scales. An empty one gives 0."""
     known = (
         (~np.broadcast_to(missing, block.shape)).astype(np.float32).reshape(-1, *block.shape[-2:])
     )

@@ -48,20 +48,20 @@ class Iterated:
         return _denoise_holes(self.depth_cascade, filled, missing, self.quality, first=0.4)
 
 
-def _turned(index: int, run: Callable[..., Floats], *blocks: Floats | Mask) -> Floats:
+def _turned(index: int, run: Callable[..., Floats], *blocks: Floats) -> Floats:
     """Run a round on one of four turned views, with a grid of its own."""
 
     def turn(block: Floats) -> Floats:
         block = block[..., ::-1, ::-1] if index // 2 % 2 else block
         return block.swapaxes(2, 3) if index % 2 else block
 
-    block, *rest = map(turn, blocks)  # type: ignore[arg-type]
+    block, *rest = map(turn, blocks)
     return turn(run(block, (0, 7 * index % 16, (5 * index + index // 4) % 16), whole(block), *rest))
 
 
 def _fill_holes(cascade: Cascade, block: Floats, missing: Mask, quality: str) -> Floats:
     shrink = context_denoiser(cascade, (Spectrum(),) * block.shape[1])
-    filled, any_colour = to_components(block) / HOLE_UNIT, missing.any(axis=1, keepdims=True)
+    filled, any_colour = to_components(block) / HOLE_UNIT, missing.max(axis=1, keepdims=True)
     rounds = []
     for index in range(_ROUNDS[quality]):
         filled = _turned(index, shrink, filled, any_colour)

@@ -110,13 +110,9 @@ def _smoothed_l0(seen: Floats, values: Floats) -> Floats:
         gram[index, index] += ridge
     inverse = np.linalg.inv(gram).astype(np.float32)
     code = np.dot(np.dot(inverse, values), seen)
-    sizes = np.sort(np.abs(code))
-    # As in the paper, the smallest 80% of a code are taken for noise, and the search stops above them.
-    last = max(
-        3 * np.sqrt(np.mean(sizes[: max(len(sizes) * 4 // 5, 1)] ** 2)), _NARROWEST * sizes[-1]
-    )
-    width = np.float32(2) * sizes[-1]
-    while width > last:
+    width = np.float32(2) * np.abs(code).max()
+    narrowest = _NARROWEST * width / 2
+    while width > max(_noise_width(code), narrowest):
         for _ in range(_INNER_STEPS):
             for atom in range(len(code)):
                 code[atom] -= (
@@ -125,6 +121,13 @@ def _smoothed_l0(seen: Floats, values: Floats) -> Floats:
             code -= np.dot(np.dot(inverse, np.dot(seen, code) - values), seen)
         width *= _FALL
     return code
+
+
+@kernel
+def _noise_width(code: Floats) -> float:
+    """The paper takes the smallest 80% of a code for noise, and stops the search above them."""
+    squares = np.sort(code * code)
+    return float(3 * np.sqrt(squares[: max(len(code) * 4 // 5, 1)].mean()))
 
 
 @kernel

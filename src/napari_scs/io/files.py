@@ -66,8 +66,8 @@ def write_image(
 ) -> None:
     """Write OME-TIFF, OME-Zarr, PNG or JPEG, by the name's ending.
 
-    Lazy data is computed and written tile by tile; a dask array runs on dask's current scheduler. The
-    output takes its name only once it is complete.
+    Lazy data is computed and written tile by tile; a dask array runs on dask's current scheduler.
+    The output takes its name only once it is complete.
     """
     path = Path(path)
     check_output(path, overwrite=overwrite)

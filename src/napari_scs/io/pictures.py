@@ -34,7 +34,8 @@ def check_fits(image: StoredImage, suffix: str) -> None:
         image.axes == "YX" or grey_alpha or (image.axes == "YXS" and shape[-1] in colours)
     ):
         raise ValueError(
-            f"A {suffix} file holds one grey or RGB plane of {' or '.join(dtypes)}, but this image is "
+            f"A {suffix} file holds one grey or RGB plane of {' or '.join(dtypes)}, but this "
+            "image is "
             f"{image.axes} {shape} of {image.data.dtype}. Write a .tif or a .zarr."
         )
 

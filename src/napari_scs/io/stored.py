@@ -69,7 +69,8 @@ class StoredImage:
         axes, shape = self.axes, tuple(self.data.shape)
         if len(set(axes)) != len(axes) or len(axes) != len(shape) or not {"Y", "X"} <= set(axes):
             raise ValueError(
-                f"The axes {axes!r} should be {len(shape)} different letters, with Y and X, for the shape {shape}."
+                f"The axes {axes!r} should be {len(shape)} different letters, with Y and X, "
+                f"for the shape {shape}."
             )
         if "S" in axes and (axes[-1] != "S" or shape[-1] not in (3, 4)):
             raise ValueError(

@@ -3,11 +3,11 @@
 import math
 import string
 import warnings
+import weakref
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
-from xml.sax.saxutils import escape
 
 import dask.array as da
 import numpy as np
@@ -44,7 +44,9 @@ def read_tiff(path: Path) -> StoredImage:
             if series.dataoffset + series.nbytes > file.filehandle.size:
                 raise ValueError("it is cut short")
         else:
-            data = zarr.open_array(tifffile.imread(path, aszarr=True, level=0), mode="r")
+            store = tifffile.imread(path, aszarr=True, level=0)
+            data = zarr.open_array(store, mode="r")
+            weakref.finalize(data, store.close)
         expected = (file.imagej_metadata or {}).get("images", 1)
         if series.kind != "imagej" and file.is_imagej and math.prod(series.shape[:-2]) < expected:
             raise ValueError(f"it is cut short: it should hold {expected} planes")
@@ -171,9 +173,7 @@ def create_tiff(path: Path, image: StoredImage) -> Reordered:
             if own in image.units:
                 metadata[f"{key}Unit"] = unit_symbol(image.units[own])
     if len(image.channel_names) == (shape[axes.index("C")] if "C" in axes else 1):
-        metadata["Channel"] = {
-            "Name": [escape(name, {'"': "&quot;"}) for name in image.channel_names]
-        }
+        metadata["Channel"] = {"Name": list(image.channel_names)}
     photometric = "rgb" if "S" in axes else "minisblack"
     offset, _ = tifffile.imwrite(  # type: ignore[misc]
         path,

@@ -33,8 +33,8 @@ class _View:
 class Canvas:
     """Answers the viewer at once, and computes what it asked for in the background.
 
-    Level ``n`` has every ``2**n``-th pixel of the plane. Above level 0 it shows the source alone, from
-    ``sources``: the source's own pyramid, finest first.
+    Level ``n`` has every ``2**n``-th pixel of the plane. Above level 0 it shows the source alone,
+    from ``sources``: the source's own pyramid, finest first.
     """
 
     def __init__(self, job: Job, sources: Sequence[Source]) -> None:

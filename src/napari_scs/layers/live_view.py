@@ -39,7 +39,8 @@ class _Watcher:
         self._viewer = ref(viewer)
         self._canvases: set[Canvas] = set()
         self._text = ""
-        self._timer = QTimer(interval=_INTERVAL_MS)
+        self._timer = QTimer()
+        self._timer.setInterval(_INTERVAL_MS)
         self._timer.timeout.connect(self._tick)
         viewer.layers.events.inserted.connect(self._tick)
         viewer.layers.events.removed.connect(self._tick)

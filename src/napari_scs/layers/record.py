@@ -83,5 +83,6 @@ def _python(value: Any) -> str:
         if not _is_camera(value):
             return "scs.NoiseModel.load('noise.json')"
         curve = value.channels[0].curves[0]
-        return f"scs.NoiseModel.from_camera({curve.gain!r}, {curve.intensities[0]!r}, {curve.variances[0] ** 0.5!r})"
+        settings = curve.gain, curve.intensities[0], curve.variances[0] ** 0.5
+        return f"scs.NoiseModel.from_camera{settings!r}"
     return repr(_plain(value))

@@ -25,8 +25,8 @@ _AXES = ("rgb", "channel_axis", "depth_axis")
 def denoise_layer(viewer: Any, image_layer: Image, **options: Any) -> Image:
     """Add a denoised copy of a layer, with its transform and look, and return it.
 
-    A lazy layer gives a lazy result, of which only what is looked at is computed. The settings are in
-    ``metadata["napari_scs"]``.
+    A lazy layer gives a lazy result, of which only what is looked at is computed. The settings are
+    in ``metadata["napari_scs"]``.
 
     Parameters
     ----------
@@ -51,9 +51,9 @@ def inpaint_layer(
     mask_layer
         Placed by world coordinates. With ``None``, only NaN is filled.
     **options
-        Those of `napari_scs.inpaint`, and three more. ``planes`` is "drawn" (where each mark is; a 2D
-        mask layer is on every plane), "current" (the plane on screen only) or "all". ``label`` takes
-        one label in place of all. ``invert=True`` fills what is not marked.
+        Those of `napari_scs.inpaint`, and three more. ``planes`` is "drawn" (where each mark is; a
+        2D mask layer is on every plane), "current" (the plane on screen only) or "all". ``label``
+        takes one label in place of all. ``invert=True`` fills what is not marked.
     """
     progress = options.pop("progress", None)
     layer = (
@@ -91,7 +91,7 @@ def denoising_request(viewer: Any, layer: Image, **options: Any) -> Request:
         if options.get("sigma") is not None or options.get("noise") is not None:
             raise ValueError("Give one of sigma, noise and background_layer.")
         background = layer_mask(viewer, layer, background)
-    roles = {name: options.get(name) for name in _AXES}
+    roles: dict[str, Any] = {name: options.get(name) for name in _AXES}
 
     def plan(progress: Progress | None) -> Job:
         own = dict(options)

@@ -111,7 +111,7 @@ def _ica(
         report=report,
     )
     if not found.converged:
-        message = f"FastICA did not converge in {settings.iterations} iterations; the basis is where it stopped."
+        message = f"FastICA did not converge in {settings.iterations} iterations."
         warnings.warn(message, LearningWarning, stacklevel=4)
     overcomplete = count > dimensions
     orthogonal = not overcomplete if settings.orthogonalise is None else settings.orthogonalise

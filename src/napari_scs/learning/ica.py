@@ -111,13 +111,13 @@ def _apart(direction: Array, earlier: Array, share: float) -> Array:
     if share == 1:
         direction = direction - direction @ earlier.T @ earlier
     else:
-        direction = _one_by_one(direction[0].copy(), earlier, share)[None]
+        direction = _one_by_one(direction[0].copy(), np.ascontiguousarray(earlier), share)[None]
     return direction / np.linalg.norm(direction)
 
 
 @kernel
 def _one_by_one(direction: Array, earlier: Array, share: float) -> Array:
     # All at once, the overlaps with an overcomplete set would add up to more than the direction.
-    for other in earlier:
-        direction -= share * np.dot(direction, other) * other
+    for index in range(len(earlier)):
+        direction -= share * np.dot(direction, earlier[index]) * earlier[index]
     return direction

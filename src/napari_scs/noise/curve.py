@@ -11,8 +11,8 @@ from napari_scs.core.blocks import Array
 class VarianceCurve:
     """Straight lines between knots. Call it with intensities for their variances.
 
-    The variance is constant below the first knot, and rises by ``gain`` for each unit past the last.
-    One knot makes the Poisson-Gaussian model, or with no gain, constant noise.
+    The variance is constant below the first knot, and rises by ``gain`` for each unit past the
+    last. One knot makes the Poisson-Gaussian model, or with no gain, constant noise.
     """
 
     intensities: tuple[float, ...]

@@ -41,14 +41,11 @@ def estimate_channel(sample: Sequence[Array], background: Sequence[Array] = ()) 
         return ChannelNoise((VarianceCurve.line(0, 0),), typical=typical)
     curves = _colour_curves(fit_curve.fit(pooled, may_bend=colours > 1), measured)
 
-    stabiliser = Stabiliser.of(curves, typical)
-    spectra = (
-        _measured_spectra(background, stabiliser)
-        if background
-        else _spectra(sample, curves, stabiliser)
-    )
+    if background:
+        return _from_background(background, curves[0], typical)
+    spectra = _spectra(sample, curves, Stabiliser.of(curves, typical))
     variance = level = float(np.mean([spectrum.variance for spectrum in spectra]))
-    if curves[0].gain and not background and all(spectrum.is_nearly_white for spectrum in spectra):
+    if curves[0].gain and all(spectrum.is_nearly_white for spectrum in spectra):
         # The curve measured this noise directly, and few photons stabilise to less than 1.
         level = max(variance, 1)
     return ChannelNoise(
@@ -69,6 +66,7 @@ def _component_planes(sample: Sequence[Array], stabiliser: Stabiliser) -> list[l
 def _spectra(
     sample: Sequence[Array], curves: list[VarianceCurve], stabiliser: Stabiliser
 ) -> list[Spectrum]:
+    sample = _without_clipping(sample)
     if gain := curves[0].gain:
         # Below a photon or so a pixel, noise cannot be stabilised and would pass for calm.
         means = [ndimage.uniform_filter(np.nan_to_num(block), (1, 1, 8, 8)) for block in sample]
@@ -87,13 +85,27 @@ def _spectra(
     ]
 
 
-def _measured_spectra(background: Sequence[Array], stabiliser: Stabiliser) -> list[Spectrum]:
-    spectra = [measure_spectrum(planes) for planes in _component_planes(background, stabiliser)]
-    if None in spectra:
+def _from_background(
+    background: Sequence[Array], curve: VarianceCurve, typical: float
+) -> ChannelNoise:
+    """Measure level and spectrum directly. Only the photon gain comes from elsewhere."""
+    unit = float(np.mean([np.nanvar(block, dtype=float) for block in background]))
+    if not unit:
+        return ChannelNoise((VarianceCurve.line(0, 0),), typical=typical)
+    stabiliser = Stabiliser.of([VarianceCurve.line(0, unit)] * background[0].shape[1], typical)
+    found = [measure_spectrum(planes) for planes in _component_planes(background, stabiliser)]
+    spectra = [spectrum for spectrum in found if spectrum]
+    if not spectra:
         raise ValueError(
-            f"The background region is too small: it should hold a square of {BINS + 4} pixels a side."
+            f"The background region is too small: it should hold a square of {BINS + 4} "
+            "pixels a side."
         )
-    return [spectrum for spectrum in spectra if spectrum]
+    variance = float(np.mean([spectrum.variance for spectrum in spectra]))
+    gain = curve.gain if all(spectrum.is_nearly_white for spectrum in spectra) else 0
+    line = VarianceCurve.line(gain, unit * variance - gain * typical)
+    return ChannelNoise(
+        (line,), tuple(_floored(each.scaled(1 / variance)) for each in spectra), typical
+    )
 
 
 def _floored(spectrum: Spectrum) -> Spectrum:
@@ -110,6 +122,19 @@ def _without_flat_areas(block: Array) -> Array:
         return block
     flat = np.pad(ndimage.maximum_filter(flat, size), ((0, 0), (1, 0), (1, 0)), "edge")
     return np.where(flat[:, None], np.nan, block)
+
+
+def _without_clipping(sample: Sequence[Array]) -> Sequence[Array]:
+    """Mark as missing where noise runs into the ends of the range, if enough else is left."""
+    values = np.concatenate([block[np.isfinite(block)] for block in sample])
+    low, high = values.min(), values.max()
+    at_limit = [((block == low) | (block == high)).any(axis=1, keepdims=True) for block in sample]
+    clipped = [
+        ndimage.uniform_filter(each.astype(np.float32), (1, 1, 12, 12)) > 0.1 for each in at_limit
+    ]
+    if np.mean([each.mean() for each in clipped]) > 0.7:
+        return sample
+    return [np.where(near, np.nan, block) for near, block in zip(clipped, sample, strict=True)]
 
 
 def _colour_curves(shared: VarianceCurve, points: list[fit_curve.Points]) -> list[VarianceCurve]:

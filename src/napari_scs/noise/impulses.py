@@ -34,7 +34,7 @@ class Extremes:
 
 
 def _is_sprinkled(planes: list[Array], value: float, low: float, high: float) -> bool:
-    """Tell whether a value turns up far from its like, much more than noise would bring it there."""
+    """Tell whether a value turns up far from its like, much more than noise would make it."""
     exact = nearly = places = 0
     for plane in planes:
         ordinary = (plane > low) & (plane < high)

@@ -1,4 +1,4 @@
-"""The bases on offer in every widget: the named ones, and those learned or opened since napari started."""
+"""The bases on offer in every widget: the named ones, and those learned or opened."""
 
 from dataclasses import replace
 from itertools import count

@@ -25,7 +25,7 @@ class Operation(Protocol):
     def halo(self) -> Position: ...
 
     def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
-        """Write the box ``wanted`` of one block to ``result``, from the pixels of the box ``held``."""
+        """Write the box ``wanted`` of one block to ``result``, from those of ``held``."""
 
 
 @dataclass(frozen=True, eq=False)

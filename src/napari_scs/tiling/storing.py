@@ -14,8 +14,9 @@ from napari_scs.tiling.sources import current_client
 
 def store_lazy(array: da.Array, target: Any, progress: Progress | None) -> None:
     """Write each chunk to ``target[box]``. A chunk lost with its worker is simply written again."""
-    written = array.map_blocks(
+    written = da.map_blocks(
         _write,
+        array,
         target=target,
         chunks=(1,) * array.ndim,
         meta=np.empty((0,) * array.ndim, bool),

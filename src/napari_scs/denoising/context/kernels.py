@@ -18,8 +18,8 @@ SHRINK_LIMIT = np.float32(4)
 FEATURE_SCALE = np.float32(0.5)
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-# log(1 + m) / m for m in [0, 1], highest power first. The logarithm is good to 2e-5.
-_LOG_SERIES = tuple(np.float32([0.03215845, -0.13606275, 0.28947478, -0.49190896, 0.99949556]))
+# log(1 + m) / m for m in [0, 1], highest power first (Abramowitz and Stegun 4.1.43).
+_LOG_SERIES = tuple(map(np.float32, (0.03215845, -0.13606275, 0.28947478, -0.49190896, 0.99949556)))
 _LOG_TWO = np.float32(np.log(2))
 
 

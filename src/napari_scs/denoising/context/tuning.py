@@ -1,4 +1,4 @@
-"""Folding a noise spectrum into the weights of a pass, so that coloured noise costs nothing more."""
+"""Folding a noise spectrum into a pass's weights, so that coloured noise costs no more."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Averaging a denoiser over turned copies of the image, on which its patch grids fall differently."""
+"""Averaging a denoiser over turned copies of the image, on which its grids fall differently."""
 
 from dataclasses import dataclass
 

@@ -15,7 +15,7 @@ from napari_scs.denoising.gsm.pyramid import ORIENTATIONS, PERIOD, SCALES
 
 # The filters never quite end. This is where their effect has become invisible.
 _HALO = 160
-_MIRROR = 48
+_MIRROR = 96
 _NOISE_GRID = 256
 
 

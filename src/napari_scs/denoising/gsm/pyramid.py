@@ -111,7 +111,7 @@ def subbands(plane: Floats) -> Iterator[tuple[int, int, Floats, Floats | None]]:
 
 
 def rebuild(plane: Floats, change: Callable[[int, int, Floats, Floats | None], Floats]) -> Floats:
-    """Rebuild a plane from ``change(stage, orientation, band, parent)`` and its own lowpass band."""
+    """Rebuild a plane from ``change(stage, orientation, band, parent)`` and its lowpass band."""
     spectrum = fft.rfft2(plane, norm="forward")
     lowpass = _lowpass(np.hypot(*_frequencies(plane.shape)), np.pi / 2**SCALES)
     total = spectrum * (lowpass**2).astype(np.float32)

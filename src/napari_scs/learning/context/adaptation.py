@@ -18,7 +18,7 @@ _SIDE, _SMALL_SIDE = 48, 24
 _CROPS, _RATE = 4, 6e-4
 _CHECK_CROPS, _ASIDE_EVERY = 96, 8
 # Noise added to clean images, as a share of their standard deviation.
-_NOISE_RANGE = 0.1, 1.0
+_LOG_NOISE_RANGE = float(np.log(0.1)), 0.0
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class _Crops:
         return sum(map(len, self.pools))
 
     def batch(self, rng: np.random.Generator) -> tuple[Floats, Floats, Spectrum, bool]:
-        """Return crops scaled to unit noise, a draw of that noise, and whether they hold it already."""
+        """Return crops scaled to unit noise, a draw of that noise, and whether they are noisy."""
         index = rng.choice(len(self.pools), p=[len(pool) / len(self) for pool in self.pools])
         crops, noise = self.pools[index].draw(_CROPS, rng)[None], self.images[index].noise
         if noise is None:
-            sigmas = np.exp(rng.uniform(*np.log(_NOISE_RANGE), (_CROPS, 1, 1))).astype(np.float32)
+            sigmas = np.exp(rng.uniform(*_LOG_NOISE_RANGE, (_CROPS, 1, 1))).astype(np.float32)
             return crops / sigmas, Spectrum().draw(crops.shape, rng), Spectrum(), False
         unit = noise.scaled(1 / noise.variance)
         return crops / np.float32(np.sqrt(noise.variance)), unit.draw(crops.shape, rng), unit, True
@@ -75,9 +75,9 @@ def adapt(
             for each in (start, trainer.cascade)
         )
     # An estimate from noisy pixels can fall below zero; the difference of two is far more exact.
-    base = max(before, 0.02)
+    base = max(float(before), 0.02)
     return Adapted(
-        trainer.cascade, float(10 * np.log10(base / max(base + after - before, 0.1 * base)))
+        trainer.cascade, float(10 * np.log10(base / max(base + float(after - before), 0.1 * base)))
     )
 
 

@@ -16,7 +16,7 @@ from napari_scs.denoising.context.kernels import (
     mix_row,
 )
 
-_ZERO, _HALF, _ONE, _TWO = np.float32([0, 0.5, 1, 2])
+_ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
 
 
 @kernel

@@ -17,8 +17,8 @@ class Optimiser:
 
     def __init__(self, shape: tuple[int, ...], *, rotate: bool) -> None:
         self._steps = 0
-        self._mean = np.zeros(shape, np.float32)
-        self._square = np.zeros(shape, np.float32)
+        self._mean: Floats = np.zeros(shape, np.float32)
+        self._square: Floats = np.zeros(shape, np.float32)
         self._spreads = [np.zeros((side, side), np.float32) for side in shape] if rotate else []
         self._axes = [np.eye(len(spread), dtype=np.float32) for spread in self._spreads]
 

@@ -75,7 +75,7 @@ class Trainer:
         return float(np.log(squares).mean())
 
     def step_on_holes(self, clean: Floats, filled: Floats, missing: Mask, rate: float) -> float:
-        """Lower the error of the missing pixels, and improve ``filled`` in place by one iteration."""
+        """Lower the error of the missing pixels, and improve ``filled`` in place by one round."""
         removed, back = removed_noise(self.cascade, filled, WhiteNoise(), missing)
         filled -= removed
         error = clean - filled

@@ -117,7 +117,7 @@ def button(
 
 
 def text_line(name: str) -> Label:
-    """Return a wrapping label that shows layer names and paths as they are, and hides when empty."""
+    """Return a wrapping label that shows names and paths as they are, and hides when empty."""
     label = Label(name=name, visible=False)
     label.native.setTextFormat(Qt.TextFormat.PlainText)
     label.native.setWordWrap(True)
@@ -149,7 +149,8 @@ def ask_where_to_save(parent: Widget, title: str, name: str, kinds: dict[str, st
         parent.native, title, "", ";;".join(f"{text} (*{end})" for end, text in kinds.items())
     )
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    # The dialog adds the ending itself, so that it asks about the file that will really be replaced.
+    # The dialog adds the ending itself, so that it asks about the file that will really be
+    # replaced.
     dialog.setDefaultSuffix(next(iter(kinds)))
     dialog.filterSelected.connect(
         lambda chosen: dialog.setDefaultSuffix(chosen.split("*")[-1].rstrip(")"))

@@ -85,7 +85,7 @@ class DenoiseWidget(RestoringPanel):
             self.attempt(self._save_noise),
         )
         self.plot = Plot("plot")
-        settings = [
+        settings: list[Any] = [
             *self.noise.widgets,
             self.impulses,
             self.channel_axis,
@@ -120,6 +120,7 @@ class DenoiseWidget(RestoringPanel):
         self._estimated: tuple[Any, NoiseModel | None] = (), None
         for control in (self.image, self.quality, self.strength, *settings):
             control.changed.connect(self._on_setting_changed, max_args=0)
+        self.image.changed.connect(self._forget_noise, max_args=0)
         self.preview.native.toggled.connect(self._on_setting_changed)
         self.removed.native.toggled.connect(self._on_setting_changed)
         self.compare.native.toggled.connect(self._previewer.compare)
@@ -127,7 +128,7 @@ class DenoiseWidget(RestoringPanel):
         self.when_closed(lambda: self.preview.native.setChecked(False))
         self._on_setting_changed()
 
-    def options(self) -> dict[str, Any]:
+    def _chosen_options(self) -> dict[str, Any]:
         options = {
             **self.shared_options(),
             "strength": round(self.strength.value, 3),
@@ -144,7 +145,7 @@ class DenoiseWidget(RestoringPanel):
         return options
 
     def request(self) -> Request:
-        return denoising_request(self.viewer, self.source(), **self.options())
+        return denoising_request(self.viewer, self.source(), **self._chosen_options())
 
     def add_result(self, result: Result) -> str:
         self.preview.native.setChecked(False)
@@ -165,7 +166,7 @@ class DenoiseWidget(RestoringPanel):
             self._previewer.close()
 
     def _update_preview(self) -> None:
-        source, options = self.source(), self.options()
+        source, options = self.source(), self._chosen_options()
         basis = (
             source,
             id(finest(source)),
@@ -180,6 +181,10 @@ class DenoiseWidget(RestoringPanel):
             options["noise"] = self._estimated[1]
         request = denoising_request(self.viewer, source, **options)
         self._previewer.update(source, request, removed=self.removed.native.isChecked())
+
+    def _forget_noise(self) -> None:
+        controls.say(self.noise_line, "")
+        self.plot.visible = False
 
     def _on_noise(self, noise: NoiseModel) -> None:
         self._estimated = self._estimated[0], noise

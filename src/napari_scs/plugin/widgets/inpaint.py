@@ -77,7 +77,7 @@ class InpaintWidget(RestoringPanel):
             )
             for kind, (text, what) in _FINDERS.items()
         }
-        settings = [
+        settings: list[Any] = [
             self.grow,
             self.planes,
             self.selected,

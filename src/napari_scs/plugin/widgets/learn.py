@@ -266,7 +266,8 @@ class LearnWidget(Panel):
             notes = " It did not improve on the parts kept aside, so it is the starting basis."
         elif basis.info.get("converged") is False:
             notes = " FastICA did not converge; more iterations may help."
-        return f"{self._shown[0]}: {basis.description}.{notes} Choose it in Denoise or Inpaint, under More options."
+        notes += " Choose it in Denoise or Inpaint, under More options."
+        return f"{self._shown[0]}: {basis.description}.{notes}"
 
     def _show_atoms(self, atoms: Array) -> None:
         grey = np.ascontiguousarray(127.5 * (mosaic(atoms) + 1), np.uint8)

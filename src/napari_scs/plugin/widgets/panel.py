@@ -1,4 +1,4 @@
-"""What the three widgets share: folded options, and a job with progress, Cancel and errors in words."""
+"""What the three widgets share: folded options, and a job with progress, Cancel and errors."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -109,7 +109,7 @@ class Panel(Container):  # type: ignore[type-arg]
         done: Callable[[Any], str],
         needs: Sequence[Layer] = (),
     ) -> None:
-        """Run work beside the window. ``done`` takes its result, and returns what to tell the user."""
+        """Run work beside the window. ``done`` takes its result, and returns what to say."""
         if self.busy:
             raise ValueError("Wait for the running job, or cancel it.")
 
@@ -140,7 +140,7 @@ class Panel(Container):  # type: ignore[type-arg]
         """Called on the window's thread now and then while a job runs."""
 
     def copy_python(self, code: str) -> None:
-        QApplication.clipboard().setText(code)  # type: ignore[union-attr]
+        QApplication.clipboard().setText(code)
         say(self.status, "Copied the Python. It expects the viewer in a variable called viewer.")
 
     def _cancel(self) -> None:

@@ -53,7 +53,7 @@ def draw_noise(figure: "Figure", noise: NoiseModel) -> None:
             if len(points)
             else channel.typical + np.array([0, 50]) * channel.sigma
         )
-        span = np.linspace(*ends, 100)
+        span = np.linspace(ends[0], ends[1], 100)
         variance.plot(*points.T, "o", color=colour)
         for curve in channel.curves:
             variance.plot(span, curve(span), color=colour)

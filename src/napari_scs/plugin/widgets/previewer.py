@@ -36,7 +36,8 @@ class Previewer:
 
         def work(progress: Progress) -> tuple[Job, NoiseModel, Result | None, tuple[Any, ...]]:
             job = request.plan(progress)
-            noise, keywords = noise_of(job), {"name": f"{source.name} preview"}
+            noise = noise_of(job)
+            keywords: dict[str, Any] = {"name": f"{source.name} preview"}
             if removed:
                 limit = 4 * max(channel.sigma for channel in noise.channels) or 1
                 job = removed_by(job, limit)
@@ -44,7 +45,7 @@ class Previewer:
                     "name": f"{source.name} removed",
                     "contrast_limits": (-limit, limit),
                     "gamma": 1,
-                }  # type: ignore[dict-item]
+                }
             shown = source, id(request.sources[0]), removed
             return (
                 job,

@@ -33,7 +33,7 @@ class Refiller:
         self.layer: Image | None = None
 
     def follow(self, mask: Layer | None) -> None:
-        """Refill from scratch now and after each stroke, or with ``None``, leave the layer as it is."""
+        """Refill from scratch now and after each stroke, or with ``None``, stop."""
         if self._mask is not None:
             self._mask.events.disconnect(self._on_stroke)
         self._worker.cancel()
