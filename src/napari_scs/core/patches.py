@@ -110,8 +110,8 @@ def overlap_add(patches: Floats, size: int, stride: int, first_row: int, padded:
                 ]
 
 
-def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None]) -> Floats:
-    """Overlap-add on threads, and return the sum over the plane.
+def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None], plane: Floats) -> None:
+    """Overlap-add on threads, and add the sum to a plane.
 
     ``add_band(first, last, total)`` adds the patches of grid rows ``first:last`` to ``total``,
     which is zero and starts at the top of row ``first``.
@@ -125,13 +125,10 @@ def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None]) -> 
         return part
 
     bands = grid.bands()
-    parts = parallel_map(run, bands)
-    if len(parts) == 1:
-        return grid.crop(parts[0])
-    total = np.zeros(grid.padded_shape, np.float32)
-    for (first, _), part in zip(bands, parts, strict=True):
-        total[first * grid.stride :][: len(part)] += part
-    return grid.crop(total)
+    for (first, _), part in zip(bands, parallel_map(run, bands), strict=True):
+        top = first * grid.stride - grid.top
+        rows = plane[max(top, 0) : max(top + len(part), 0)]
+        rows += part[max(-top, 0) :][: len(rows), grid.left : grid.left + grid.shape[1]]
 
 
 def map_patches(
@@ -163,9 +160,9 @@ def map_patches(
         return ((size - 1 - phase) // stride + 1).astype(np.float32)
 
     height, width = grid.shape
-    return sum_bands(grid, add_band) / np.outer(
-        coverage(grid.top, height), coverage(grid.left, width)
-    )
+    result = np.zeros(grid.shape, np.float32)
+    sum_bands(grid, add_band, result)
+    return result / np.outer(coverage(grid.top, height), coverage(grid.left, width))
 
 
 @kernel

@@ -106,20 +106,19 @@ class ContextDenoiser:
             level, held = layout.level, box
             noisy = box.cut(pyramid[level], extents[level]).reshape(removed.shape)
             if depth == 1 or layout.per_plane:
-                change, state = self._run_pass(index, noisy, removed, box, state)
+                state = self._run_pass(index, noisy, removed, box, state)
             else:
-                spectra = across(to_spectrum, noisy), across(to_spectrum, removed)
-                change, state = self._run_pass(index, *spectra, box, state)
-                change = across(to_spectrum.T, change)
-            removed = np.add(removed, change, out=change)
+                removed = across(to_spectrum, removed)
+                state = self._run_pass(index, across(to_spectrum, noisy), removed, box, state)
+                removed = across(to_spectrum.T, removed)
             if missing is not None and not level:
                 removed *= box.cut(missing, extents[0])
         return wanted.cut(block[planes], extents[0]) - wanted.cut(removed[planes], held)
 
     def _run_pass(
         self, index: int, noisy: Floats, removed: Floats, box: _Box, before: _State | None
-    ) -> tuple[Floats, _State | None]:
-        """Return what one pass takes from the estimate, and what it hands to the next."""
+    ) -> _State | None:
+        """Add to ``removed`` what one pass takes, and return what it hands to the next."""
         layouts = self.cascade.layouts
         layout = layouts[index]
         placed = PlacedGrid.of(layout, box.shape, box.top, box.left)
@@ -128,14 +127,13 @@ class ContextDenoiser:
         handed_on = index + 1 < len(layouts) and layouts[index + 1].carried
         after = np.empty((*noisy.shape[:2], *(layer_shape if handed_on else (0, 0, 0))), np.float32)
         nearest = placed.nearest_in(before[0] if before else placed)
-        change = np.empty(noisy.shape, np.float32)
 
         def run(plane: tuple[int, int], guidance: Floats, contexts: Floats) -> None:
             carried = before[1][plane] if before else _UNWANTED
             links = Links(carried, *nearest, guidance, contexts, after[plane])
             padded = grid.pad(noisy[plane]), grid.pad(removed[plane])
             arguments = self.tuned[index][plane[1]], *padded, grid.size, grid.stride, links
-            change[plane] = sum_bands(grid, partial(run_rows, *arguments))
+            sum_bands(grid, partial(run_rows, *arguments), removed[plane])
 
         for leader, *followers in self._groups(layout, *noisy.shape[:2]):
             contexts = np.empty(layer_shape, np.float32) if followers else _UNWANTED
@@ -144,7 +142,7 @@ class ContextDenoiser:
                 guidance = contexts @ self.cascade.weights[index]["guide"]
                 for follower in followers:
                     run(follower, guidance, _UNWANTED)
-        return change, (placed, after) if handed_on else None
+        return (placed, after) if handed_on else None
 
     def _groups(
         self, layout: PassLayout, depth: int, components: int
