@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_scs as scs
 from napari_scs.layers.live_view import ZOOMED_OUT
+from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.plugin.widgets.inpaint import InpaintWidget
 from napari_scs.plugin.widgets.learn import LearnWidget
@@ -194,3 +195,10 @@ def test_a_dropped_basis_shows_its_atoms_and_is_offered(viewer, tmp_path):
     [atoms] = viewer.open(tmp_path / "b.scsb", plugin="napari-scs")
     assert atoms.data.shape == (73, 73)
     assert atoms.name.removesuffix(" atoms") in widget.basis.choices
+
+
+def test_a_basis_can_be_offered_after_a_widget_is_gone(viewer, qtbot):
+    gone, kept = InpaintWidget(viewer), InpaintWidget(viewer)
+    with qtbot.waitSignal(gone.native.destroyed):
+        gone.native.deleteLater()
+    assert library.add(scs.load_basis("dct")) in kept.basis.choices

@@ -32,7 +32,7 @@ from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
 
 METHODS = ("context", "ica", "ksvd", "pca")
 _SAMPLE_PIXELS, _LEAST_PIXELS = 1 << 23, 1 << 17
-_ITERATIONS = {"context": 800, "ica": 500, "ksvd": 100, "pca": 1}
+_ITERATIONS = {"context": 1000, "ica": 500, "ksvd": 100, "pca": 1}
 OWN_OPTIONS = {
     "context": {"start", "iterations"},
     "ica": {
@@ -96,7 +96,7 @@ def learn_basis(
     rng
         A seed or generator. The same seed gives the same basis.
     iterations
-        By default 800 steps for "context", at most 500 for "ica", and 100 for "ksvd".
+        By default 1,000 steps for "context", at most 500 for "ica", and 100 for "ksvd".
     quality, start
         For "context": start from the shipped basis of this quality, or from the basis ``start``.
     sequential, tanh_scale, orthogonalise

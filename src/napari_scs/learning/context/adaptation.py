@@ -15,7 +15,7 @@ from napari_scs.learning.report import Report
 from napari_scs.noise.spectrum import Spectrum
 
 _SIDE, _SMALL_SIDE = 48, 24
-_CROPS, _RATE = 4, 6e-4
+_CROPS, _RATE = 4, 1.3e-3
 _CHECK_CROPS, _ASIDE_EVERY = 96, 8
 # Noise added to clean images, as a share of their standard deviation.
 _LOG_NOISE_RANGE = float(np.log(0.1)), 0.0

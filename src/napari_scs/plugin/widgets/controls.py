@@ -80,7 +80,9 @@ def basis_combo() -> ComboBox:
     box = combo(
         "basis", "Basis", choices, "Bases that you learn, or drop on the window, appear here."
     )
-    library.added.connect(box.reset_choices, max_args=0)
+    refresh = library.added.connect(box.reset_choices, max_args=0)
+    # The library outlives every window.
+    box.native.destroyed.connect(lambda: library.added.disconnect(refresh))
     return box
 
 
