@@ -23,7 +23,7 @@ from napari_scs.tiling.memory import Memory
 CELL, CELL_PLANES, DEPTH_MARGIN = 256, 8, 4
 _COARSE_CELL, _SMALLEST_PIECE = 64, 32
 # What starting on one more window costs, in pixels.
-_WINDOW_COST = 3000
+_WINDOW_COST = 2000
 
 
 class Solver(Protocol):

@@ -33,7 +33,7 @@ class Iterated:
     depth_cascade: Cascade | None
     quality: str
     reach: ClassVar[int] = 12
-    margin: ClassVar[int] = 16
+    margin: ClassVar[int] = 10
 
     def __call__(self, block: Floats, missing: Mask, beyond: Mask) -> Floats:
         solve = _fill_holes if self.cascade.fills_holes else _denoise_holes
@@ -63,7 +63,9 @@ def _fill_holes(cascade: Cascade, block: Floats, missing: Mask, quality: str) ->
     shrink = context_denoiser(cascade, (Spectrum(),) * block.shape[1])
     filled, any_colour = to_components(block) / HOLE_UNIT, missing.max(axis=1, keepdims=True)
     rounds = []
-    for index in range(_ROUNDS[quality]):
+    # Thin holes settle sooner.
+    count = _ROUNDS[quality] // (1 if deeper_than(any_colour, _SHALLOW).any() else 2)
+    for index in range(count):
         filled = _turned(index, shrink, filled, any_colour)
         if (missing != any_colour).any():
             filled = to_components(np.where(missing, to_colours(filled), block / HOLE_UNIT))
