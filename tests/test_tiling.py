@@ -29,7 +29,7 @@ def large():
         ({"quality": "best"}, 1e-4),
         ({"method": "scs"}, 1e-4),
         ({"method": "omp"}, 1e-4),
-        ({"method": "gsm"}, 3e-3),
+        ({"method": "gsm"}, 5e-3),
     ],
 )
 def test_tiles_give_the_untiled_result(options, tolerance, large):

@@ -101,8 +101,11 @@ def _from_background(
             "pixels a side."
         )
     variance = float(np.mean([spectrum.variance for spectrum in spectra]))
-    gain = curve.gain if all(spectrum.is_nearly_white for spectrum in spectra) else 0
-    line = VarianceCurve.line(gain, unit * variance - gain * typical)
+    white = all(spectrum.is_nearly_white for spectrum in spectra)
+    gain = curve.gain if white else 0
+    # Patches miss a little of correlated noise, and the plain variance includes any shading.
+    level = unit * min(1, variance * (1 if white else 1.5))
+    line = VarianceCurve.line(gain, level - gain * typical)
     return ChannelNoise(
         (line,), tuple(_floored(each.scaled(1 / variance)) for each in spectra), typical
     )

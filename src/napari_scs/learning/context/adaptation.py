@@ -76,9 +76,11 @@ def adapt(
         )
     # An estimate from noisy pixels can fall below zero; the difference of two is far more exact.
     base = max(float(before), 0.02)
-    return Adapted(
-        trainer.cascade, float(10 * np.log10(base / max(base + float(after - before), 0.1 * base)))
-    )
+    left = (base + float(after - before)) / base
+    # So great a fall means that the cascade has learned where the noise model is wrong.
+    if left < 0.1 and images[0].noise is not None:
+        return Adapted(start, 0.0)
+    return Adapted(trainer.cascade, float(-10 * np.log10(max(left, 1e-3))))
 
 
 def _split(

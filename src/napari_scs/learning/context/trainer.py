@@ -16,6 +16,9 @@ _RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 
 # Added to a crop's error, in noise variances, so that flat crops do not rule the logarithm.
 _ERROR_FLOOR, _HOLE_ERROR_FLOOR = 0.04, 0.5
 _PROBE_STEP = 0.05
+# Stein's estimate rewards keeping whatever noise the model has missed. The check counts kept noise
+# this many times over.
+_CAUTION = 1.5
 # Keeps the layers from growing over a long run, which the carried units would compound.
 _DECAYED, _DECAY = {"input", "middle", "output"}, 0.03
 
@@ -115,10 +118,10 @@ class Trainer:
 def estimated_error(
     cascade: Cascade, crops: Floats, drawn: Floats, noise: Autocovariance, noisy: bool
 ) -> float:
-    """Return the mean squared error in noise variances: Stein's estimate of it, for noisy crops."""
+    """Return the mean squared error in noise variances: for noisy crops, a cautious estimate."""
     if not noisy:
         return float(np.mean((removed_noise(cascade, crops + drawn, noise)[0] - drawn) ** 2))
-    removed, probed = (
-        removed_noise(cascade, y, noise)[0] for y in (crops, crops + _PROBE_STEP * drawn)
-    )
-    return float(np.mean(1 + removed**2 - 2 * drawn * (probed - removed) / _PROBE_STEP))
+    inputs = crops, crops + _PROBE_STEP * drawn
+    removed, probed = (removed_noise(cascade, each, noise)[0] for each in inputs)
+    noise_kept = np.mean(drawn * (drawn - (probed - removed) / _PROBE_STEP))
+    return float(np.mean(removed**2) - 1 + 2 * _CAUTION * noise_kept)
