@@ -70,7 +70,7 @@ def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
     widget = DenoiseWidget(viewer)
     press(widget, widget.apply)
     result = viewer.layers[-1]
-    qtbot.waitUntil(lambda: ZOOMED_OUT in viewer.help)
+    qtbot.waitUntil(lambda: ZOOMED_OUT in viewer.canvas.overlays.text.text)
     viewer.scene.camera.zoom = 3
     viewer.screenshot(flash=False)
     qtbot.waitUntil(

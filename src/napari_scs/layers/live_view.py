@@ -11,8 +11,8 @@ from napari_scs.layers.geometry import displayed_axes, finest
 from napari_scs.tiling.axes import Box, full_box
 
 _INTERVAL_MS = 25
-ZOOMED_OUT = "zoomed out, so these are source pixels. Zoom in to see the result."
-UNFINISHED = "computing. Unfinished tiles show source pixels."
+ZOOMED_OUT = "source pixels. Zoom in for the result."
+UNFINISHED = "source pixels until tiles are ready."
 
 _watchers: "WeakKeyDictionary[Any, _Watcher]" = WeakKeyDictionary()
 
@@ -38,7 +38,7 @@ class _Watcher:
 
         self._viewer = ref(viewer)
         self._canvases: set[Canvas] = set()
-        self._text = ""
+        self._text, self._was_visible = "", False
         self._timer = QTimer()
         self._timer.setInterval(_INTERVAL_MS)
         self._timer.timeout.connect(self._tick)
@@ -67,19 +67,20 @@ class _Watcher:
             elif layer.visible and (focus is None or canvas.unfinished):
                 lines.append(f"{layer.name}: {UNFINISHED if focus else ZOOMED_OUT}")
         if viewer:
-            self._say(viewer, lines[-1] if lines else "")
+            self._say(viewer.canvas.overlays.text, "\n".join(lines))
         if not live:
             self._timer.stop()
         elif not self._timer.isActive():
             self._timer.start()
 
-    def _say(self, viewer: Any, text: str) -> None:
-        """Use the status bar's help line, which napari rewrites whenever the selection changes."""
-        if text:
-            viewer.help = text
-        elif self._text and viewer.help == self._text:
-            viewer.help = getattr(viewer.layers.selection.active, "help", "")
-        self._text = text
+    def _say(self, overlay: Any, text: str) -> None:
+        """Add our lines to whatever the user has in the canvas's text overlay."""
+        if text != self._text:
+            theirs = overlay.text.removesuffix(self._text).rstrip("\n")
+            if not self._text:
+                self._was_visible = overlay.visible
+            overlay.text = "\n".join(filter(None, (theirs, text)))
+            overlay.visible, self._text = bool(text) or self._was_visible, text
 
 
 def _in_view(viewer: Any, layer: Image) -> Box | None:
