@@ -11,7 +11,7 @@ from napari_scs.noise.curve import VarianceCurve
 
 _SIZE, _PATCHES, _FEWEST_IN_BIN = 8, 20_000, 24
 _ORDER = np.add.outer(range(_SIZE), range(_SIZE)).ravel()
-_KNOTS = 6
+_KNOTS, _MOST_BEND = 6, 6
 
 
 @dataclass(frozen=True)
@@ -133,4 +133,6 @@ def _bent(points: Points) -> VarianceCurve:
         normal = hats.T * weights @ hats + 0.3 * steps.T @ steps
         values = np.linalg.solve(normal, hats.T @ (weights * logs))
         weights = pull / (1 + (np.maximum(logs - hats @ values, 0) / 0.3) ** 2)
+    # Greater differences come from intensities that occur only in texture.
+    values = np.minimum(values, values.min() + np.log(_MOST_BEND))
     return VarianceCurve(tuple(knots.tolist()), tuple(np.exp(values).tolist()))
