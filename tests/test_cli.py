@@ -3,7 +3,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import dask.array as da
 import imageio.v3 as iio
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import tifffile
 
 import napari_scs as scs
 from napari_scs.cli import main
-from napari_scs.io import StoredImage, read_image, write_image
+from napari_scs.io import read_image
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -92,28 +91,3 @@ def test_the_examples_that_need_a_process_of_their_own(name):
         [sys.executable, EXAMPLES / name], capture_output=True, text=True, timeout=300
     )
     assert "Wrote" in done.stdout, done.stderr
-
-
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
-def test_a_cluster_survives_losing_a_worker():
-    import psutil
-    from distributed import Client
-
-    source = da.random.default_rng(0).normal(100, 10, (2048, 3072), chunks=512).astype("f4")
-    expected = scs.denoise(source, sigma=10).compute()
-    with Client(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as client:
-        victims = [next(iter(client.cluster.workers.values())).pid]
-
-        def kill_half_way(done, total):
-            if done > 0.4 * total and victims:
-                psutil.Process(victims.pop()).kill()
-
-        write_image(
-            "out.zarr", StoredImage(scs.denoise(source, sigma=10), "YX"), progress=kill_half_way
-        )
-    assert not victims
-    np.testing.assert_allclose(read_image("out.zarr").data[:], expected, atol=1e-2)

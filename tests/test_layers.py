@@ -1,4 +1,5 @@
 import dask.array as da
+import npe2
 import numpy as np
 import pytest
 from helpers import counting
@@ -6,7 +7,7 @@ from napari.components import ViewerModel
 
 import napari_scs as scs
 from napari_scs import layers
-from napari_scs.io import read_image
+from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.layers.masks import layer_mask
 
 
@@ -131,3 +132,19 @@ def test_a_long_lazy_film_is_only_sampled(viewer):
     film, reads = counting((2000, 256, 256), (1, 256, 256))
     layers.denoise_layer(viewer, viewer.add_image(film, contrast_limits=(0, 999)))
     assert len(set(reads)) <= 11
+
+
+def test_the_file_behind_a_layer_gives_its_channels_and_calibration(viewer, noisy, tmp_path):
+    pixels, units = np.stack([noisy, noisy.T / 50]), dict.fromkeys("YX", "micrometer")
+    stored = StoredImage(pixels, "CYX", {"Y": 0.5, "X": 0.5}, units, ("DAPI", "GFP"))
+    write_image(tmp_path / "in.tif", stored)
+    npe2.PluginManager.instance().discover()
+    [source] = viewer.open(tmp_path / "in.tif")
+    result = layers.denoise_layer(viewer, source, strength=0.8)
+    np.testing.assert_array_equal(result.data, scs.denoise(pixels, channel_axis=0, strength=0.8))
+    layers.save_layer(result, tmp_path / "out.zarr")
+    back = read_image(tmp_path / "out.zarr")
+    for part in ("axes", "spacing", "units", "channel_names"):
+        assert getattr(back, part) == getattr(stored, part)
+    assert back.record["options"]["strength"] == 0.8
+    assert len(back.record["noise"]["channels"]) == 2

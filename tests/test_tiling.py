@@ -1,5 +1,7 @@
 import pickle
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
@@ -7,9 +9,11 @@ import pytest
 import zarr
 from helpers import counting
 from skimage import data
+from threadpoolctl import threadpool_info
 
 import napari_scs as scs
 from napari_scs.api.denoise import plan_denoising
+from napari_scs.core.threads import one_blas_thread
 
 
 @pytest.fixture(scope="module")
@@ -108,3 +112,25 @@ def test_progress_counts_up_and_can_cancel(large):
 
     with pytest.raises(scs.Cancelled):
         scs.denoise(large, quality="fast", progress=stop)
+
+
+def test_blas_gets_its_threads_back_whichever_task_ends_last():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def first():
+        with one_blas_thread():
+            first_in.set()
+            second_in.wait()
+        first_out.set()
+
+    with one_blas_thread():
+        pass
+    before = threadpool_info()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(first)
+        first_in.wait()
+        with one_blas_thread():
+            second_in.set()
+            first_out.wait()
+            assert min(each["num_threads"] for each in threadpool_info()) == 1
+        assert threadpool_info() == before

@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from helpers import counting
+from magicgui.widgets import Container, Label
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication
 
@@ -47,7 +48,7 @@ def test_the_main_job_in_a_real_viewer(make_napari_viewer, press):
         viewer.window.add_dock_widget(widget)
     learn.method.value, learn.basis_name.value = "pca", "<b>mine"
     assert "63 atoms" in press(learn, learn.learn)
-    assert len(learn.plot.figure.axes) == 3
+    assert len(learn.view.plot.figure.axes) == 3
     before = viewer.screenshot(flash=False).astype(float)
     denoise.basis.value = "<b>mine"
     assert press(denoise, denoise.apply) == "Added noisy cells denoised."
@@ -179,14 +180,15 @@ def test_masks_are_found(kind, value, viewer, press, rng):
     assert viewer.layers[-1].data[20, 30] == pytest.approx(100, abs=10)
 
 
-@pytest.mark.parametrize("name", ["a.zarr", "a.tif"])
+@pytest.mark.parametrize("name", ["a.zarr", "a.tif", "a.png"])
 def test_save_to_disk_writes_and_opens_the_result(name, viewer, qtbot, press, photo, tmp_path):
     viewer.add_image(da.from_array(photo))
     widget = DenoiseWidget(viewer)
     press(widget, widget.apply)
     widget.save_to(tmp_path / name)
     qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
-    np.testing.assert_allclose(viewer.layers[name].data, scs.denoise(photo), atol=0.02)
+    assert viewer.layers[name].dtype == np.uint8
+    np.testing.assert_allclose(viewer.layers[name].data, scs.denoise(photo).clip(0, 255), atol=0.52)
 
 
 def test_a_dropped_basis_shows_its_atoms_and_is_offered(viewer, tmp_path):
@@ -202,3 +204,26 @@ def test_a_basis_can_be_offered_after_a_widget_is_gone(viewer, qtbot):
     with qtbot.waitSignal(gone.native.destroyed):
         gone.native.deleteLater()
     assert library.add(scs.load_basis("dct")) in kept.basis.choices
+
+
+@pytest.mark.parametrize("kind", [DenoiseWidget, LearnWidget, InpaintWidget])
+def test_every_control_has_a_tooltip(kind, viewer):
+    def leaves(widget):
+        own = isinstance(widget, Container)
+        return [leaf for child in widget for leaf in leaves(child)] if own else [widget]
+
+    found = [each for each in leaves(kind(viewer)) if not isinstance(each, Label)]
+    assert len(found) > 15
+    assert [each.name for each in found if not each.tooltip] == []
+
+
+def test_a_new_image_is_chosen_with_its_channel_axis(viewer, press, noisy):
+    viewer.add_image(noisy)
+    widget, pixels = DenoiseWidget(viewer), np.stack([noisy, noisy.T / 50])
+    stack = viewer.add_image(pixels, axis_labels=("channel", "y", "x"))
+    press(widget, widget.apply)
+    assert widget.image.value is stack
+    np.testing.assert_array_equal(viewer.layers[-1].data, scs.denoise(pixels, channel_axis=0))
+    widget.channel_axis.value = ""
+    press(widget, widget.apply)
+    np.testing.assert_array_equal(viewer.layers[-1].data, scs.denoise(pixels))

@@ -1,6 +1,6 @@
 """Checks that the public functions share."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from operator import index
 from os import PathLike
 from typing import Any, TypeAlias
@@ -57,6 +57,19 @@ def checked_mask(mask: Any, axes: Axes, name: str = "mask") -> AlignedMask | Non
             f"The {name} must hold booleans or numbers, but its dtype is {source.dtype}."
         )
     return AlignedMask(source, axes, name)
+
+
+def with_defaults(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Complete the keywords of a public function, whose signature alone holds the defaults."""
+    defaults = function.__kwdefaults__ or {}
+    if unknown := options.keys() - defaults.keys():
+        raise TypeError(f"{function.__name__} has no option {' or '.join(sorted(unknown))}.")
+    return defaults | options
+
+
+def roles_in(options: dict[str, Any]) -> dict[str, Any]:
+    """Pick the keywords that say what the axes are."""
+    return {name: options.get(name) for name in ("rgb", "channel_axis", "depth_axis")}
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:

@@ -14,12 +14,14 @@ from napari_scs.api.checks import (
     checked_mask,
     choice,
     deliver,
+    roles_in,
+    with_defaults,
 )
 from napari_scs.api.noise import channel_sample, estimate_noise, given_noise
-from napari_scs.core.basis import Basis
 from napari_scs.core.blocks import Array, Floats, Position, store
 from napari_scs.core.progress import Progress, waiting
 from napari_scs.core.statistics import typical_intensity
+from napari_scs.core.threads import one_blas_thread
 from napari_scs.denoising.methods import METHODS, QUALITIES, Method
 from napari_scs.denoising.plan import ChannelPlan
 from napari_scs.noise.model import NoiseModel, amount
@@ -108,31 +110,15 @@ def denoise(
     return deliver(plan_denoising(image, **options), image, progress)
 
 
-def plan_denoising(
-    image: Any,
-    *,
-    method: str | None = None,
-    quality: str = "balanced",
-    sigma: Any = None,
-    noise: NoiseModel | str | None = None,
-    basis: BasisLike | None = None,
-    shrinkage: str = "auto",
-    estimator: str | None = None,
-    normalise: bool = False,
-    strength: float = 1.0,
-    mask: Any = None,
-    dtype: DTypeLike | None = None,
-    rgb: bool | None = None,
-    channel_axis: int | None = None,
-    depth_axis: int | None = None,
-    progress: Progress | None = None,
-) -> Job:
+@one_blas_thread()
+def plan_denoising(image: Any, **options: Any) -> Job:
     """Check the options of `denoise`, and settle all that depends on the whole image."""
-    source, axes = checked_image(image, rgb, channel_axis, depth_axis)
-    chosen = _checked_method(method, quality, checked_basis(basis), shrinkage, estimator, normalise)
-    strength, missing = amount("strength", strength), checked_mask(mask, axes)
-    result_dtype = _result_dtype(dtype, source.dtype)
-    model = given_noise(sigma, noise, axes) or estimate_noise(
+    options = with_defaults(denoise, options)
+    source, axes = checked_image(image, **roles_in(options))
+    chosen, progress = _checked_method(options), options.pop("progress")
+    strength, missing = amount("strength", options["strength"]), checked_mask(options["mask"], axes)
+    dtype = _result_dtype(options["dtype"], source.dtype)
+    model = given_noise(options["sigma"], options["noise"], axes) or estimate_noise(
         source, mask=missing, progress=waiting(progress), **axes.options
     )
 
@@ -155,8 +141,8 @@ def plan_denoising(
     if missing is not None:
         from napari_scs.api.inpaint import plan_filling
 
-        source = JobResult(plan_filling(source, axes, missing, quality))
-    return Job(source, axes, Denoising(axes, tuple(plans), model), result_dtype)
+        source = JobResult(plan_filling(source, axes, missing, chosen.quality))
+    return Job(source, axes, Denoising(axes, tuple(plans), model), dtype, options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,14 +175,9 @@ def noise_of(job: Job) -> NoiseModel:
     return job.operation.noise
 
 
-def _checked_method(
-    method: str | None,
-    quality: str,
-    basis: Basis | None,
-    shrinkage: str,
-    estimator: str | None,
-    normalise: bool,
-) -> Method:
+def _checked_method(options: dict[str, Any]) -> Method:
+    method, basis = options["method"], checked_basis(options["basis"])
+    shrinkage, estimator, normalise = (options[n] for n in ("shrinkage", "estimator", "normalise"))
     if basis is not None and basis.cascade and basis.cascade.fills_holes:
         raise ValueError(
             f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.'
@@ -224,9 +205,8 @@ def _checked_method(
             raise ValueError(
                 f'shrinkage, estimator and normalise apply to method="scs", not "{method}".'
             )
-    return Method(
-        method, choice("quality", quality, QUALITIES), basis, shrinkage, estimator, normalise
-    )
+    quality = choice("quality", options["quality"], QUALITIES)
+    return Method(method, quality, basis, shrinkage, estimator, normalise)
 
 
 def _result_dtype(asked: DTypeLike | None, source: np.dtype[Any]) -> np.dtype[Any]:

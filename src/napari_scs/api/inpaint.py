@@ -12,7 +12,9 @@ from napari_scs.api.checks import (
     checked_mask,
     choice,
     deliver,
+    roles_in,
     whole_number,
+    with_defaults,
 )
 from napari_scs.api.noise import estimate_noise
 from napari_scs.core.basis import Basis
@@ -92,32 +94,20 @@ def inpaint(
     return deliver(job, image, progress)
 
 
-def plan_inpainting(
-    image: Any,
-    mask: Any = None,
-    *,
-    method: str | None = None,
-    quality: str = "balanced",
-    basis: BasisLike | None = None,
-    grow: int = 0,
-    grain: bool = False,
-    rgb: bool | None = None,
-    channel_axis: int | None = None,
-    depth_axis: int | None = None,
-    progress: Progress | None = None,
-) -> Job:
+def plan_inpainting(image: Any, mask: Any = None, **options: Any) -> Job:
     """Check the options of `inpaint`, and settle all that depends on the whole image."""
-    source, axes = checked_image(image, rgb, channel_axis, depth_axis)
-    solver = _solver(method, choice("quality", quality, QUALITIES), checked_basis(basis), axes)
+    options = with_defaults(inpaint, options) | {"mask": mask}
+    source, axes = checked_image(image, **roles_in(options))
+    quality, progress = choice("quality", options["quality"], QUALITIES), options.pop("progress")
+    solver = _solver(options["method"], quality, checked_basis(options["basis"]), axes)
     missing: Source | None = checked_mask(mask, axes)
-    if grow := whole_number("grow", grow, range(MOST_GROWTH + 1)):
+    if grow := whole_number("grow", options["grow"], range(MOST_GROWTH + 1)):
         missing = GrownMask(MissingPixels(source, missing), axes, grow)
-    noise = (
-        estimate_noise(source, mask=missing, progress=waiting(progress), **axes.options)
-        if grain
-        else None
-    )
-    return Job(source, axes, Inpainting(source, axes, missing, solver, noise), source.dtype)
+    noise = None
+    if options["grain"]:
+        noise = estimate_noise(source, mask=missing, progress=waiting(progress), **axes.options)
+    operation = Inpainting(source, axes, missing, solver, noise)
+    return Job(source, axes, operation, source.dtype, options)
 
 
 def plan_filling(source: Source, axes: Axes, missing: Source, quality: str) -> Job:

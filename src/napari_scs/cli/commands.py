@@ -11,14 +11,16 @@ from typing import Any
 
 from tqdm import tqdm
 
-from napari_scs.api.denoise import noise_of, plan_denoising
+from napari_scs.api.denoise import denoise, noise_of, plan_denoising
 from napari_scs.api.impulses import with_impulses
-from napari_scs.api.inpaint import plan_inpainting, warn_if_nothing_to_fill
+from napari_scs.api.inpaint import inpaint, plan_inpainting, warn_if_nothing_to_fill
 from napari_scs.api.noise import estimate_noise
 from napari_scs.cli.inputs import images_in, is_batch, open_image, open_mask
+from napari_scs.core.files import check_folder
 from napari_scs.core.progress import Progress
 from napari_scs.core.threads import serial, thread_count
 from napari_scs.io.files import PICTURES, check_output, write_image
+from napari_scs.io.zarr_output import unfinished_path
 from napari_scs.noise.model import NoiseModel
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import as_dask
@@ -109,8 +111,7 @@ def _guard(output: Path, inputs: list[Path | None], arguments: Namespace) -> Non
             )
     if output.exists() and not arguments.overwrite:
         raise FileExistsError(f"{output} exists already: choose another name, or add --overwrite.")
-    if not output.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {output}: there is no folder {output.parent}.")
+    check_folder(output)
 
 
 def _restore_all(arguments: Namespace) -> int:
@@ -140,10 +141,10 @@ def _restore(path: Path, mask: Any, output: Path, arguments: Namespace, on_dask:
     check_output(output, overwrite=arguments.overwrite)
     image, roles = open_image(path, arguments)
     if arguments.command == "inpaint":
-        job = plan_inpainting(image.data, mask, **roles, **_options(plan_inpainting, arguments))
+        job = plan_inpainting(image.data, mask, **roles, **_options(inpaint, arguments))
         warn_if_nothing_to_fill(job)
     else:
-        options = _options(plan_denoising, arguments)
+        options = _options(denoise, arguments)
         if output.suffix.lower() in PICTURES:
             options.setdefault("dtype", image.data.dtype)
         if arguments.impulses:
@@ -151,6 +152,8 @@ def _restore(path: Path, mask: Any, output: Path, arguments: Namespace, on_dask:
         job = plan_denoising(image.data, mask=mask, **roles, **options)
         print(f"Noise: {noise_of(job)}", flush=True)
     result = replace(image, data=as_dask(job) if on_dask else JobResult(job))
+    if unfinished_path(output).exists():
+        print(f"Found the unfinished {unfinished_path(output)}.", flush=True)
     with _bar(output.name, arguments) as progress:
         write_image(output, result, overwrite=arguments.overwrite, progress=progress)
 

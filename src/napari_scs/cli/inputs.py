@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_scs.io import SUFFIXES, StoredImage, read_image
-from napari_scs.io.files import is_zarr
+from napari_scs.io.ome_zarr import is_zarr
 from napari_scs.tiling.axes import Axes
 
 

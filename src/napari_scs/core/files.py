@@ -8,28 +8,38 @@ from os import PathLike
 from pathlib import Path
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
 
 
-@contextmanager
-def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path for a file or folder, which takes the real name if all goes well."""
-    target = Path(path)
+def check_folder(target: Path) -> None:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {target}: there is no folder {target.parent}.")
-    scratch = target.with_name(f"{target.name[:80]}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def _beside(target: Path, suffix: str) -> Path:
+    return target.with_name(f"{target.name[:80]}.{uuid.uuid4().hex[:8]}{suffix}")
+
+
+def move_into_place(folder: Path, target: Path) -> None:
+    """Rename a folder. It cannot replace another in one step, so that one is first moved aside."""
+    old = target.rename(_beside(target, ".old")) if target.exists() else None
+    folder.rename(target)
+    if old is not None:
+        remove(old)
+
+
+@contextmanager
+def atomic_path(path: str | PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path for a file, which takes the real name if all goes well."""
+    target = Path(path)
+    check_folder(target)
+    scratch = _beside(target, ".partial")
     try:
         yield scratch
-        if scratch.is_dir() and target.exists():
-            # A folder cannot replace another in one step.
-            old = target.rename(scratch.with_suffix(".old"))
-            scratch.rename(target)
-            _remove(old)
-        else:
-            scratch.replace(target)
+        scratch.replace(target)
     finally:
-        _remove(scratch)
+        scratch.unlink(missing_ok=True)

@@ -12,6 +12,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 
 
+# glibc hands freed memory back to the system until it has seen a large block freed. Faulting the
+# same scratch arrays in again for every pass would cost a third of a small image's time.
+np.empty(30 << 20, np.uint8)
+
+
 def kernel(function: Function) -> Function:
     """Compile a serial loop that releases the GIL.
 

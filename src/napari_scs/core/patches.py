@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.jit import kernel
-from napari_scs.core.threads import parallel_map, thread_count
+from napari_scs.core.threads import side_by_side, thread_count
 
 _STRIP_VALUES = 1 << 16
 
@@ -125,7 +125,7 @@ def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None], pla
         return part
 
     bands = grid.bands()
-    for (first, _), part in zip(bands, parallel_map(run, bands), strict=True):
+    for (first, _), part in zip(bands, side_by_side(run, bands), strict=True):
         top = first * grid.stride - grid.top
         rows = plane[max(top, 0) : max(top + len(part), 0)]
         rows += part[max(-top, 0) :][: len(rows), grid.left : grid.left + grid.shape[1]]

@@ -5,9 +5,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
-from functools import cache
-from typing import TypeVar
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 _this_thread = threading.local()
 _blas_lock = threading.Lock()
-_blas_limit = ExitStack()
+_blas_limit: Any = None
 _blas_users = 0
 
 
@@ -42,13 +42,26 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _hand_over() -> None:
+    """Let any thread set the limit next.
+
+    threadpoolctl obeys only the thread that set it last, until that thread leaves a ``with``.
+    """
+    with _blas().limit():
+        pass
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread. The limit is process-wide, so the last user to leave lifts it."""
-    global _blas_users
+    """Hold BLAS to one thread. The limit is process-wide, so the last user to leave lifts it.
+
+    It also keeps rounding the same, however many cores there are.
+    """
+    global _blas_users, _blas_limit
     with _blas_lock:
         if not _blas_users:
-            _blas_limit.enter_context(_blas().limit(limits=1, user_api="blas"))
+            _blas_limit = _blas().limit(limits=1, user_api="blas")
+            _hand_over()
         _blas_users += 1
     try:
         yield
@@ -56,7 +69,8 @@ def one_blas_thread() -> Iterator[None]:
         with _blas_lock:
             _blas_users -= 1
             if not _blas_users:
-                _blas_limit.close()
+                _blas_limit.restore_original_limits()
+                _hand_over()
 
 
 @contextmanager
@@ -77,6 +91,25 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="napari-scs")
 
 
+def _run_serially(function: Callable[[Item], Result], item: Item) -> Result:
+    with serial():
+        return function(item)
+
+
+def side_by_side(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Like `parallel_map`, for one short item a thread.
+
+    Waking a thread takes as long as a small item, so the caller works too and takes back whatever
+    has not started.
+    """
+    pool, run = _pool(thread_count(), os.getpid()), partial(_run_serially, function)
+    others = [pool.submit(run, item) for item in items[1:]]
+    return [run(items[0])] + [
+        run(item) if future.cancel() else future.result()
+        for item, future in zip(items[1:], others, strict=True)
+    ]
+
+
 def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], progress: Progress | None = None
 ) -> list[Result]:
@@ -84,11 +117,6 @@ def parallel_map(
 
     An exception from the function or from ``progress`` drops the items not yet started.
     """
-
-    def run_serially(item: Item) -> Result:
-        with serial():
-            return function(item)
-
     threads = thread_count()
     results: list[Result] = []
     # A short queue lets a preview's tiles in between those of a long job.
@@ -101,7 +129,7 @@ def parallel_map(
                 else:
                     for ahead in range(done + len(pending), min(done + 2 * threads, len(items))):
                         pool = _pool(threads, os.getpid())
-                        pending.append(pool.submit(run_serially, items[ahead]))
+                        pending.append(pool.submit(_run_serially, function, items[ahead]))
                     results.append(pending.popleft().result())
                 if progress is not None:
                     progress(done + 1, len(items))

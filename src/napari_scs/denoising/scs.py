@@ -21,8 +21,7 @@ ESTIMATORS = ("exact", "first_order")
 _SPAN, _STEPS = 4.0, 512
 _T = np.linspace(-1, 1, _STEPS + 1).clip(-1 + 1e-4, 1 - 1e-4)
 _CODES = _SPAN * _T / (1 - np.abs(_T))
-# Local normalisation scales the curves by each patch's contrast over the noise. These are
-# tabulated.
+# Local normalisation scales the curves by a patch's contrast over the noise, tabulated at these.
 _CONTRASTS = np.geomspace(1 / 16, 64, 21)
 _SAMPLE_PATCHES = 20_000
 

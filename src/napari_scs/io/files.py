@@ -1,34 +1,35 @@
 """Choosing the format by a file's name, and writing tile by tile."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_scs.core.files import atomic_path
-from napari_scs.core.progress import Progress
-from napari_scs.core.threads import parallel_map
-from napari_scs.io.ome_zarr import ZarrOutput, read_zarr
+from napari_scs.core.files import atomic_path, check_folder
+from napari_scs.core.progress import Progress, counter
+from napari_scs.io.ome_zarr import is_zarr, read_zarr
 from napari_scs.io.pictures import check_fits, read_picture, write_picture
+from napari_scs.io.record import record_of
 from napari_scs.io.stored import StoredImage
-from napari_scs.io.tiff import create_tiff, read_tiff
-from napari_scs.tiling.axes import Box, full_box
-from napari_scs.tiling.job import TILE, JobResult, tiles
-from napari_scs.tiling.sources import is_dask, read
+from napari_scs.io.tiff import read_tiff
+from napari_scs.io.tiff_output import create_tiff
+from napari_scs.io.zarr_output import write_zarr
+from napari_scs.tiling.lazy import job_behind
+from napari_scs.tiling.sources import current_client
+from napari_scs.tiling.storing import store_boxes
 
 PICTURES = (".png", ".jpg", ".jpeg")
 SUFFIXES = (".tif", ".tiff", ".btf", ".zarr", *PICTURES)
-# The share of the time that the pixels take, when a pyramid follows.
-_PIXEL_SHARE = 0.9
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+def read_image(path: str | PathLike[str], *, lazy: bool = False) -> StoredImage:
+    """Open a TIFF, OME-Zarr, PNG or JPEG.
 
-
-def read_image(path: str | PathLike[str]) -> StoredImage:
-    """Open a TIFF, OME-Zarr, PNG or JPEG. Zarr, and TIFF over 256 MB, are read lazily."""
+    Zarr is read lazily, and so is TIFF if it is over 256 MB or ``lazy`` is true.
+    """
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
@@ -39,7 +40,7 @@ def read_image(path: str | PathLike[str]) -> StoredImage:
             return read_zarr(path)
         with path.open("rb") as file:
             is_tiff = file.read(2) in (b"II", b"MM")
-        return read_tiff(path) if is_tiff else read_picture(path)
+        return read_tiff(path, lazy=lazy) if is_tiff else read_picture(path)
     except Exception as error:  # each decoder has errors of its own
         raise ValueError(
             f"Cannot read the image {path}: {str(error).rstrip('.') or type(error).__name__}."
@@ -55,6 +56,7 @@ def check_output(path: Path, *, overwrite: bool) -> None:
         raise FileExistsError(f"{path} exists already.")
     if path.is_dir() and not (is_zarr(path) and path.suffix.lower() == ".zarr"):
         raise FileExistsError(f"{path} is a folder that holds no zarr, and is not replaced.")
+    check_folder(path)
 
 
 def write_image(
@@ -63,62 +65,40 @@ def write_image(
     *,
     overwrite: bool = False,
     progress: Progress | None = None,
+    record: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write OME-TIFF, OME-Zarr, PNG or JPEG, by the name's ending.
+    """Write OME-Zarr, OME-TIFF, ImageJ TIFF, PNG or JPEG, by the name's ending.
 
     Lazy data is computed and written tile by tile; a dask array runs on dask's current scheduler.
-    The output takes its name only once it is complete.
+    The output takes its name only once it is complete. If a ".zarr" is stopped before that, the
+    same call goes on where it stopped; under other settings it needs ``overwrite``, and starts
+    again.
+
+    A lazy result of `denoise` or `inpaint` is written with a record of how it was made. For other
+    data, ``record`` gives one in plain values.
     """
-    path = Path(path)
+    path = Path(path).absolute()
     check_output(path, overwrite=overwrite)
-    suffix = path.suffix.lower()
-    with atomic_path(path.absolute()) as scratch:
+    if record is None:
+        record = record_of(job) if (job := job_behind(image.data)) else {}
+    image, suffix = replace(image, record=record), path.suffix.lower()
+    if suffix == ".zarr":
+        write_zarr(path, image, afresh=overwrite, progress=progress)
+        return
+    with atomic_path(path) as scratch:
         if suffix in PICTURES:
             check_fits(image, suffix)
             pixels = np.empty(image.data.shape, image.data.dtype)
-            _copy(
-                image,
-                np.asarray(image.data) if is_dask(image.data) else image.data,
-                pixels,
-                progress,
-            )
-            write_picture(scratch, pixels, suffix)
-        elif suffix == ".zarr":
-            output = ZarrOutput(scratch, image)
-            _copy(image, image.data, output.finest, _between(progress, 0, _PIXEL_SHARE))
-            output.build_pyramid(_between(progress, _PIXEL_SHARE, 1))
-            if progress is not None:
-                progress(1000, 1000)
+            # A cluster's workers cannot reach this process's memory.
+            own = replace(image, data=np.asarray(image.data)) if current_client() else image
+            _copy(own, pixels, progress)
+            write_picture(scratch, pixels, image, suffix)
         else:
-            _copy(image, image.data, create_tiff(scratch, image), progress)
+            ome = path.stem.lower().endswith(".ome") or suffix == ".btf"
+            _copy(image, create_tiff(scratch, image, ome=ome), progress)
 
 
-def _between(progress: Progress | None, start: float, end: float) -> Progress | None:
-    if progress is None:
-        return None
-    return lambda done, total: progress(int(1000 * (start + (end - start) * done / total)), 1000)
-
-
-def _copy(image: StoredImage, data: Any, target: Any, progress: Progress | None) -> None:
-    sizes = {"Y": TILE, "X": TILE, "S": 4}
-    shape = (
-        data.job.tile_shape()
-        if isinstance(data, JobResult)
-        else [sizes.get(a, 1) for a in image.axes]
-    )
-    if is_dask(data):
-        from napari_scs.tiling.storing import store_lazy
-
-        # Two tasks must never write to one zarr chunk, whose sides are 512.
-        edges = [np.cumsum(data.chunks[image.axes.index(axis)][:-1]) for axis in "YX"]
-        store_lazy(
-            data.rechunk(tuple(shape)) if any((e % 512).any() for e in edges) else data,
-            target,
-            progress,
-        )
-        return
-
-    def copy(box: Box) -> None:
-        target[box] = read(data, box)
-
-    parallel_map(copy, tiles(full_box(data.shape), shape), progress)
+def _copy(image: StoredImage, target: Any, progress: Progress | None) -> None:
+    data, boxes = image.in_tiles()
+    advance = counter(progress, len(boxes))
+    store_boxes(data, boxes, target, lambda _: advance(1))

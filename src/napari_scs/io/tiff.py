@@ -1,4 +1,4 @@
-"""TIFF in its plain, ImageJ and OME kinds. Output is OME-TIFF."""
+"""Reading TIFF in its plain, ImageJ and OME kinds."""
 
 import math
 import string
@@ -15,16 +15,15 @@ import tifffile
 import zarr
 
 from napari_scs.core.blocks import Array
-from napari_scs.io.stored import Reordered, StoredImage, unit_name, unit_symbol
-from napari_scs.tiling.axes import Box
-from napari_scs.tiling.sources import ComputedArray
+from napari_scs.io.raw_array import RawArray
+from napari_scs.io.stored import RECORD_KEY, StoredImage, own_text, unit_name
 
 _EAGER_BYTES = 1 << 28
 # No lossless compression of real pixels comes near this.
 _BEST_COMPRESSION = 50_000
 
 
-def read_tiff(path: Path) -> StoredImage:
+def read_tiff(path: Path, *, lazy: bool) -> StoredImage:
     with tifffile.TiffFile(path) as file:
         series = file.series[0]
         page = series.keyframe
@@ -34,8 +33,8 @@ def read_tiff(path: Path) -> StoredImage:
             warnings.warn(
                 f"{path} holds {len(file.series)} images; only the first is used.", stacklevel=3
             )
-        axes, calibration = _unique(series.axes), _calibration(file, page)
-        if series.nbytes <= _EAGER_BYTES:
+        axes, described = _unique(series.axes), _described(file, page)
+        if series.nbytes <= _EAGER_BYTES and not lazy:
             data: Any = series.asarray()
         elif series.dataoffset is not None:
             data = RawArray(
@@ -71,7 +70,7 @@ def read_tiff(path: Path) -> StoredImage:
             axes = axes.replace("S", "") + "S"
         else:
             axes = _unique(axes.replace("S", "C"))
-    return replace(StoredImage(data, axes), **calibration)
+    return replace(StoredImage(data, axes), **described)
 
 
 def _is_ramp(palette: Array) -> bool:
@@ -84,12 +83,14 @@ def _unique(axes: str) -> str:
     return "".join(next(spare) if letter in axes[:at] else letter for at, letter in enumerate(axes))
 
 
-def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, Any]:
+def _described(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, Any]:
     found: dict[str, tuple[Any, Any]] = {}
     names: tuple[str, ...] = ()
+    text = None
     per_unit = dict(zip("XY", page.resolution, strict=True))
     if file.ome_metadata:
-        pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
+        document = ElementTree.fromstring(file.ome_metadata)
+        pixels, text = document.find(".//{*}Pixels"), document.findtext("{*}Image/{*}Description")
         if pixels is not None:
             found = {
                 a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "µm"))
@@ -98,16 +99,17 @@ def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, 
             found["T"] = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
             names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
     elif imagej := file.imagej_metadata:
-        unit = imagej.get("unit")
-        if unit_name(unit):
+        unit, text = imagej.get("unit"), imagej.get("Info")
+        if unit_name(unit) or (unit and set(per_unit.values()) != {1}):
             found = {
                 a: (1 / n, imagej.get(f"{a.lower()}unit", unit)) for a, n in per_unit.items() if n
             }
         found["Z"] = imagej.get("spacing"), imagej.get("zunit", unit)
         found["T"] = imagej.get("finterval"), imagej.get("tunit", "s")
-        labels = imagej.get("Labels")
-        if isinstance(labels, list) and len(labels) == imagej.get("channels"):
-            names = tuple(map(str, labels))
+        # Each plane has a label. They name the channels if they repeat with them.
+        labels, count = np.atleast_1d(imagej.get("Labels", [])).tolist(), imagej.get("channels", 1)
+        if labels == labels[:count] * (len(labels) // count):
+            names = tuple(labels[:count])
     elif page.resolutionunit == tifffile.RESUNIT.CENTIMETER or min(per_unit.values()) > 2400:
         # Fewer dots an inch than that are a setting for printing, not a measurement.
         unit = (
@@ -123,66 +125,6 @@ def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, 
         "spacing": {axis: size for axis, (size, _) in found.items()},
         "units": {axis: name for axis, (_, unit) in found.items() if (name := unit_name(unit))},
         "channel_names": names if any(names) else (),
+        "record": own_text(text).get(RECORD_KEY, {}),
+        "colour_profile": page.iccprofile,
     }
-
-
-class RawArray(ComputedArray):
-    """An uncompressed array inside a file, which is mapped only while a box is read."""
-
-    def __init__(self, path: Path, offset: int, shape: tuple[int, ...], dtype: Any) -> None:
-        super().__init__(shape, dtype)
-        self._path, self._offset = path.resolve(), offset
-
-    def read_box(self, box: Box) -> Array:
-        return np.array(np.memmap(self._path, self.dtype, "r", self._offset, self.shape)[box])
-
-    def __setitem__(self, box: Box, values: Array) -> None:
-        # Plain writes report a full disk as an error, where a mapped file would kill the process.
-        strides = np.cumprod([self.dtype.itemsize, *self.shape[:0:-1]])[::-1]
-        corner = self._offset + sum(
-            int(part.start * step) for part, step in zip(box, strides, strict=True)
-        )
-        outer = max(
-            (axis for axis in range(self.ndim) if values.shape[axis] < self.shape[axis]), default=0
-        )
-        values = np.ascontiguousarray(values, self.dtype)
-        with self._path.open("r+b") as file:
-            for index in np.ndindex(values.shape[:outer]):
-                file.seek(corner + int(np.dot(index, strides[:outer])))
-                file.write(values[index].data)
-
-
-def create_tiff(path: Path, image: StoredImage) -> Reordered:
-    """Write an OME-TIFF without its pixels, and return where to put them."""
-    standard = image.standard_axes(colour_as_channel=False)
-    axes = "".join(sorted(standard, key=lambda letter: "YXS".find(letter)))
-    order = tuple(standard.index(letter) for letter in axes)
-    shape, dtype = (
-        tuple(image.data.shape[axis] for axis in order),
-        image.data.dtype.newbyteorder("="),
-    )
-    if dtype.name in ("float16", "int64", "uint64"):
-        raise ValueError(
-            f"OME-TIFF cannot hold {dtype.name} pixels: write a .zarr, or choose another dtype."
-        )
-    metadata: dict[str, Any] = {"axes": axes}
-    for own, letter in zip(image.axes, standard, strict=True):
-        if own in image.spacing and letter in "TZYX":
-            key = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
-            metadata[key] = image.spacing[own]
-            if own in image.units:
-                metadata[f"{key}Unit"] = unit_symbol(image.units[own])
-    if len(image.channel_names) == (shape[axes.index("C")] if "C" in axes else 1):
-        metadata["Channel"] = {"Name": list(image.channel_names)}
-    photometric = "rgb" if "S" in axes else "minisblack"
-    offset, _ = tifffile.imwrite(  # type: ignore[misc]
-        path,
-        shape=shape,
-        dtype=dtype,
-        ome=True,
-        photometric=photometric,
-        metadata=metadata,
-        bigtiff=math.prod(shape) * dtype.itemsize > 2**31,
-        returnoffset=True,
-    )
-    return Reordered(RawArray(path, offset, shape, dtype), order)

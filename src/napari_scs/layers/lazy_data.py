@@ -14,8 +14,7 @@ from napari_scs.tiling.job import Job
 # napari reads the whole plane of a layer that has one scale.
 _LARGEST_PLANE, _SMALLEST_LEVEL = 2048, 512
 # The modules that slice for the screen, make the thumbnail and guess the contrast. Should napari
-# move
-# them, it gets exact pixels like everyone else, only slowly.
+# move them, it gets exact pixels like everyone else, only slowly.
 _DRAWING = ("napari.layers._scalar_field.", "napari.layers.utils.layer_utils")
 
 

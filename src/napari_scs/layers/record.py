@@ -47,6 +47,14 @@ def record(function: str, *positional: Any, **options: Any) -> dict[str, Any]:
     }
 
 
+def for_file(layer: Layer) -> dict[str, Any] | None:
+    """Return what a file is told of a result layer."""
+    if (made := layer.metadata.get(KEY)) is None:
+        return None
+    record = {name: made[name] for name in ("version", "operation", "options")}
+    return record | ({"noise": made["noise_model"]} if "noise_model" in made else {})
+
+
 def _is_camera(model: NoiseModel) -> bool:
     first = model.channels[0]
     return (

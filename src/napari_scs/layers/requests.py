@@ -14,7 +14,9 @@ from napari_scs.layers.canvas import Canvas
 from napari_scs.layers.geometry import look, placement
 from napari_scs.layers.lazy_data import every_nth, level_steps, live_levels
 from napari_scs.layers.live_view import keep_live
+from napari_scs.layers.meaning import file_of
 from napari_scs.layers.record import KEY
+from napari_scs.noise.model_file import as_document
 from napari_scs.tiling.job import Job
 from napari_scs.tiling.lazy import as_dask
 
@@ -40,17 +42,14 @@ class Request:
         record: dict[str, Any],
     ) -> "Request":
         sources = list(layer.data) if layer.multiscale else [layer.data]
-        return cls(
-            plan,
-            sources,
-            {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)},
-            record,
-        )
+        keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}
+        return cls(plan, sources, keywords, record | {"file": file_of(layer)})
 
     def keywords_for(self, job: Job) -> dict[str, Any]:
-        record = dict(self.record)
+        record = self.record | {"operation": job.name}
         if isinstance(job.operation, Denoising):
             record["noise"] = str(job.operation.noise)
+            record["noise_model"] = as_document(job.operation.noise)
         else:
             record["filled"] = filled_pixels(job)
             if has_nothing_to_fill(job):

@@ -7,6 +7,7 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
+from napari_scs.api.checks import roles_in
 from napari_scs.api.denoise import plan_denoising
 from napari_scs.api.impulses import with_impulses
 from napari_scs.api.inpaint import plan_inpainting
@@ -15,18 +16,18 @@ from napari_scs.core.basis import Basis
 from napari_scs.core.progress import Progress, waiting
 from napari_scs.layers.geometry import finest
 from napari_scs.layers.masks import layer_mask
+from napari_scs.layers.meaning import roles_of
 from napari_scs.layers.record import KEY, record
 from napari_scs.layers.requests import Request
 from napari_scs.tiling.job import Job
-
-_AXES = ("rgb", "channel_axis", "depth_axis")
 
 
 def denoise_layer(viewer: Any, image_layer: Image, **options: Any) -> Image:
     """Add a denoised copy of a layer, with its transform and look, and return it.
 
     A lazy layer gives a lazy result, of which only what is looked at is computed. The settings are
-    in ``metadata["napari_scs"]``.
+    in ``metadata["napari_scs"]``. An axis labelled "c" or "channel", or one that the layer's file
+    calls channels, is the ``channel_axis``.
 
     Parameters
     ----------
@@ -80,9 +81,17 @@ def _checked(layer: Any) -> Image:
     return layer
 
 
+def _with_roles(layer: Image, options: dict[str, Any]) -> dict[str, Any]:
+    """Add the layer's own colour and channel axes, unless the options say otherwise."""
+    roles, depth = roles_of(layer), options.get("depth_axis")
+    if isinstance(depth, int) and depth % len(finest(layer).shape) == roles["channel_axis"]:
+        roles["channel_axis"] = None
+    return roles | options
+
+
 def denoising_request(viewer: Any, layer: Image, **options: Any) -> Request:
     made = record("denoise_layer", _checked(layer), **options)
-    data, options = finest(layer), {"rgb": layer.rgb, **options}
+    data, options = finest(layer), _with_roles(layer, options)
     impulses = options.pop("impulses", False)
     if (mask_layer := options.pop("mask_layer", None)) is not None:
         options["mask"] = layer_mask(viewer, layer, mask_layer)
@@ -91,7 +100,7 @@ def denoising_request(viewer: Any, layer: Image, **options: Any) -> Request:
         if options.get("sigma") is not None or options.get("noise") is not None:
             raise ValueError("Give one of sigma, noise and background_layer.")
         background = layer_mask(viewer, layer, background)
-    roles: dict[str, Any] = {name: options.get(name) for name in _AXES}
+    roles = roles_in(options)
 
     def plan(progress: Progress | None) -> Job:
         own = dict(options)
@@ -114,7 +123,7 @@ def inpainting_request(
     viewer: Any, layer: Image, mask_layer: Layer | None, **options: Any
 ) -> Request:
     made = record("inpaint_layer", _checked(layer), mask_layer, **options)
-    data, options = finest(layer), {"rgb": layer.rgb, **options}
+    data, options = finest(layer), _with_roles(layer, options)
     marking = {name: options.pop(name) for name in ("planes", "label", "invert") if name in options}
     mask = None if mask_layer is None else layer_mask(viewer, layer, mask_layer, **marking)
     return Request.of(
@@ -134,8 +143,6 @@ def learning_request(
     listed = [_checked(layer) for layer in ([layers] if isinstance(layers, Layer) else layers)]
     if region_layer is not None:
         options["region"] = [layer_mask(None, layer, region_layer) for layer in listed]
-    return partial(
-        learn_basis,
-        [finest(layer) for layer in listed],
-        **{"rgb": [layer.rgb for layer in listed], **options},
-    )
+    roles = [_with_roles(layer, options) for layer in listed]
+    options = {name: [own[name] for own in roles] for name in ("rgb", "channel_axis")} | options
+    return partial(learn_basis, [finest(layer) for layer in listed], **options)

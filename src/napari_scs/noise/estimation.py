@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from napari_scs.core.blocks import Array
 from napari_scs.core.statistics import typical_intensity
+from napari_scs.core.threads import one_blas_thread
 from napari_scs.noise import fit_curve
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.fit_spectrum import Component, fit_spectrum, measure_spectrum
@@ -20,6 +21,7 @@ _FLAT_SIDE = 7
 _COLOUR_TOLERANCE = 1.4
 
 
+@one_blas_thread()
 def estimate_channel(sample: Sequence[Array], background: Sequence[Array] = ()) -> ChannelNoise:
     """Estimate from blocks with NaN where pixels are missing.
 

@@ -18,10 +18,13 @@ _FORMAT, _VERSION = "napari-scs noise model", 1
 _MOST_BYTES = 1 << 25
 
 
+def as_document(model: NoiseModel) -> dict[str, Any]:
+    return {"format": _FORMAT, "version": _VERSION, "summary": str(model), **asdict(model)}
+
+
 def write_model(model: NoiseModel, path: str | PathLike[str]) -> None:
-    content = {"format": _FORMAT, "version": _VERSION, "summary": str(model), **asdict(model)}
     with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps(content, indent=1), encoding="utf-8")
+        scratch.write_text(json.dumps(as_document(model), indent=1), encoding="utf-8")
 
 
 def read_model(path: str | PathLike[str]) -> NoiseModel:

@@ -13,7 +13,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from napari_scs.core.blocks import Array
 from napari_scs.core.threads import serial
 from napari_scs.tiling.axes import Axes, Box, box_shape, full_box, overlap, within
-from napari_scs.tiling.job import Job, Operation, run_tile, tiles
+from napari_scs.tiling.job import Job, JobResult, Operation, run_tile, tiles
 from napari_scs.tiling.sources import chunk_shape, is_dask
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 512, 2048
@@ -43,7 +43,17 @@ def as_dask(job: Job) -> da.Array:
         else:
             graph[key] = Task(key, _read_and_run, plan, tile)
     layers = HighLevelGraph.from_collections(name, graph, [source] if is_dask(source) else [])
-    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
+    array = da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
+    # By name, because assigning to a dask array turns it into another.
+    array.jobs = {name: job}  # type: ignore[attr-defined]
+    return array
+
+
+def job_behind(array: Any) -> Job | None:
+    """Return the job whose unchanged result an array is."""
+    if isinstance(array, JobResult):
+        return array.job
+    return getattr(array, "jobs", {}).get(array.name) if is_dask(array) else None
 
 
 def _tile_side(job: Job) -> int:

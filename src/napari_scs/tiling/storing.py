@@ -1,48 +1,97 @@
-"""Storing a dask array with progress, on dask's threads or on a cluster."""
+"""Writing an array box by box, on the shared threads, on dask's, or on a cluster."""
 
-import itertools
 import uuid
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.progress import Progress
-from napari_scs.tiling.sources import current_client
+from napari_scs.core.threads import parallel_map
+from napari_scs.tiling.axes import Box
+from napari_scs.tiling.sources import Source, current_client, is_dask, read
+
+# Called on the caller's thread with each box that is done. An exception from it stops the work.
+Finished: TypeAlias = Callable[[Box], None]
 
 
-def store_lazy(array: da.Array, target: Any, progress: Progress | None) -> None:
-    """Write each chunk to ``target[box]``. A chunk lost with its worker is simply written again."""
-    written = da.map_blocks(
-        _write,
-        array,
-        target=target,
-        chunks=(1,) * array.ndim,
-        meta=np.empty((0,) * array.ndim, bool),
-        name=f"write-{uuid.uuid4().hex}",
-    )
-    report = progress or (lambda done, total: None)
+def store_boxes(source: Source, boxes: Sequence[Box], target: Any, finished: Finished) -> None:
+    """Copy boxes to ``target[box]``. Those of a dask array must be chunks of it."""
+    if is_dask(source):
+        _store_chunks(source, boxes, target, finished)
+    else:
+        parallel_map(
+            lambda box: _write(target, box, read(source, box)),
+            boxes,
+            lambda done, _: finished(boxes[done - 1]),
+        )
+
+
+def run_boxes(work: Callable[[Box], None], boxes: Sequence[Box], finished: Finished) -> None:
+    """Run work that reads and writes files, on the cluster if there is one."""
+    if current_client() is None:
+        parallel_map(work, boxes, lambda done, _: finished(boxes[done - 1]))
+    else:
+        _run_tasks(work, boxes, [()] * len(boxes), [], finished)
+
+
+def _write(target: Any, box: Box, pixels: Array) -> None:
+    target[box] = pixels
+
+
+def _store_chunks(array: Any, boxes: Sequence[Box], target: Any, finished: Finished) -> None:
+    places = [
+        {int(start): index for index, start in enumerate(np.cumsum([0, *sizes[:-1]]))}
+        for sizes in array.chunks
+    ]
+    chunks = [
+        (TaskRef((array.name, *(at[part.start] for at, part in zip(places, box, strict=True)))),)
+        for box in boxes
+    ]
+    _run_tasks(partial(_write, target), boxes, chunks, [array], finished)
+
+
+def _run_one(work: Callable[..., None], box: Box, *inputs: Array) -> Array:
+    work(box, *inputs)
+    return np.ones(1, bool)
+
+
+def _run_tasks(
+    work: Callable[..., None],
+    boxes: Sequence[Box],
+    inputs: Sequence[tuple[TaskRef, ...]],
+    arrays: list[Any],
+    finished: Finished,
+) -> None:
+    """Give each box a task. One that is lost with its worker is simply run again."""
+    if not boxes:
+        return
+    name = f"write-{uuid.uuid4().hex}"
+    shared = TaskRef(f"work-{name}")
+    graph: dict[Any, Any] = {shared.key: DataNode(shared.key, work)}
+    for index, (box, own) in enumerate(zip(boxes, inputs, strict=True)):
+        graph[name, index] = Task((name, index), _run_one, shared, box, *own)
+    layers = HighLevelGraph.from_collections(name, graph, arrays)
+    written = da.Array(layers, name, ((1,) * len(boxes),), meta=np.empty(0, bool))
+
+    def report(key: Any, *_: Any) -> None:
+        if key[0] == name:
+            finished(boxes[key[1]])
+
     if (client := current_client()) is None:
-        count = itertools.count(1)
-
-        def finished(key: Any, *_: Any) -> None:
-            if written.name in str(key):
-                report(next(count), written.npartitions)
-
-        written.compute(optimize_graph=False, callbacks=[(None, None, None, finished, None)])
+        # Fusing would rename the tasks that the callback waits for.
+        written.compute(optimize_graph=False, callbacks=[(None, None, None, report, None)])
         return
     from distributed import as_completed, futures_of
 
     futures = futures_of(client.persist(written))
     try:
-        for done, future in enumerate(as_completed(futures), 1):
+        for future in as_completed(futures):
             future.result()
-            report(done, len(futures))
+            report(future.key)
     finally:
         client.cancel(futures)
-
-
-def _write(chunk: Array, target: Any, block_info: Any = None) -> Array:
-    target[tuple(slice(*ends) for ends in block_info[0]["array-location"])] = chunk
-    return np.ones((1,) * chunk.ndim, bool)

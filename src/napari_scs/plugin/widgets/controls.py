@@ -11,9 +11,12 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
 from napari_scs.core.densities import FITTERS
 from napari_scs.denoising.methods import QUALITIES
+from napari_scs.layers.meaning import axis_letters
 from napari_scs.layers.preview import PREVIEW_KEY
 from napari_scs.plugin.library import library
 from napari_scs.plugin.reader import MOSAIC_KEY
+
+_AXIS_NAMES = {"T": "time", "Z": "z", "C": "channels"}
 
 
 def combo(name: str, label: str, choices: Any, tooltip: str, **keywords: Any) -> ComboBox:
@@ -86,23 +89,30 @@ def basis_combo() -> ComboBox:
     return box
 
 
-def axis_combo(name: str, label: str, image: ComboBox, tooltip: str) -> ComboBox:
+def axis_combo(name: str, label: str, image: ComboBox, tooltip: str, usual: str = "") -> ComboBox:
+    """Return a choice among an image's axes, which starts at the one with the letter ``usual``."""
+    letters = ""
+
     def choices(_: ComboBox) -> list[tuple[str, Any]]:
         layer = image.value
-        if layer is None or layer.ndim < 3:
+        if layer is None or layer.ndim < 3 or len(letters) < layer.ndim:
             return [("none", "")]
+        shape, last = layer.data.shape, layer.ndim - 1
         # A short last axis is likelier to be channels than the width of the image.
-        axes = [
-            *range(layer.ndim - 2),
-            *([layer.ndim - 1] if layer.data.shape[layer.ndim - 1] <= 16 else []),
-        ]
-        return [
-            ("none", ""),
-            *((f"axis {layer.axis_labels[a]} ({layer.data.shape[a]} long)", str(a)) for a in axes),
-        ]
+        axes = [*range(layer.ndim - 2), *([last] if shape[last] <= 16 else [])]
+        names = [_AXIS_NAMES.get(letters[a], f"axis {layer.axis_labels[a]}") for a in axes]
+        pairs = zip(axes, names, strict=True)
+        return [("none", ""), *((f"{name} ({shape[a]} long)", str(a)) for a, name in pairs)]
+
+    def start_again() -> None:
+        nonlocal letters
+        letters = "" if image.value is None else axis_letters(image.value)
+        box.reset_choices()
+        box.value = str(letters.index(usual)) if usual and usual in letters else ""
 
     box = combo(name, label, choices, tooltip)
-    image.changed.connect(box.reset_choices, max_args=0)
+    image.changed.connect(start_again, max_args=0)
+    start_again()
     return box
 
 
@@ -151,11 +161,12 @@ def ask_where_to_save(parent: Widget, title: str, name: str, kinds: dict[str, st
         parent.native, title, "", ";;".join(f"{text} (*{end})" for end, text in kinds.items())
     )
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    # The dialog adds the ending itself, so that it asks about the file that will really be
-    # replaced.
+    # The dialog adds the ending itself, so that it asks about the file that is really replaced.
     dialog.setDefaultSuffix(next(iter(kinds)))
     dialog.filterSelected.connect(
         lambda chosen: dialog.setDefaultSuffix(chosen.split("*")[-1].rstrip(")"))
     )
     dialog.selectFile("".join(c if c.isalnum() or c in " -_" else "_" for c in name))
-    return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
+    path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
+    dialog.deleteLater()
+    return path

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, FloatSlider
 
 from napari_scs.api.denoise import noise_of
@@ -59,6 +60,11 @@ class DenoiseWidget(RestoringPanel):
             text="Remove hot pixels",
             tooltip="Treat hot and dead pixels, and salt and pepper, as missing",
         )
+        self.keep_type = CheckBox(
+            name="keep_type",
+            text="Keep the pixel type",
+            tooltip="Round the result to the source's type, in place of floating point",
+        )
         self.shrinkage = controls.density_combo()
         estimators = [("as in its paper", ""), ("exact", "exact"), ("first order", "first_order")]
         self.estimator = controls.combo(
@@ -88,6 +94,7 @@ class DenoiseWidget(RestoringPanel):
         settings: list[Any] = [
             *self.noise.widgets,
             self.impulses,
+            self.keep_type,
             self.channel_axis,
             self.depth_axis,
             self.method,
@@ -102,10 +109,9 @@ class DenoiseWidget(RestoringPanel):
                 controls.group("looking", [self.preview, self.compare, self.removed], row=True),
             ],
             self.apply,
-            [self.noise_line],
+            [self.noise_line, self.outputs],
             [
                 controls.group("settings", settings),
-                self.outputs,
                 controls.group("noise_tools", [self.plot_noise, self.save_noise], row=True),
                 self.plot,
             ],
@@ -120,12 +126,13 @@ class DenoiseWidget(RestoringPanel):
         self._estimated: tuple[Any, NoiseModel | None] = (), None
         for control in (self.image, self.quality, self.strength, *settings):
             control.changed.connect(self._on_setting_changed, max_args=0)
-        self.image.changed.connect(self._forget_noise, max_args=0)
+        self.image.changed.connect(self._on_image_changed, max_args=0)
         self.preview.native.toggled.connect(self._on_setting_changed)
         self.removed.native.toggled.connect(self._on_setting_changed)
         self.compare.native.toggled.connect(self._previewer.compare)
         self.viewer.layers.events.removed.connect(self._on_layer_removed)
         self.when_closed(lambda: self.preview.native.setChecked(False))
+        self._on_image_changed()
         self._on_setting_changed()
 
     def _chosen_options(self) -> dict[str, Any]:
@@ -136,6 +143,8 @@ class DenoiseWidget(RestoringPanel):
         }
         if self.impulses.value:
             options["impulses"] = True
+        if self.keep_type.value:
+            options["dtype"] = np.dtype(self.source().dtype).name
         if self.method.value == "scs":
             options |= {
                 "shrinkage": self.shrinkage.value,
@@ -167,7 +176,7 @@ class DenoiseWidget(RestoringPanel):
 
     def _update_preview(self) -> None:
         source, options = self.source(), self._chosen_options()
-        basis = (
+        inputs = (
             source,
             id(finest(source)),
             self.noise.kind.value,
@@ -175,16 +184,21 @@ class DenoiseWidget(RestoringPanel):
             self.channel_axis.value,
             self.depth_axis.value,
         )
-        if self._estimated[0] != basis:
-            self._estimated = basis, None
+        if self._estimated[0] != inputs:
+            self._estimated = inputs, None
         elif self.noise.kind.value == "estimate":
             options["noise"] = self._estimated[1]
+        if removed := self.removed.native.isChecked():
+            options.pop("dtype", None)
         request = denoising_request(self.viewer, source, **options)
-        self._previewer.update(source, request, removed=self.removed.native.isChecked())
+        self._previewer.update(source, request, removed=removed)
 
-    def _forget_noise(self) -> None:
+    def _on_image_changed(self) -> None:
         controls.say(self.noise_line, "")
         self.plot.visible = False
+        # Photos are saved as 8 bits, and napari takes floating-point colour to run from 0 to 1.
+        layer = self.image.value
+        self.keep_type.value = layer is not None and layer.rgb and layer.dtype == np.uint8
 
     def _on_noise(self, noise: NoiseModel) -> None:
         self._estimated = self._estimated[0], noise

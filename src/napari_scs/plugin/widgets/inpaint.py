@@ -97,12 +97,11 @@ class InpaintWidget(RestoringPanel):
                 self.live,
             ],
             self.apply,
-            [],
+            [self.outputs],
             [
                 heading,
                 controls.group("finders", self.finders.values(), row=True),
                 controls.group("settings", settings),
-                self.outputs,
             ],
         )
         self._refiller = Refiller(

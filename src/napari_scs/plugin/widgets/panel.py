@@ -16,11 +16,8 @@ from napari_scs.plugin.widgets.worker import Run, Worker
 def in_words(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Open the image lazily, as zarr or with dask."
-    return (
-        str(error)
-        if isinstance(error, ValueError | TypeError | OSError)
-        else f"{type(error).__name__}: {error}"
-    )
+    expected = isinstance(error, ValueError | TypeError | OSError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
 class _ClosingWatch(QObject):
@@ -48,7 +45,7 @@ class Panel(Container):  # type: ignore[type-arg]
         self._needed: Sequence[Layer] = ()
         self.status = text_line("status")
         self.progress = ProgressBar(name="progress", min=0, max=1000, tooltip="How much is done")
-        self.cancel = button("cancel", "Cancel", "Stop, and keep nothing of this run", self._cancel)
+        self.cancel = button("cancel", "Cancel", "Stop this run", self._cancel)
         self.when_closed(self._worker.cancel)
         self.more = button("more", "More options", "Show or hide the other options")
         self._running = group("running", [self.progress, self.cancel], row=True)
@@ -108,6 +105,7 @@ class Panel(Container):  # type: ignore[type-arg]
         work: Callable[[Progress], Any],
         done: Callable[[Any], str],
         needs: Sequence[Layer] = (),
+        if_cancelled: str = "",
     ) -> None:
         """Run work beside the window. ``done`` takes its result, and returns what to say."""
         if self.busy:
@@ -124,7 +122,7 @@ class Panel(Container):  # type: ignore[type-arg]
             if any(layer not in self.viewer.layers for layer in self._needed):
                 say(self.status, "Stopped, because its layer was deleted.")
             elif run.cancelled.is_set():
-                say(self.status, "Cancelled.")
+                say(self.status, f"Cancelled. {if_cancelled}".strip())
             elif run.error is not None:
                 say(self.status, in_words(run.error))
             else:
@@ -135,6 +133,9 @@ class Panel(Container):  # type: ignore[type-arg]
         self._running.visible, self._start.enabled = True, False
         say(self.status, doing)
         self._worker.start(work, on_end, on_poll)
+
+    def on_inserted(self, layer: Layer) -> None:
+        """Called with each new layer, once the controls offer it."""
 
     def on_poll(self) -> None:
         """Called on the window's thread now and then while a job runs."""
@@ -147,11 +148,13 @@ class Panel(Container):  # type: ignore[type-arg]
         say(self.status, "Cancelling…")
         self._worker.cancel()
 
-    def _on_layers_changed(self, event: Any = None) -> None:
+    def _on_layers_changed(self, event: Any) -> None:
         if any(layer not in self.viewer.layers for layer in self._needed):
             self._worker.cancel()
         try:
             self.reset_choices()
+            if event.type == "inserted":
+                self.on_inserted(event.value)
         except RuntimeError:  # Qt has deleted the widget
             self.viewer.layers.events.disconnect(self._on_layers_changed)
 

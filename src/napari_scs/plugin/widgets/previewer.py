@@ -46,7 +46,7 @@ class Previewer:
                     "contrast_limits": (-limit, limit),
                     "gamma": 1,
                 }
-            shown = source, id(request.sources[0]), removed
+            shown = source, id(request.sources[0]), removed, job.dtype
             return (
                 job,
                 noise,

@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Image
+import numpy as np
+from napari.layers import Image, Layer
 
+from napari_scs.layers.live_view import canvas_of
 from napari_scs.layers.record import KEY
 from napari_scs.layers.requests import Request, Result
 from napari_scs.layers.saving import saving_request
@@ -25,6 +27,7 @@ class RestoringPanel(Panel):
             "Channels",
             self.image,
             "An axis of separate channels. No signal crosses between them.",
+            "C",
         )
         self.depth_axis = controls.axis_combo(
             "depth_axis",
@@ -44,11 +47,19 @@ class RestoringPanel(Panel):
         self.save = controls.button(
             "save",
             "Save to disk…",
-            "Write the whole result as OME-Zarr or OME-TIFF, and open it",
+            "Write the whole result to a file, and open it",
             self.attempt(self._ask_and_save),
         )
         self.outputs = controls.group("outputs", [self.copy, self.save], row=True)
+        self.outputs.visible = any(KEY in layer.metadata for layer in self.viewer.layers)
         self._last_result: Image | None = None
+
+    def on_inserted(self, layer: Layer) -> None:
+        if KEY in layer.metadata:
+            self.outputs.visible = True
+        # An image that has just been opened is the one that the user wants next.
+        elif layer in self.image.choices and not self.busy:
+            self.image.value = layer
 
     def request(self) -> Request:
         raise NotImplementedError
@@ -64,16 +75,15 @@ class RestoringPanel(Panel):
             options["method"] = self.method.value
         if self.basis.value:
             options["basis"] = library.option(self.basis.value)
-        return options | {
-            box.name: int(box.value) for box in (self.channel_axis, self.depth_axis) if box.value
-        }
+        if self.source().ndim > 2:
+            for box in (self.channel_axis, self.depth_axis):
+                options[box.name] = int(box.value) if box.value else None
+        return options
 
     def add_result(self, result: Result) -> str:
         layer = self._last_result = result.add_to(self.viewer)
         lazy = (
-            " It is computed as you look; Save to disk, under More options, writes all of it."
-            if result.canvas
-            else ""
+            " It is computed as you look; Save to disk writes all of it." if result.canvas else ""
         )
         return f"Added {layer.name}.{lazy} {layer.metadata[KEY].get('note', '')}".strip()
 
@@ -85,7 +95,8 @@ class RestoringPanel(Panel):
             layer.visible = False
             return f"Wrote {path}, and opened it."
 
-        self.run_job("Writing…", saving_request(layer, path), show)
+        resumes = f"Save as {path.name} again to go on." if path.suffix.lower() == ".zarr" else ""
+        self.run_job("Writing…", saving_request(layer, path), show, if_cancelled=resumes)
 
     def _apply(self) -> None:
         self.run_job("Working…", self.request().run, self.add_result, [self.source()])
@@ -98,12 +109,14 @@ class RestoringPanel(Panel):
         raise ValueError("There is no result yet: press Apply first.")
 
     def _copy(self) -> None:
-        try:
-            self.copy_python(self._result().metadata[KEY]["python"])
-        except ValueError:
-            self.copy_python(self.request().record["python"])
+        self.copy_python(self._result().metadata[KEY]["python"])
 
     def _ask_and_save(self) -> None:
-        kinds = {".zarr": "OME-Zarr", ".tif": "OME-TIFF"}
-        if path := controls.ask_where_to_save(self, "Save the result", self._result().name, kinds):
+        layer = self._result()
+        kinds = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF", ".zarr": "OME-Zarr"}
+        if canvas_of(layer):
+            kinds = dict(reversed(kinds.items()))
+        if layer.ndim == 2 and layer.dtype == np.uint8:
+            kinds |= {".png": "PNG", ".jpg": "JPEG"}
+        if path := controls.ask_where_to_save(self, "Save the result", layer.name, kinds):
             self.save_to(path)

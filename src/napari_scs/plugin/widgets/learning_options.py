@@ -1,0 +1,85 @@
+"""The controls that only some methods of learning have."""
+
+from typing import Any
+
+from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
+
+from napari_scs.api.learn import OWN_OPTIONS, USUAL_PATCH_SIZE, USUAL_PATCHES
+from napari_scs.core.basis import MOST_ATOMS, PATCH_SIZES
+from napari_scs.plugin.widgets import controls
+
+
+def _count(name: str, label: str, most: int, zero: str, tooltip: str) -> SpinBox:
+    """Return a box whose 0 leaves the choice to the method, and reads as ``zero``."""
+    box = SpinBox(name=name, label=label, min=0, max=most, tooltip=tooltip)
+    box.native.setSpecialValueText(zero)
+    return box
+
+
+class LearningOptions:
+    def __init__(self) -> None:
+        self.widgets: list[Any] = [
+            controls.quality_combo("The shipped basis to start from"),
+            SpinBox(
+                name="patch_size",
+                label="Patch size",
+                value=USUAL_PATCH_SIZE,
+                min=PATCH_SIZES[0],
+                max=PATCH_SIZES[-1],
+                tooltip="The side of an atom, in pixels",
+            ),
+            _count(
+                "n_atoms",
+                "Atoms",
+                MOST_ATOMS,
+                "complete",
+                "More atoms than a patch has pixels make an overcomplete basis.",
+            ),
+            SpinBox(
+                name="n_patches",
+                label="Patches",
+                value=USUAL_PATCHES,
+                min=100,
+                max=1_000_000,
+                step=1000,
+                tooltip="How many patches to learn from",
+            ),
+            _count(
+                "iterations", "Iterations", 10**6, "usual", "More take longer, and may learn more."
+            ),
+            _count(
+                "sparsity", "Atoms a patch", MOST_ATOMS, "usual", "How many atoms a code may use"
+            ),
+            FloatSpinBox(
+                name="tanh_scale",
+                label="Scale of tanh",
+                value=1,
+                min=0.1,
+                max=20,
+                tooltip="Higher favours sparser components. 5 suits inpainting.",
+            ),
+            CheckBox(
+                name="sequential",
+                text="One component at a time",
+                tooltip="Sequential FastICA in place of symmetric",
+            ),
+            CheckBox(
+                name="orthogonalise",
+                text="Orthogonalise",
+                value=True,
+                tooltip="On suits denoising, and off suits inpainting.",
+            ),
+        ]
+
+    def show_relevant(self, method: str) -> None:
+        for control in self.widgets:
+            control.visible = control in self._relevant(method)
+
+    def options(self, method: str) -> dict[str, Any]:
+        return {
+            c.name: c.value for c in self._relevant(method) if c.value or isinstance(c, CheckBox)
+        }
+
+    def _relevant(self, method: str) -> list[Any]:
+        taken = OWN_OPTIONS[method] | ({"quality"} if method == "context" else set())
+        return [control for control in self.widgets if control.name in taken]
