@@ -1,7 +1,6 @@
 """The inpainting of Filipović and Kopriva (2011): each patch from its sparsest code."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy import ndimage
@@ -25,7 +24,6 @@ class PatchPursuit:
     dictionary: Floats
     smoothed: bool
     stride: int
-    reach: ClassVar[int] = 32
 
     @classmethod
     def of(cls, basis: Basis, method: str, quality: str) -> "PatchPursuit":
@@ -40,6 +38,11 @@ class PatchPursuit:
     @property
     def size(self) -> int:
         return round(len(self.dictionary) ** 0.5)
+
+    @property
+    def reach(self) -> int:
+        # Patches built on earlier guesses drift, and further in than this they can blow up.
+        return max(self.size // 2, 5)
 
     @property
     def margin(self) -> int:

@@ -1,5 +1,6 @@
 """Choosing the format by a file's name, and writing tile by tile."""
 
+import errno
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -82,9 +83,19 @@ def write_image(
     if record is None:
         record = record_of(job) if (job := job_behind(image.data)) else {}
     image, suffix = replace(image, record=record), path.suffix.lower()
-    if suffix == ".zarr":
-        write_zarr(path, image, afresh=overwrite, progress=progress)
-        return
+    try:
+        if suffix == ".zarr":
+            write_zarr(path, image, afresh=overwrite, progress=progress)
+        else:
+            _write_file(path, image, progress)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG):
+            raise OSError(error.errno, f"Cannot write {path}: {error.strerror}.") from error
+        raise
+
+
+def _write_file(path: Path, image: StoredImage, progress: Progress | None) -> None:
+    suffix = path.suffix.lower()
     with atomic_path(path) as scratch:
         if suffix in PICTURES:
             check_fits(image, suffix)

@@ -12,6 +12,8 @@ from napari_scs.io.stored import StoredImage, plain_axes, unit_name
 
 AXIS_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 OWN_KEY = "napari_scs"
+# Later ones keep their axes elsewhere, and would be misread.
+_VERSIONS = ("0.4", "0.5")
 
 
 def is_zarr(path: Path) -> bool:
@@ -31,6 +33,8 @@ def read_zarr(path: Path) -> StoredImage:
             # A converter's collection of images, of which the first is the main one.
             return read_zarr(path / "0")
         raise ValueError("it is a group without an image; give the folder of one image inside it")
+    if not str(attributes.get("version", "0.5")).startswith(_VERSIONS):
+        raise ValueError(f"it is OME-Zarr {attributes['version']}, and versions to 0.5 are read")
     scales = attributes["multiscales"][0]
     finest = scales["datasets"][0]
     data: Any = node[finest["path"]]

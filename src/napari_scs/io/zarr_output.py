@@ -187,7 +187,7 @@ def _attributes(image: StoredImage, coarsest: Any) -> dict[str, Any]:
     ]
     ome: dict[str, Any] = {
         "version": "0.5",
-        "multiscales": [{"axes": described, "datasets": datasets}],
+        "multiscales": [{"name": "image", "type": "mean", "axes": described, "datasets": datasets}],
     }
     # OME-Zarr has no way to say that channels are the colours of a photo.
     rgb = "S" in image.axes and "C" not in image.axes

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_scs.core.blocks import Array
+from napari_scs.core.gaps import flat_areas
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.core.threads import one_blas_thread
 from napari_scs.noise import fit_curve
@@ -120,13 +121,8 @@ def _floored(spectrum: Spectrum) -> Spectrum:
 
 def _without_flat_areas(block: Array) -> Array:
     """Mark padding and saturation as missing: they have no noise, but say nothing of the rest."""
-    sideways = (block[..., 1:] == block[..., :-1]).all(axis=1)[:, 1:]
-    flat = sideways & (block[..., 1:, 1:] == block[..., :-1, 1:]).all(axis=1)
-    size = 1, _FLAT_SIDE, _FLAT_SIDE
-    if flat.sum() < _FLAT_SIDE**2 or not (flat := ndimage.minimum_filter(flat, size)).any():
-        return block
-    flat = np.pad(ndimage.maximum_filter(flat, size), ((0, 0), (1, 0), (1, 0)), "edge")
-    return np.where(flat[:, None], np.nan, block)
+    flat = flat_areas(block, _FLAT_SIDE).all(axis=1, keepdims=True)
+    return np.where(flat, np.nan, block) if flat.any() else block
 
 
 def _without_clipping(sample: Sequence[Array]) -> Sequence[Array]:

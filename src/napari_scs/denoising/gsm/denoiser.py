@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from napari_scs.core.blocks import Array, Autocovariance, Floats, Position, Region, crop
-from napari_scs.core.gaps import fill_gaps
+from napari_scs.core.gaps import fill_gaps, flat_areas
 from napari_scs.core.threads import parallel_map
 from napari_scs.denoising.gsm import pyramid
 from napari_scs.denoising.gsm.estimator import NEIGHBOURS, BandModel, scatter
@@ -17,6 +17,7 @@ from napari_scs.denoising.gsm.pyramid import ORIENTATIONS, PERIOD, SCALES
 _HALO = 160
 _MIRROR = 96
 _NOISE_GRID = 256
+_FLAT_SIDE = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +52,12 @@ class GsmDenoiser:
             ) -> Floats:
                 return self.models[own][stage][orientation].estimate(band, _or_zeros(parent, band))
 
-            padded, inside = _mirrored(block[keep[0]][plane, component], origin[1:])
-            result[plane, component] = pyramid.rebuild(padded, estimate)[inside][keep[1:]]
+            noisy = block[keep[0]][plane, component]
+            # The edge of padding or saturation would ring far into both sides.
+            flat = flat_areas(noisy, _FLAT_SIDE)
+            padded, inside = _mirrored(fill_gaps(np.where(flat, np.nan, noisy)), origin[1:])
+            denoised = pyramid.rebuild(padded, estimate)[inside]
+            result[plane, component] = np.where(flat, noisy, denoised)[keep[1:]]
         return result
 
 
