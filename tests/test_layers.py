@@ -148,3 +148,17 @@ def test_the_file_behind_a_layer_gives_its_channels_and_calibration(viewer, nois
         assert getattr(back, part) == getattr(stored, part)
     assert back.record["options"]["strength"] == 0.8
     assert len(back.record["noise"]["channels"]) == 2
+
+
+def test_an_ome_zarr_opens_with_its_pyramid_and_calibration(viewer, rng, tmp_path):
+    pixels = rng.integers(100, 900, (2, 600, 40), np.uint16)
+    units = dict.fromkeys("YX", "nanometer")
+    write_image(tmp_path / "a.zarr", StoredImage(pixels, "CYX", {"Y": 20, "X": 30}, units))
+    npe2.PluginManager.instance().discover()
+    [layer] = viewer.open(tmp_path / "a.zarr", plugin="napari-scs")
+    assert [level.shape for level in layer.data] == [(2, 600, 40), (2, 300, 20)]
+    assert (layer.axis_labels, list(layer.scale)) == (("c", "y", "x"), [1, 20, 30])
+    assert str(layer.units[-1]) == "nanometer"
+    assert 100 <= layer.contrast_limits[0] < layer.contrast_limits[1] <= 900
+    result = layers.denoise_layer(viewer, layer)
+    np.testing.assert_allclose(result.data[0], scs.denoise(pixels, channel_axis=0), atol=0.05)

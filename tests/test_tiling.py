@@ -1,5 +1,6 @@
 import pickle
 import threading
+import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_info
 
 import napari_scs as scs
 from napari_scs.api.denoise import plan_denoising
-from napari_scs.core.threads import one_blas_thread
+from napari_scs.core.threads import one_blas_thread, parallel_map
 
 
 @pytest.fixture(scope="module")
@@ -134,3 +135,18 @@ def test_blas_gets_its_threads_back_whichever_task_ends_last():
             first_out.wait()
             assert min(each["num_threads"] for each in threadpool_info()) == 1
         assert threadpool_info() == before
+
+
+def test_cancelling_reaches_the_loops_inside_a_tile(monkeypatch):
+    monkeypatch.setenv("NAPARI_SCS_THREADS", "2")
+    done = []
+
+    def stop(*_):
+        raise scs.Cancelled
+
+    def tile(_):
+        parallel_map(lambda _: done.append(time.sleep(0.01)), range(2000))
+
+    with pytest.raises(scs.Cancelled):
+        parallel_map(tile, range(2), stop)
+    assert len(done) < 2000

@@ -201,8 +201,10 @@ def test_a_dropped_basis_shows_its_atoms_and_is_offered(viewer, tmp_path):
 
 def test_a_basis_can_be_offered_after_a_widget_is_gone(viewer, qtbot):
     gone, kept = InpaintWidget(viewer), InpaintWidget(viewer)
-    with qtbot.waitSignal(gone.native.destroyed):
-        gone.native.deleteLater()
+    destroyed = threading.Event()
+    gone.native.destroyed.connect(lambda: destroyed.set())
+    gone.native.deleteLater()
+    qtbot.waitUntil(destroyed.is_set)
     assert library.add(scs.load_basis("dct")) in kept.basis.choices
 
 

@@ -14,7 +14,10 @@ contributions:
       python_name: napari_scs.plugin.widgets.inpaint:InpaintWidget
     - id: napari-scs.read_basis
       title: Open a basis
-      python_name: napari_scs.plugin.reader:get_reader
+      python_name: napari_scs.plugin.basis_reader:get_reader
+    - id: napari-scs.read_zarr
+      title: Open an OME-Zarr image
+      python_name: napari_scs.plugin.zarr_reader:get_reader
     - id: napari-scs.noisy_cells
       title: Noisy cells
       python_name: napari_scs.plugin.samples:noisy_cells
@@ -44,6 +47,9 @@ contributions:
   readers:
     - command: napari-scs.read_basis
       filename_patterns: ["*.scsb"]
+    - command: napari-scs.read_zarr
+      filename_patterns: ["*.zarr"]
+      accepts_directories: true
   sample_data:
     - command: napari-scs.noisy_cells
       key: noisy_cells

@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from napari_scs.core.progress import Progress
+from napari_scs.core.progress import Cancelled, Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_HEARTBEAT = 0.5
 
 _this_thread = threading.local()
 _blas_lock = threading.Lock()
@@ -115,24 +117,37 @@ def parallel_map(
 ) -> list[Result]:
     """Apply a function to each item on the shared threads, and return the results in order.
 
-    An exception from the function or from ``progress`` drops the items not yet started.
+    During a long item, ``progress`` gets the same count again. An exception from it or from the
+    function drops the items not yet started, also those of loops within the running ones.
     """
-    threads = thread_count()
+    threads, abandoned = thread_count(), threading.Event()
     results: list[Result] = []
     # A short queue lets a preview's tiles in between those of a long job.
     pending: deque[Future[Result]] = deque()
+
+    def run(item: Item) -> Result:
+        _this_thread.abandoned = abandoned
+        try:
+            return _run_serially(function, item)
+        finally:
+            _this_thread.abandoned = None
+
     with one_blas_thread():
         try:
             for done, item in enumerate(items):
+                if (outer := getattr(_this_thread, "abandoned", None)) and outer.is_set():
+                    raise Cancelled
                 if threads == 1 or len(items) == 1:
                     results.append(function(item))
                 else:
                     for ahead in range(done + len(pending), min(done + 2 * threads, len(items))):
-                        pool = _pool(threads, os.getpid())
-                        pending.append(pool.submit(_run_serially, function, items[ahead]))
+                        pending.append(_pool(threads, os.getpid()).submit(run, items[ahead]))
+                    while progress is not None and not wait([pending[0]], _HEARTBEAT).done:
+                        progress(done, len(items))
                     results.append(pending.popleft().result())
                 if progress is not None:
                     progress(done + 1, len(items))
         finally:
+            abandoned.set()
             wait([future for future in pending if not future.cancel()])
     return results

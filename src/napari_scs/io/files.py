@@ -38,7 +38,7 @@ def read_image(path: str | PathLike[str], *, lazy: bool = False) -> StoredImage:
         if path.is_dir():
             if not is_zarr(path):
                 raise ValueError("it is a folder, but not a zarr")
-            return read_zarr(path)
+            return read_zarr(path)[0]
         with path.open("rb") as file:
             is_tiff = file.read(2) in (b"II", b"MM")
         return read_tiff(path, lazy=lazy) if is_tiff else read_picture(path)

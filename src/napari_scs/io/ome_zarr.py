@@ -20,12 +20,13 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-def read_zarr(path: Path) -> StoredImage:
+def read_zarr(path: Path) -> tuple[StoredImage, list[Any]]:
+    """Return the image, and the levels of its pyramid from the finest on."""
     if (path / journal.NAME).exists() and path.suffix == ".partial":
         raise ValueError("it is the unfinished output of a run; repeat the run to complete it")
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
-        return StoredImage(node, plain_axes(node.shape))
+        return StoredImage(node, plain_axes(node.shape)), [node]
     attributes: Any = dict(node.attrs)
     attributes = attributes.get("ome", attributes)
     if "multiscales" not in attributes:
@@ -37,7 +38,9 @@ def read_zarr(path: Path) -> StoredImage:
         raise ValueError(f"it is OME-Zarr {attributes['version']}, and versions to 0.5 are read")
     scales = attributes["multiscales"][0]
     finest = scales["datasets"][0]
-    data: Any = node[finest["path"]]
+    coarser = [level["path"] for level in scales["datasets"][1:] if level["path"] in node]
+    levels: list[Any] = [node[name] for name in (finest["path"], *coarser)]
+    data = levels[0]
     described = scales.get("axes") or list("tczyx"[-data.ndim :])
     described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described]
     axes = _letters(described)
@@ -60,11 +63,12 @@ def read_zarr(path: Path) -> StoredImage:
     )
     own: Any = node.attrs.get(OWN_KEY, {})
     if own.get("rgb"):
-        data = da.moveaxis(da.from_zarr(data), axes.index("C"), -1)
+        levels = [da.moveaxis(da.from_zarr(level), axes.index("C"), -1) for level in levels]
         axes, names = axes.replace("C", "") + "S", ()
     spacings = {axis: size for axis, size in spacings.items() if size != 1 or axis in units}
     names = names if any(names) else ()
-    return StoredImage(data, axes, spacings, units, names, origins, own.get("record", {}))
+    image = StoredImage(levels[0], axes, spacings, units, names, origins, own.get("record", {}))
+    return image, levels
 
 
 def _letters(described: list[dict[str, Any]]) -> str:

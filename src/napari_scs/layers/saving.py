@@ -7,11 +7,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import zarr
 from napari.layers import Image
 
 from napari_scs.core.progress import Progress
 from napari_scs.io import StoredImage, read_image, write_image
+from napari_scs.io.ome_zarr import read_zarr
 from napari_scs.io.zarr_output import file_order
 from napari_scs.layers.geometry import finest, look, placement
 from napari_scs.layers.live_view import canvas_of
@@ -65,8 +65,11 @@ def saving_request(layer: Image, path: Path) -> Callable[[Progress], tuple[Any, 
 
 def _reopened(path: Path, image: StoredImage) -> list[Any]:
     if path.suffix.lower() == ".zarr":
-        group, order = zarr.open_group(path, mode="r"), np.argsort(file_order(image)[1]).tolist()
-        return [da.from_zarr(group[str(level)]).transpose(order) for level in range(len(group))]
+        stored, levels = read_zarr(path)
+        # Colours come back last, and other axes in the format's order.
+        axes = file_order(image)[0].replace("C", "") + "C" if "S" in stored.axes else stored.axes
+        order = [axes.index(letter) for letter in image.standard_axes(colour_as_channel=True)]
+        return [da.asarray(level).transpose(order) for level in levels]
     data = read_image(path).data
     array = data if isinstance(data, np.ndarray | da.Array) else da.from_array(data, name=False)
     return [array.reshape(image.data.shape)]

@@ -1,1 +1,1 @@
-"""What napari loads: widgets, a reader for bases, and samples."""
+"""What napari loads: widgets, readers, and samples."""

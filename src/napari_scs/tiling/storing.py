@@ -24,19 +24,27 @@ def store_boxes(source: Source, boxes: Sequence[Box], target: Any, finished: Fin
     if is_dask(source):
         _store_chunks(source, boxes, target, finished)
     else:
-        parallel_map(
-            lambda box: _write(target, box, read(source, box)),
-            boxes,
-            lambda done, _: finished(boxes[done - 1]),
-        )
+        _run_here(lambda box: _write(target, box, read(source, box)), boxes, finished)
 
 
 def run_boxes(work: Callable[[Box], None], boxes: Sequence[Box], finished: Finished) -> None:
     """Run work that reads and writes files, on the cluster if there is one."""
     if current_client() is None:
-        parallel_map(work, boxes, lambda done, _: finished(boxes[done - 1]))
+        _run_here(work, boxes, finished)
     else:
         _run_tasks(work, boxes, [()] * len(boxes), [], finished)
+
+
+def _run_here(work: Callable[[Box], None], boxes: Sequence[Box], finished: Finished) -> None:
+    reported = 0
+
+    def report(done: int, total: int) -> None:
+        nonlocal reported
+        if done > reported:
+            reported = done
+            finished(boxes[done - 1])
+
+    parallel_map(work, boxes, report)
 
 
 def _write(target: Any, box: Box, pixels: Array) -> None:

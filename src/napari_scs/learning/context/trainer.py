@@ -55,6 +55,12 @@ def annealed(step: int, steps: int) -> float:
     return min((step + 1) / min(100, 1 + steps / 20), 1 - step / steps)
 
 
+def log_error(error: Floats) -> tuple[float, Floats]:
+    """Return the mean logarithm of each crop's squared error, and its gradient."""
+    squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) + _ERROR_FLOOR
+    return float(np.log(squares).mean()), 2 * error / (squares * error.size)
+
+
 class Trainer:
     """Improves a copy of a cascade. Batches are as in `removed_noise`, scaled to unit noise."""
 
@@ -72,10 +78,9 @@ class Trainer:
     ) -> float:
         """Lower the mean logarithm of each crop's error, and return it."""
         removed, back = removed_noise(self.cascade, clean + added, noise)
-        error = removed - added
-        squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) + _ERROR_FLOOR
-        self._descend(back(2 * error / (squares * error.size)), rate)
-        return float(np.log(squares).mean())
+        loss, slope = log_error(removed - added)
+        self.descend(back(slope), rate)
+        return loss
 
     def step_on_holes(self, clean: Floats, filled: Floats, missing: Mask, rate: float) -> float:
         """Lower the error of the missing pixels, and improve ``filled`` in place by one round."""
@@ -84,7 +89,7 @@ class Trainer:
         error = clean - filled
         share = missing.mean(axis=(0, 2, 3), keepdims=True, dtype=np.float32)
         squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) / share + _HOLE_ERROR_FLOOR
-        self._descend(back(2 * error / (squares * share * error.size)), rate)
+        self.descend(back(2 * error / (squares * share * error.size)), rate)
         return float(np.log(squares).mean())
 
     def step_on_noisy(
@@ -95,9 +100,9 @@ class Trainer:
         removed, back = removed_noise(self.cascade, pair, noise)
         pull = probe / _PROBE_STEP
         slope = np.concatenate([removed[:, : noisy.shape[1]] + pull, -pull], axis=1)
-        self._descend(back(2 * slope / noisy.size), rate)
+        self.descend(back(2 * slope / noisy.size), rate)
 
-    def _descend(self, gradients: list[Gradients], rate: float) -> None:
+    def descend(self, gradients: list[Gradients], rate: float) -> None:
         norm = np.sqrt(sum(float(np.vdot(g, g)) for layer in gradients for g in layer.values()))
         if not 0 < norm < np.inf:
             return

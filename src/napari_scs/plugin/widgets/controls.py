@@ -13,8 +13,8 @@ from napari_scs.core.densities import FITTERS
 from napari_scs.denoising.methods import QUALITIES
 from napari_scs.layers.meaning import axis_letters
 from napari_scs.layers.preview import PREVIEW_KEY
+from napari_scs.plugin.basis_reader import MOSAIC_KEY
 from napari_scs.plugin.library import library
-from napari_scs.plugin.reader import MOSAIC_KEY
 
 _AXIS_NAMES = {"T": "time", "Z": "z", "C": "channels"}
 
@@ -155,11 +155,12 @@ def group(
     return box
 
 
-def ask_where_to_save(parent: Widget, title: str, name: str, kinds: dict[str, str]) -> Path | None:
+def ask_where_to_save(
+    parent: Widget, title: str, name: str, kinds: dict[str, str], beside: str | None = None
+) -> Path | None:
     """``kinds`` gives a description for each allowed ending, the usual one first."""
-    dialog = QFileDialog(
-        parent.native, title, "", ";;".join(f"{text} (*{end})" for end, text in kinds.items())
-    )
+    filters = ";;".join(f"{text} (*{end})" for end, text in kinds.items())
+    dialog = QFileDialog(parent.native, title, str(Path(beside).parent) if beside else "", filters)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     # The dialog adds the ending itself, so that it asks about the file that is really replaced.
     dialog.setDefaultSuffix(next(iter(kinds)))

@@ -158,7 +158,7 @@ class DenoiseWidget(RestoringPanel):
 
     def add_result(self, result: Result) -> str:
         self.preview.native.setChecked(False)
-        controls.say(self.noise_line, f"Noise: {noise_of(result.job)}")
+        self._say_noise(noise_of(result.job))
         return super().add_result(result)
 
     def _on_setting_changed(self, *_: Any) -> None:
@@ -200,9 +200,12 @@ class DenoiseWidget(RestoringPanel):
         layer = self.image.value
         self.keep_type.value = layer is not None and layer.rgb and layer.dtype == np.uint8
 
+    def _say_noise(self, noise: NoiseModel) -> None:
+        controls.say(self.noise_line, f"Noise: {noise}".replace("; ", "\n"))
+
     def _on_noise(self, noise: NoiseModel) -> None:
         self._estimated = self._estimated[0], noise
-        controls.say(self.noise_line, f"Noise: {noise}")
+        self._say_noise(noise)
 
     def _on_layer_removed(self, event: Any) -> None:
         if event.value is self._previewer.layer:
@@ -212,7 +215,7 @@ class DenoiseWidget(RestoringPanel):
         request = self.request()
 
         def done(noise: NoiseModel) -> str:
-            controls.say(self.noise_line, f"Noise: {noise}")
+            self._say_noise(noise)
             return use(noise)
 
         self.run_job(
@@ -222,6 +225,7 @@ class DenoiseWidget(RestoringPanel):
     def _plot_noise(self) -> None:
         def draw(noise: NoiseModel) -> str:
             self.plot.redraw(lambda figure: draw_noise(figure, noise), rows=2)
+            self.scroll_to(self.plot)
             return ""
 
         self._with_noise(draw)

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, Widget
 from napari.layers import Layer
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea
 
 from napari_scs.core.progress import Progress
@@ -70,7 +70,7 @@ class Panel(Container):  # type: ignore[type-arg]
         self.append(self._body)
         # The options may be taller than a laptop's screen.
         self._body.native.layout().addStretch()
-        scroller = QScrollArea()
+        scroller = self._scroller = QScrollArea()
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -79,11 +79,18 @@ class Panel(Container):  # type: ignore[type-arg]
         self.native.setMinimumWidth(310)
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.reordered, events.renamed):
-            event.connect(self._on_layers_changed)
+            event.connect(self._follow_layers)
 
     @property
     def busy(self) -> bool:
         return self._worker.run is not None
+
+    def scroll_to(self, widget: Widget) -> None:
+        # A widget that has just been shown gets its place only when the layout next runs.
+        timer = QTimer(self._scroller)
+        timer.setSingleShot(True)
+        timer.timeout.connect(lambda: self._scroller.ensureWidgetVisible(widget.native))
+        timer.start(50)
 
     def when_closed(self, action: Callable[[], None]) -> None:
         _ClosingWatch(self.native, action)
@@ -134,8 +141,8 @@ class Panel(Container):  # type: ignore[type-arg]
         say(self.status, doing)
         self._worker.start(work, on_end, on_poll)
 
-    def on_inserted(self, layer: Layer) -> None:
-        """Called with each new layer, once the controls offer it."""
+    def on_layers_changed(self, new: Layer | None) -> None:
+        """Called once the controls offer the viewer's layers anew, with the one that was added."""
 
     def on_poll(self) -> None:
         """Called on the window's thread now and then while a job runs."""
@@ -148,15 +155,14 @@ class Panel(Container):  # type: ignore[type-arg]
         say(self.status, "Cancelling…")
         self._worker.cancel()
 
-    def _on_layers_changed(self, event: Any) -> None:
+    def _follow_layers(self, event: Any) -> None:
         if any(layer not in self.viewer.layers for layer in self._needed):
             self._worker.cancel()
         try:
             self.reset_choices()
-            if event.type == "inserted":
-                self.on_inserted(event.value)
+            self.on_layers_changed(event.value if event.type == "inserted" else None)
         except RuntimeError:  # Qt has deleted the widget
-            self.viewer.layers.events.disconnect(self._on_layers_changed)
+            self.viewer.layers.events.disconnect(self._follow_layers)
 
 
 def _time_left(seconds: float | None) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_scs.layers.live_view import canvas_of
+from napari_scs.layers.meaning import file_of
 from napari_scs.layers.record import KEY
 from napari_scs.layers.requests import Request, Result
 from napari_scs.layers.saving import saving_request
@@ -51,15 +52,19 @@ class RestoringPanel(Panel):
             self.attempt(self._ask_and_save),
         )
         self.outputs = controls.group("outputs", [self.copy, self.save], row=True)
-        self.outputs.visible = any(KEY in layer.metadata for layer in self.viewer.layers)
         self._last_result: Image | None = None
+        self.on_layers_changed(None)
 
-    def on_inserted(self, layer: Layer) -> None:
-        if KEY in layer.metadata:
-            self.outputs.visible = True
+    def on_layers_changed(self, new: Layer | None) -> None:
+        self.outputs.visible = any(KEY in layer.metadata for layer in self.viewer.layers)
         # An image that has just been opened is the one that the user wants next.
-        elif layer in self.image.choices and not self.busy:
-            self.image.value = layer
+        if (
+            new is not None
+            and new in self.image.choices
+            and KEY not in new.metadata
+            and not self.busy
+        ):
+            self.image.value = new
 
     def request(self) -> Request:
         raise NotImplementedError
@@ -118,5 +123,6 @@ class RestoringPanel(Panel):
             kinds = dict(reversed(kinds.items()))
         if layer.ndim == 2 and layer.dtype == np.uint8:
             kinds |= {".png": "PNG", ".jpg": "JPEG"}
-        if path := controls.ask_where_to_save(self, "Save the result", layer.name, kinds):
+        beside = file_of(layer)
+        if path := controls.ask_where_to_save(self, "Save the result", layer.name, kinds, beside):
             self.save_to(path)
