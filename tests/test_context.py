@@ -71,15 +71,19 @@ def test_improves_over_the_whole_range(quality, sigma, gain, clean, rng):
 
 
 @every_quality
-@pytest.mark.parametrize("peak", [300, 3000, 30_000])
+@pytest.mark.parametrize("peak", [30, 300, 30_000])
 def test_keeps_the_photometry_of_spots(quality, peak, rng):
     points = np.zeros((256, 256))
     points[32::64, 32::64] = peak * 2 * np.pi * 1.5**2
     clean = ndimage.gaussian_filter(points, 1.5)
-    noisy = rng.normal(clean + 100, 1)
-    result = scs.denoise(noisy, sigma=1, quality=quality) - 100
+    noise = rng.normal(size=clean.shape)
+    noisy = clean + 100 + noise
+    # Opposite noises cancel in the sum, which leaves the bias.
+    result, opposite = (
+        scs.denoise(image, sigma=1, quality=quality) - 100 for image in (noisy, noisy - 2 * noise)
+    )
     near = ndimage.binary_dilation(points > 0, np.ones((15, 15)))
-    assert result[near].sum() == pytest.approx(clean[near].sum(), rel=0.01)
+    assert (result + opposite)[near].sum() / 2 == pytest.approx(clean[near].sum(), rel=0.01)
     assert abs(result[~near].mean()) < 0.05
     assert result.max() == pytest.approx(clean.max(), abs=2.5)
     assert psnr(result, clean) > psnr(noisy - 100, clean) + 8
@@ -89,7 +93,8 @@ def test_keeps_the_photometry_of_spots(quality, peak, rng):
 def test_pure_noise_leaves_neither_structure_nor_grid(quality, rng):
     result = scs.denoise(rng.normal(size=(768, 768)), sigma=1, quality=quality)[24:-24, 24:-24]
     assert result.std() < 0.06
-    assert np.mean(np.abs(result) > 0.4) < 1e-4
+    assert np.mean(np.abs(result) > 0.4) < 2e-5
+    assert np.abs(result).max() < 1
     # A grid would make the steps between pixels depend on where in the stride they fall.
     steps = np.diff(result, axis=1)[:, :708].reshape(-1, 12).std(axis=0)
     assert np.ptp(steps) < 0.005

@@ -11,11 +11,13 @@ from napari_scs.core.cascade import Cascade, PassLayout
 from napari_scs.core.catalogue import shipped
 from napari_scs.core.files import atomic_path
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
-from training.batches import Scenes
+from training.batches import WINDOW, Scenes
 from training.holes import Holes
+from training.spots import step_on_spots
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
-_COLOUR_EVERY, _CHECKPOINT_EVERY = 6, 1000
+_COLOUR_EVERY, _SPOTS_EVERY, _CHECKPOINT_EVERY = 6, 6, 1000
+_FINISHING_RATE = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,13 @@ class Recipe:
     # "denoise", or for a basis that starts as the balanced one and adds passes, "depth" or
     # "inpaint".
     task: str = "denoise"
+    # Further steps at a lower rate, some of them on spots.
+    finishing: int = 6000
 
 
 RECIPES = {
     "context-fast": Recipe(
-        [(2, 6, 4, 16, 16), (1, 6, 4, 24, 16), *2 * [(0, 6, 4, 32, 24)]], 24_000, 5e-3
+        [(2, 6, 4, 16, 16), (1, 6, 4, 16, 16), *2 * [(0, 6, 4, 24, 16)]], 48_000, 5e-3
     ),
     "context-balanced": Recipe(
         [(2, 6, 4, 16, 16), (1, 8, 4, 48, 48), *4 * [(0, 8, 4, 48, 48)]], 24_000, 3e-3
@@ -46,8 +50,8 @@ RECIPES = {
         42_000,
         2e-3,
     ),
-    "context-depth": Recipe(2 * [(0, 8, 4, 48, 48)], 8_000, 2e-3, "depth"),
-    "context-inpaint": Recipe(2 * [(0, 8, 4, 48, 48)], 16_000, 2e-3, "inpaint"),
+    "context-depth": Recipe(2 * [(0, 8, 4, 48, 48)], 8_000, 2e-3, "depth", 2000),
+    "context-inpaint": Recipe(2 * [(0, 8, 4, 48, 48)], 16_000, 2e-3, "inpaint", 0),
 }
 
 
@@ -78,22 +82,26 @@ def train(name: str, scenes: Scenes, work: Path, seed: int) -> Basis:
         done, rng = 0, np.random.default_rng([seed, 1])
         trainer, holes = Trainer(_start(recipe, rng)), [Holes()]
     losses = []
-    for step in range(done, recipe.steps):
-        rate = recipe.rate * annealed(step, recipe.steps)
+    for step in range(done, recipe.steps + recipe.finishing):
+        past = step - recipe.steps
+        if past < 0:
+            rate = recipe.rate * annealed(step, recipe.steps)
+        else:
+            rate = recipe.rate * _FINISHING_RATE * annealed(past, recipe.finishing)
         kind, crops = ("colour", 2) if step % _COLOUR_EVERY == 0 else ("grey", 4)
-        if recipe.task == "inpaint":
+        if past >= 0 and step % _SPOTS_EVERY == 1:
+            planes = WINDOW if recipe.task == "depth" else 1
+            losses.append(step_on_spots(trainer, planes, rate, rng))
+        elif recipe.task == "inpaint":
             losses.append(trainer.step_on_holes(*holes[0].batch(scenes, kind, crops, rng), rate))
         elif recipe.task == "depth":
             losses.append(trainer.step_on_clean(*scenes.batch("depth", 2, 48, rng), rate))
         else:
             losses.append(trainer.step_on_clean(*scenes.batch(kind, crops, 64, rng), rate))
         if (step + 1) % _CHECKPOINT_EVERY == 0:
-            print(
-                f"{name}: step {step + 1} of {recipe.steps}, loss {np.mean(losses):.4f}", flush=True
-            )
+            print(f"{name}: step {step + 1}, loss {np.mean(losses):.4f}", flush=True)
             losses.clear()
             with atomic_path(checkpoint) as scratch:
                 scratch.write_bytes(pickle.dumps((step + 1, rng, trainer, *holes)))
-    return from_cascade(
-        name, trainer.cascade, {"steps": recipe.steps, "rate": recipe.rate, "seed": seed}
-    )
+    info = {"steps": recipe.steps + recipe.finishing, "rate": recipe.rate, "seed": seed}
+    return from_cascade(name, trainer.cascade, info)

@@ -33,7 +33,7 @@ from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
 METHODS = ("context", "ica", "ksvd", "pca")
 USUAL_PATCH_SIZE, USUAL_PATCHES = 8, 18_000
 _SAMPLE_PIXELS, _LEAST_PIXELS = 1 << 23, 1 << 17
-_ITERATIONS = {"context": 1000, "ica": 500, "ksvd": 100, "pca": 1}
+USUAL_ITERATIONS = {"context": 1000, "ica": 500, "ksvd": 100, "pca": 1}
 OWN_OPTIONS = {
     "context": {"start", "iterations"},
     "ica": {
@@ -136,7 +136,8 @@ def learn_basis(
         patch_size=number("patch_size", patch_size, PATCH_SIZES) or USUAL_PATCH_SIZE,
         n_atoms=number("n_atoms", n_atoms, range(1, MOST_ATOMS + 1)),
         n_patches=number("n_patches", n_patches, range(1, 1_000_001)) or USUAL_PATCHES,
-        iterations=number("iterations", iterations, range(1, 1_000_001)) or _ITERATIONS[method],
+        iterations=number("iterations", iterations, range(1, 1_000_001))
+        or USUAL_ITERATIONS[method],
         sequential=bool(sequential),
         tanh_scale=1.0 if tanh_scale is None else amount("tanh_scale", tanh_scale),
         orthogonalise=None if orthogonalise is None else bool(orthogonalise),

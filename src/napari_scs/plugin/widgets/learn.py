@@ -18,7 +18,7 @@ from napari_scs.plugin.widgets.learning_options import LearningOptions
 from napari_scs.plugin.widgets.panel import Panel
 
 _METHODS = [
-    ("context (adapt the denoiser)", "context"),
+    ("context", "context"),
     ("ICA", "ica"),
     ("K-SVD", "ksvd"),
     ("PCA", "pca"),

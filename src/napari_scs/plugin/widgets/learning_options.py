@@ -4,20 +4,20 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
-from napari_scs.api.learn import OWN_OPTIONS, USUAL_PATCH_SIZE, USUAL_PATCHES
+from napari_scs.api.learn import OWN_OPTIONS, USUAL_ITERATIONS, USUAL_PATCH_SIZE, USUAL_PATCHES
 from napari_scs.core.basis import MOST_ATOMS, PATCH_SIZES
 from napari_scs.plugin.widgets import controls
 
 
-def _count(name: str, label: str, most: int, zero: str, tooltip: str) -> SpinBox:
-    """Return a box whose 0 leaves the choice to the method, and reads as ``zero``."""
-    box = SpinBox(name=name, label=label, min=0, max=most, tooltip=tooltip)
-    box.native.setSpecialValueText(zero)
-    return box
+def _count(name: str, label: str, most: int, tooltip: str) -> SpinBox:
+    return SpinBox(name=name, label=label, min=0, max=most, tooltip=tooltip)
 
 
 class LearningOptions:
     def __init__(self) -> None:
+        self._iterations = _count(
+            "iterations", "Iterations", 1_000_000, "More take longer, and may learn more."
+        )
         self.widgets: list[Any] = [
             controls.quality_combo("The shipped basis to start from"),
             SpinBox(
@@ -32,8 +32,7 @@ class LearningOptions:
                 "n_atoms",
                 "Atoms",
                 MOST_ATOMS,
-                "complete",
-                "More atoms than a patch has pixels make an overcomplete basis.",
+                "0 gives a complete basis. More than a patch has pixels make it overcomplete.",
             ),
             SpinBox(
                 name="n_patches",
@@ -44,11 +43,12 @@ class LearningOptions:
                 step=1000,
                 tooltip="How many patches to learn from",
             ),
+            self._iterations,
             _count(
-                "iterations", "Iterations", 10**6, "usual", "More take longer, and may learn more."
-            ),
-            _count(
-                "sparsity", "Atoms a patch", MOST_ATOMS, "usual", "How many atoms a code may use"
+                "sparsity",
+                "Atoms a code",
+                MOST_ATOMS,
+                "How many atoms a patch may use. 0 gives 40 for every 256 pixels.",
             ),
             FloatSpinBox(
                 name="tanh_scale",
@@ -72,6 +72,7 @@ class LearningOptions:
         ]
 
     def show_relevant(self, method: str) -> None:
+        self._iterations.value = USUAL_ITERATIONS[method]
         for control in self.widgets:
             control.visible = control in self._relevant(method)
 
