@@ -6,6 +6,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+import zarr
 
 
 def arguments(description: str, parts: dict) -> argparse.Namespace:
@@ -31,6 +32,25 @@ def images(folder: Path, pattern: str = "*") -> list[np.ndarray]:
     if not paths:
         raise SystemExit(f"There are no images in {folder}.")
     return [iio.imread(path).astype(float) for path in paths]
+
+
+def tiled_zarr(path: Path, tile: np.ndarray, side: int, levels: int = 1) -> Path:
+    """Write an OME-Zarr whose chunks are all links to one file, so that any size is quick."""
+    group, chunk = zarr.create_group(path), len(tile)
+    datasets = []
+    for level in range(levels):
+        length = side >> level
+        array = group.create_array(str(level), shape=(length,) * 2, chunks=tile.shape, dtype="u2")
+        array[:chunk, :chunk] = tile
+        chunks = path / str(level) / "c"
+        for y, x in list(np.ndindex(length // chunk, length // chunk))[1:]:
+            (chunks / str(y)).mkdir(exist_ok=True)
+            (chunks / str(y) / str(x)).hardlink_to(chunks / "0/0")
+        scale = {"type": "scale", "scale": [2**level] * 2}
+        datasets.append({"path": str(level), "coordinateTransformations": [scale]})
+    axes = [{"name": name, "type": "space"} for name in "yx"]
+    group.attrs["ome"] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
+    return path
 
 
 def with_noise(clean: list[np.ndarray], sigma: float) -> list[np.ndarray]:

@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-from common import run
+import numpy as np
+from common import run, tiled_zarr
 
 PRELUDE = """
 import resource, time, numpy as np, napari_scs as scs
@@ -47,26 +49,27 @@ print("  three scratches", took, "s, a copy", seconds(image.copy), "s")
 
 def threads(given) -> None:
     for count in "12":
-        measure(
-            "image = rng.standard_normal((2048, 4096), np.float32); scs.denoise(image[:600, "
-            ":600])\n"
-            f"print('  {count} thread(s)', seconds(lambda: scs.denoise(image)), 's')",
-            NAPARI_SCS_THREADS=count,
-        )
+        code = f"""
+image = rng.standard_normal((4096, 4096), np.float32)
+scs.denoise(image[:600, :600])
+print("  {count} thread(s)", seconds(lambda: scs.denoise(image)), "s")
+"""
+        measure(code, NAPARI_SCS_THREADS=count)
 
 
-def writing(given, sides: tuple[int, int] = (20480, 65536)) -> None:
-    for side in sides:
+def writing(given) -> None:
+    tile = np.random.default_rng(0).poisson(200, (512, 512)).astype("u2")
+    for side, count in ((20480, "1"), (20480, "2"), (65536, "2")):
         with tempfile.TemporaryDirectory(dir=given.data) as folder:
-            measure(f"""
+            source = tiled_zarr(Path(folder) / "in.zarr", tile, side) / "0"
+            code = f"""
 import dask.array as da
 from napari_scs.io import StoredImage, write_image
-chunk = rng.poisson(200, (1024, 1024)).astype("u2")
-source = da.zeros(({side}, {side}), chunks=1024, dtype="u2").map_blocks(lambda zeros: zeros + chunk)
-result = StoredImage(scs.denoise(source, quality="fast", dtype="u2"), "YX")
-took = seconds(lambda: write_image({folder!r} + "/a.zarr", result))
-print("  {side} x {side}:", took, "s,", peak(), "MB")
-""")
+result = scs.denoise(da.from_zarr({str(source)!r}), quality="fast", dtype="u2")
+took = seconds(lambda: write_image({folder!r} + "/out.zarr", StoredImage(result, "YX")))
+print("  {side} x {side}, {count} thread(s):", took, "s,", peak(), "MB")
+"""
+            measure(code, NAPARI_SCS_THREADS=count, DASK_NUM_WORKERS=count)
 
 
 run(__doc__, start_up, in_memory, threads, writing)

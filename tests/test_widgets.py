@@ -6,10 +6,11 @@ import pytest
 from helpers import counting
 from magicgui.widgets import Container, Label
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_scs as scs
-from napari_scs.layers.live_view import ZOOMED_OUT
+from napari_scs.layers.live_view import UNFINISHED, ZOOMED_OUT
+from napari_scs.layers.notice import NAME
 from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.plugin.widgets.inpaint import InpaintWidget
@@ -34,6 +35,11 @@ def press(qtbot):
         return widget.status.value
 
     return press_and_wait
+
+
+def notice(viewer):
+    label = viewer.window._qt_window.findChild(QLabel, NAME)
+    return label.text() if label and label.isVisible() else ""
 
 
 def on_screen(layer):
@@ -71,7 +77,7 @@ def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
     widget = DenoiseWidget(viewer)
     press(widget, widget.apply)
     result = viewer.layers[-1]
-    qtbot.waitUntil(lambda: ZOOMED_OUT in viewer.canvas.overlays.text.text)
+    qtbot.waitUntil(lambda: ZOOMED_OUT in notice(viewer))
     viewer.scene.camera.zoom = 3
     viewer.screenshot(flash=False)
     qtbot.waitUntil(
@@ -81,6 +87,31 @@ def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
         timeout=PATIENCE,
     )
     assert len(set(reads)) < 30
+    qtbot.waitUntil(lambda: not notice(viewer))
+
+
+def test_a_slow_source_is_read_beside_the_window(make_napari_viewer, qtbot, press, noisy):
+    viewer, released, readers = make_napari_viewer(show=True), threading.Event(), set()
+
+    def slowly(block):
+        readers.add(threading.current_thread())
+        released.wait(60)
+        return block
+
+    released.set()
+    slow = da.from_array(noisy).map_blocks(slowly, meta=noisy[:0, :0])
+    source = viewer.add_image(slow, name="<b>slow", contrast_limits=(0, 255), visible=False)
+    readers.clear()
+    widget = DenoiseWidget(viewer)
+    viewer.layers.events.inserted.connect(lambda _: released.clear())
+    press(widget, widget.apply)
+    qtbot.waitUntil(lambda: notice(viewer) == f"{source.name} denoised: {UNFINISHED}")
+    released.set()
+    qtbot.waitUntil(lambda: not notice(viewer), timeout=PATIENCE)
+    qtbot.waitUntil(
+        lambda: np.allclose(on_screen(viewer.layers[-1]), scs.denoise(noisy), atol=0.02)
+    )
+    assert threading.main_thread() not in readers
 
 
 def test_the_preview_follows_the_controls_and_apply_gives_its_pixels(viewer, qtbot, press, noisy):

@@ -10,6 +10,7 @@ import numpy as np
 from napari_scs.io import SUFFIXES, StoredImage, read_image
 from napari_scs.io.ome_zarr import is_zarr
 from napari_scs.tiling.axes import Axes
+from napari_scs.tiling.lazy import wrapped
 
 
 def is_batch(path: Path) -> bool:
@@ -77,11 +78,7 @@ def _axis(text: str, letters: str) -> int | None:
 
 def open_mask(path: Path, *, invert: bool = False) -> Any:
     stored = read_image(path)
-    mask = stored.data
-    if not isinstance(mask, np.ndarray):
-        import dask.array as da
-
-        mask = da.asarray(mask)
+    mask = stored.data if isinstance(stored.data, np.ndarray) else wrapped(stored.data)
     if "S" in stored.axes:
         opaque = mask[..., 3] != 0 if mask.shape[-1] == 4 else True
         mask = mask[..., :3].max(axis=-1) * opaque

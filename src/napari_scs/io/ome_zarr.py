@@ -9,6 +9,7 @@ import zarr
 
 from napari_scs.io import journal
 from napari_scs.io.stored import StoredImage, plain_axes, unit_name
+from napari_scs.tiling.lazy import wrapped
 
 AXIS_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 OWN_KEY = "napari_scs"
@@ -63,7 +64,7 @@ def read_zarr(path: Path) -> tuple[StoredImage, list[Any]]:
     )
     own: Any = node.attrs.get(OWN_KEY, {})
     if own.get("rgb"):
-        levels = [da.moveaxis(da.from_zarr(level), axes.index("C"), -1) for level in levels]
+        levels = [da.moveaxis(wrapped(level), axes.index("C"), -1) for level in levels]
         axes, names = axes.replace("C", "") + "S", ()
     spacings = {axis: size for axis, size in spacings.items() if size != 1 or axis in units}
     names = names if any(names) else ()

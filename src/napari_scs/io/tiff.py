@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import dask.array as da
 import numpy as np
 import tifffile
 import zarr
@@ -17,6 +16,7 @@ import zarr
 from napari_scs.core.blocks import Array
 from napari_scs.io.raw_array import RawArray
 from napari_scs.io.stored import RECORD_KEY, StoredImage, own_text, unit_name
+from napari_scs.tiling.lazy import wrapped
 
 _EAGER_BYTES = 1 << 28
 # No lossless compression of real pixels comes near this.
@@ -62,11 +62,8 @@ def read_tiff(path: Path, *, lazy: bool) -> StoredImage:
     elif "S" in axes:
         if coloured and data.shape[axes.index("S")] in (3, 4):
             if axes[-1] != "S":
-                data = np.moveaxis(
-                    data if isinstance(data, np.ndarray) else da.from_array(data, name=False),
-                    axes.index("S"),
-                    -1,
-                )
+                whole: Any = data if isinstance(data, np.ndarray) else wrapped(data)
+                data = np.moveaxis(whole, axes.index("S"), -1)
             axes = axes.replace("S", "") + "S"
         else:
             axes = _unique(axes.replace("S", "C"))

@@ -1,6 +1,7 @@
 """What the viewer shows of a lazy result: the tiles finished so far, over the source's pixels."""
 
 import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
@@ -17,6 +18,8 @@ from napari_scs.tiling.sources import Source, read
 _TILE, _READ_SIDE = 512, 2048
 # How long the window may wait for the source's pixels, in seconds.
 _PATIENCE = 0.04
+# Drawing competes with computing, so a result that comes within this time is drawn only once.
+_GRACE = 0.5
 
 
 @dataclass(eq=False)
@@ -28,6 +31,8 @@ class _View:
     waiting: list[Box] = field(default_factory=list)
     finished: list[Box] = field(default_factory=list)
     unfinished: int = 0
+    # Until then, the pixels of the result before may stand in without a word.
+    grace: float = 0
 
 
 class Canvas:
@@ -51,7 +56,13 @@ class Canvas:
     def unfinished(self) -> int:
         """How many tiles of the full-size view are still to come."""
         view = self._views.get(0)
-        return view.unfinished if view else 0
+        return view.unfinished if view and time.monotonic() > view.grace else 0
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the whole full-size view is computed, and has been taken."""
+        view = self._views.get(0)
+        return view is not None and not view.waiting and not self._changed
 
     def start(self) -> None:
         self._active = True
@@ -62,6 +73,9 @@ class Canvas:
             self._views.clear()
 
     def take_change(self) -> bool:
+        view = self._views.get(0)
+        if view and view.unfinished and time.monotonic() < view.grace:
+            return False
         changed, self._changed = self._changed, False
         return changed
 
@@ -76,7 +90,8 @@ class Canvas:
         with self._lock:
             self.job, self._tiles, self.error = job, Memory(), None
             if old := self._views.get(0):
-                self._views[0] = self._begin(_View(old.box, old.pixels))
+                grace = 0 if old.unfinished and not old.grace else time.monotonic() + _GRACE
+                self._views[0] = self._begin(_View(old.box, old.pixels, grace=grace))
         self._painter.submit(self._paint)
 
     def show(self, level: int, box: Box) -> Array:

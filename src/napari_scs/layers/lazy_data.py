@@ -1,6 +1,7 @@
 """Layer data that is the exact lazy result for everyone but napari's own drawing code."""
 
 import sys
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -10,6 +11,7 @@ from napari_scs.core.blocks import Array
 from napari_scs.layers.canvas import Canvas
 from napari_scs.tiling.axes import Box
 from napari_scs.tiling.job import Job
+from napari_scs.tiling.sources import is_dask
 
 # napari reads the whole plane of a layer that has one scale.
 _LARGEST_PLANE, _SMALLEST_LEVEL = 2048, 512
@@ -75,10 +77,21 @@ def level_steps(job: Job, *, multiscale: bool) -> list[int]:
 
 
 def every_nth(array: Any, job: Job, step: int) -> Any:
-    plane = job.axes.y, job.axes.x
-    return array[
-        tuple(slice(None, None, step if axis in plane else 1) for axis in range(array.ndim))
-    ]
+    steps = [step if axis in (job.axes.y, job.axes.x) else 1 for axis in range(array.ndim)]
+    picks = tuple(slice(None, None, own) for own in steps)
+    if step == 1 or not is_dask(array) or step > _SMALLEST_LEVEL:
+        return array[picks]
+    # Slicing would spell out a task for every tile. The tiles' sides are multiples of the step.
+    pairs = zip(array.chunks, steps, strict=True)
+    chunks = tuple(tuple(-(-size // own) for size in sizes) for sizes, own in pairs)
+    return array.map_blocks(
+        partial(_picked, picks), chunks=chunks, meta=array._meta, name=f"{array.name}-{step}"
+    )
+
+
+def _picked(picks: Box, tile: Array) -> Array:
+    # A view would keep the whole tile in memory.
+    return tile[picks].copy()
 
 
 def live_levels(exact: da.Array, canvas: Canvas, *, multiscale: bool) -> list[LiveArray]:

@@ -4,15 +4,16 @@ import sys
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
+import numpy as np
 from napari.layers import Image
 
 from napari_scs.layers.canvas import Canvas
 from napari_scs.layers.geometry import displayed_axes, finest
 from napari_scs.tiling.axes import Box, full_box
 
-_INTERVAL_MS = 25
-ZOOMED_OUT = "source pixels. Zoom in for the result."
-UNFINISHED = "source pixels until tiles are ready."
+_INTERVAL_MS = 15
+ZOOMED_OUT = "showing source pixels. Zoom in for the result."
+UNFINISHED = "showing source pixels until tiles are ready."
 
 _watchers: "WeakKeyDictionary[Any, _Watcher]" = WeakKeyDictionary()
 
@@ -21,7 +22,9 @@ def keep_live(viewer: Any, canvas: Canvas) -> None:
     """Prepare to add a layer that this canvas draws. Without a Qt application nothing is drawn."""
     widgets = sys.modules.get("qtpy.QtWidgets")
     if widgets is not None and widgets.QApplication.instance() is not None:
-        canvas.start()
+        # Reading a lazy source would slow the window down while it adds the layer.
+        if isinstance(canvas.job.source, np.ndarray):
+            canvas.start()
         # A plugin is handed a new proxy for the same viewer every time.
         viewer = getattr(viewer, "__wrapped__", viewer)
         if viewer.layers not in _watchers:
@@ -38,12 +41,15 @@ class _Watcher:
 
         self._viewer = ref(viewer)
         self._canvases: set[Canvas] = set()
-        self._text, self._was_visible = "", False
+        self._text = ""
         self._timer = QTimer()
         self._timer.setInterval(_INTERVAL_MS)
         self._timer.timeout.connect(self._tick)
-        viewer.layers.events.inserted.connect(self._tick)
+        viewer.layers.events.inserted.connect(self._wake)
         viewer.layers.events.removed.connect(self._tick)
+
+    def _wake(self, event: Any) -> None:
+        self._timer.start()
 
     def _tick(self, event: Any = None) -> None:
         viewer = self._viewer()
@@ -66,21 +72,13 @@ class _Watcher:
                 lines.append(f"{layer.name}: cannot be computed. {canvas.error}")
             elif layer.visible and (focus is None or canvas.unfinished):
                 lines.append(f"{layer.name}: {UNFINISHED if focus else ZOOMED_OUT}")
-        if viewer:
-            self._say(viewer.canvas.overlays.text, "\n".join(lines))
+        if (text := "\n".join(lines)) != self._text:
+            from napari_scs.layers.notice import show_notice
+
+            show_notice(viewer, text)
+            self._text = text
         if not live:
             self._timer.stop()
-        elif not self._timer.isActive():
-            self._timer.start()
-
-    def _say(self, overlay: Any, text: str) -> None:
-        """Add our lines to whatever the user has in the canvas's text overlay."""
-        if text != self._text:
-            theirs = overlay.text.removesuffix(self._text).rstrip("\n")
-            if not self._text:
-                self._was_visible = overlay.visible
-            overlay.text = "\n".join(filter(None, (theirs, text)))
-            overlay.visible, self._text = bool(text) or self._was_visible, text
 
 
 def _in_view(viewer: Any, layer: Image) -> Box | None:

@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from napari.layers import Image
 
@@ -18,6 +17,7 @@ from napari_scs.layers.live_view import canvas_of
 from napari_scs.layers.meaning import completed, file_of, labelled
 from napari_scs.layers.record import for_file
 from napari_scs.tiling.job import JobResult
+from napari_scs.tiling.lazy import wrapped
 
 
 def save_layer(
@@ -69,7 +69,7 @@ def _reopened(path: Path, image: StoredImage) -> list[Any]:
         # Colours come back last, and other axes in the format's order.
         axes = file_order(image)[0].replace("C", "") + "C" if "S" in stored.axes else stored.axes
         order = [axes.index(letter) for letter in image.standard_axes(colour_as_channel=True)]
-        return [da.asarray(level).transpose(order) for level in levels]
+        return [wrapped(level).transpose(order) for level in levels]
     data = read_image(path).data
-    array = data if isinstance(data, np.ndarray | da.Array) else da.from_array(data, name=False)
+    array = data if isinstance(data, np.ndarray) else wrapped(data)
     return [array.reshape(image.data.shape)]

@@ -34,7 +34,9 @@ class _Transform:
         slopes = np.append(np.diff(variances) / np.diff(knots), curve.gain * strength**2)
         deviations = np.sqrt(variances)
         heights = np.append(0, np.cumsum(2 * np.diff(knots) / (deviations[1:] + deviations[:-1])))
-        heights -= _forward(anchor, knots, deviations, slopes, heights)
+        at_anchor = np.empty(1)
+        _forward(np.full(1, anchor, float), knots, deviations, slopes, heights, at_anchor)
+        heights -= at_anchor
         return cls(knots, deviations, slopes, heights, curve.gain * min(strength, 1) ** 2)
 
     @property
@@ -66,7 +68,7 @@ class Stabiliser:
             if own.is_linear:
                 _scale(source, self.anchor, 1 / own.deviations[0], target)
             else:
-                _forward_all(source, own.knots, own.deviations, own.slopes, own.heights, target)
+                _forward(source, own.knots, own.deviations, own.slopes, own.heights, target)
         return stable
 
     def restore(self, denoised: Floats, stable: Floats, block: Array) -> Array:
@@ -80,7 +82,7 @@ class Stabiliser:
                 result[at] += block[at]
             else:
                 parts = own.knots, own.deviations, own.slopes, own.heights, own.bias
-                _inverse_all(denoised[at].ravel(), *parts, result[at].ravel())
+                _inverse(denoised[at].ravel(), *parts, result[at].ravel())
         return result
 
 
@@ -104,33 +106,22 @@ def _scale(values: Array, anchor: float, factor: float, stable: Floats) -> None:
         stable[index] = _bounded((values[index] - anchor) * factor, values[index])
 
 
+# Both directions go over all pixels once for each segment of the curve, so that they vectorise.
 @kernel
-def _segment(value: float, starts: Array) -> int:
-    index = 0
-    for start in starts[1:]:
-        index += value >= start
-    return index
-
-
-@kernel
-def _forward(value: float, knots: Array, deviations: Array, slopes: Array, heights: Array) -> float:
-    at = _segment(value, knots)
-    past = value - knots[at]
-    deviation = np.sqrt(max(deviations[at] ** 2 + slopes[at] * max(past, 0.0), 0.0))
-    return heights[at] + 2 * past / (deviation + deviations[at])
-
-
-@kernel
-def _forward_all(
-    values: Array, knots: Array, deviations: Array, slopes: Array, heights: Array, stable: Floats
+def _forward(
+    values: Array, knots: Array, deviations: Array, slopes: Array, heights: Array, stable: Array
 ) -> None:
-    for index in range(len(values)):
-        value = float(values[index])
-        stable[index] = _bounded(_forward(value, knots, deviations, slopes, heights), value)
+    for at in range(len(knots)):
+        knot, first, slope, height = knots[at], deviations[at], slopes[at], heights[at]
+        for index in range(len(values)):
+            past = values[index] - knot
+            deviation = np.sqrt(max(first * first + slope * max(past, 0.0), 0.0))
+            own = _bounded(height + 2 * past / (deviation + first), values[index])
+            stable[index] = own if at == 0 or past >= 0 else stable[index]
 
 
 @kernel
-def _inverse_all(
+def _inverse(
     stable: Floats,
     knots: Array,
     deviations: Array,
@@ -140,14 +131,15 @@ def _inverse_all(
     values: Array,
 ) -> None:
     """Invert the mean of stabilised pixels, by the closed form of Mäkitalo and Foi (2011)."""
-    lowest = np.sqrt(1.5)
-    for index in range(len(stable)):
-        at = _segment(stable[index], heights)
-        past = stable[index] - heights[at]
-        rise = slopes[at] * max(past, 0.0)
-        value = knots[at] + past * (deviations[at] + rise / 4)
-        if bias:
-            # One over the plain Anscombe transform of the photon count.
-            r = deviations[0] / (lowest * (deviations[at] + rise / 2))
-            value += bias * (0.25 + r * (lowest / 4 + r * (-11 / 8 + r * 5 / 8 * lowest)))
-        values[index] = value
+    lowest, darkest = np.sqrt(1.5), deviations[0]
+    for at in range(len(knots)):
+        knot, first, slope, height = knots[at], deviations[at], slopes[at], heights[at]
+        for index in range(len(stable)):
+            past = stable[index] - height
+            rise = slope * max(past, 0.0)
+            value = knot + past * (first + rise / 4)
+            if bias:
+                # One over the plain Anscombe transform of the photon count.
+                r = darkest / (lowest * (first + rise / 2))
+                value += bias * (0.25 + r * (lowest / 4 + r * (-11 / 8 + r * 5 / 8 * lowest)))
+            values[index] = value if at == 0 or past >= 0 else values[index]

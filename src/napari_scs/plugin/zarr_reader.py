@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from napari_scs.io.ome_zarr import is_zarr, read_zarr
+from napari_scs.tiling.lazy import wrapped
 
 _GLIMPSE_SIDE = 1024
 
@@ -18,7 +18,7 @@ def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
 
 def _read(path: str) -> list[Any]:
     image, stored = read_zarr(Path(path))
-    levels, axes = [da.asarray(level) for level in stored], image.axes.removesuffix("S")
+    levels, axes = [wrapped(level) for level in stored], image.axes.removesuffix("S")
     keywords = {
         "rgb": "S" in image.axes,
         "multiscale": len(levels) > 1,

@@ -2,8 +2,10 @@
 
 import uuid
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import accumulate, product
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -12,9 +14,11 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
 from napari_scs.core.threads import serial
-from napari_scs.tiling.axes import Axes, Box, box_shape, full_box, overlap, within
-from napari_scs.tiling.job import Job, JobResult, Operation, run_tile, tiles
-from napari_scs.tiling.sources import chunk_shape, is_dask
+from napari_scs.tiling.axes import Axes, Box, box_shape, overlap, within
+from napari_scs.tiling.job import TILE, Job, JobResult, run_tile
+from napari_scs.tiling.sources import Source, chunk_shape, is_dask
+
+_Index: TypeAlias = tuple[int, ...]
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 512, 2048
 _COMFORTABLE_TASKS = 20_000
@@ -25,28 +29,33 @@ def as_dask(job: Job) -> da.Array:
     shape, name = job.axes.shape, f"restore-{uuid.uuid4().hex}"
     tile_shape = job.tile_shape(_tile_side(job))
     chunks = da.core.normalize_chunks(tile_shape, shape)
-    places = product(*(range(len(sizes)) for sizes in chunks))
     plan = TaskRef(f"plan-{name}")
     source: Any = job.source
-    graph: dict[Any, Any] = {}
-    if is_dask(source):
-        graph[plan.key] = DataNode(plan.key, _Assembler(job.operation, job.axes, job.dtype))
-        edges = [[0, *accumulate(sizes)] for sizes in source.chunks]
-    else:
-        graph[plan.key] = DataNode(plan.key, job)
-    for place, tile in zip(places, tiles(full_box(shape), tile_shape), strict=True):
-        key = (name, *place)
-        if is_dask(source):
-            near = _chunks_in(job.axes.grown(tile, job.operation.halo), edges)
-            inputs = [TaskRef((source.name, *index)) for index in near]
-            graph[key] = Task(key, _Assembler.run, plan, tile, tuple(near.values()), *inputs)
-        else:
-            graph[key] = Task(key, _read_and_run, plan, tile)
+    runner = _Assembler(job, tile_shape) if is_dask(source) else _Reader(job, tile_shape)
+    graph: dict[Any, Any] = {plan.key: DataNode(plan.key, runner)}
+    # Tasks hold as few objects as can be: a large image has a great many tasks.
+    reference = cache(lambda index: TaskRef((source.name, *index)))
+    for place in product(*(range(len(sizes)) for sizes in chunks)):
+        inputs = map(reference, runner.chunks_for(place)) if isinstance(runner, _Assembler) else ()
+        graph[name, *place] = Task((name, *place), _run, plan, place, *inputs)
     layers = HighLevelGraph.from_collections(name, graph, [source] if is_dask(source) else [])
     array = da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
     # By name, because assigning to a dask array turns it into another.
     array.jobs = {name: job}  # type: ignore[attr-defined]
     return array
+
+
+def wrapped(source: Source) -> da.Array:
+    """Return any array as a dask array, in the chunks it is stored in.
+
+    dask's own choice would read 128 MB for every pixel looked at.
+    """
+    if is_dask(source):
+        return source  # type: ignore[return-value]
+    axes = Axes.of(source.shape)
+    sides = {axes.y: TILE, axes.x: TILE, axes.colour: -1}
+    chunks = chunk_shape(source) or tuple(sides.get(axis, 1) for axis in range(len(source.shape)))
+    return da.from_array(source, chunks, name=False, fancy=False)
 
 
 def job_behind(array: Any) -> Job | None:
@@ -67,36 +76,55 @@ def _tile_side(job: Job) -> int:
     return side
 
 
-def _chunks_in(box: Box, edges: list[list[int]]) -> dict[tuple[int, ...], Box]:
-    """Return the index and the extent of each chunk that a box touches."""
-    spans = [
-        range(bisect_right(cuts, part.start) - 1, bisect_left(cuts, part.stop))
-        for part, cuts in zip(box, edges, strict=True)
-    ]
-    return {
-        index: tuple(slice(cuts[at], cuts[at + 1]) for at, cuts in zip(index, edges, strict=True))
-        for index in product(*spans)
-    }
-
-
-def _read_and_run(job: Job, tile: Box) -> Array:
+def _run(runner: Callable[..., Array], place: _Index, *chunks: Array) -> Array:
     with serial():
-        return job.compute(tile)
+        return runner(place, *chunks)
+
+
+def _tile_at(place: _Index, tile_shape: _Index, shape: _Index) -> Box:
+    triples = zip(place, tile_shape, shape, strict=True)
+    return tuple(slice(at * side, min((at + 1) * side, length)) for at, side, length in triples)
+
+
+class _Reader:
+    """A job that reads its source itself."""
+
+    def __init__(self, job: Job, tile_shape: _Index) -> None:
+        self._job, self._tile_shape = job, tile_shape
+
+    def __call__(self, place: _Index) -> Array:
+        return self._job.compute(_tile_at(place, self._tile_shape, self._job.axes.shape))
 
 
 class _Assembler:
     """A job without its source, whose chunks dask delivers."""
 
-    def __init__(self, operation: Operation, axes: Axes, dtype: np.dtype[Any]) -> None:
-        self._operation, self._axes, self._dtype = operation, axes, dtype
+    def __init__(self, job: Job, tile_shape: _Index) -> None:
+        self._operation, self._axes, self._dtype = job.operation, job.axes, job.dtype
+        self._tile_shape = tile_shape
+        self._edges = [[0, *accumulate(sizes)] for sizes in job.source.chunks]  # type: ignore[attr-defined]
 
-    def run(self, tile: Box, extents: tuple[Box, ...], *chunks: Array) -> Array:
-        held = self._axes.grown(tile, self._operation.halo)
+    def chunks_for(self, place: _Index) -> Iterator[_Index]:
+        """Yield the index of each of the source's chunks that a tile needs."""
+        return product(
+            *(
+                range(bisect_right(cuts, part.start) - 1, bisect_left(cuts, part.stop))
+                for part, cuts in zip(self._boxes(place)[1], self._edges, strict=True)
+            )
+        )
+
+    def __call__(self, place: _Index, *chunks: Array) -> Array:
+        tile, held = self._boxes(place)
         window = np.empty(box_shape(held), chunks[0].dtype)
-        for extent, chunk in zip(extents, chunks, strict=True):
+        for index, chunk in zip(self.chunks_for(place), chunks, strict=True):
+            pairs = zip(index, self._edges, strict=True)
+            extent = tuple(slice(cuts[at], cuts[at + 1]) for at, cuts in pairs)
             shared = overlap(extent, held)
             window[within(shared, held)] = chunk[within(shared, extent)]
         result = np.empty(box_shape(tile), self._dtype)
-        with serial():
-            run_tile(self._operation, self._axes, window, held, tile, result)
+        run_tile(self._operation, self._axes, window, held, tile, result)
         return result
+
+    def _boxes(self, place: _Index) -> tuple[Box, Box]:
+        tile = _tile_at(place, self._tile_shape, self._axes.shape)
+        return tile, self._axes.grown(tile, self._operation.halo)

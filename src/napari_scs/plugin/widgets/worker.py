@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from napari_scs.core.progress import Cancelled, Progress
 
-_POLL_MS = 15
+_POLL_MS = 10
 
 
 class Run:
