@@ -4,6 +4,7 @@ import time
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import product
 
 import numpy as np
 import tifffile
@@ -25,17 +26,22 @@ def multiply_adds(quality: str) -> float:
     return total * (4 if quality == "best" else 1)
 
 
-def gaussian(given) -> None:
-    methods = {
-        "NL-means": partial(
-            restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=25, h=15
-        ),
-        **{quality: partial(scs.denoise, sigma=25, quality=quality) for quality in QUALITIES},
-        **{
-            method: partial(scs.denoise, sigma=25, method=method)
-            for method in ("scs", "omp", "gsm")
-        },
+def peers() -> dict:
+    """Return the other denoisers that are installed, set for sigma 25."""
+    found = {
+        "wavelet": partial(restoration.denoise_wavelet, sigma=25, rescale_sigma=False),
+        "TV": partial(restoration.denoise_tv_chambolle, weight=20),
     }
+    if find_spec("bm3d"):
+        found["BM3D"] = partial(import_module("bm3d").bm3d, sigma_psd=25)
+    return found
+
+
+def gaussian(given) -> None:
+    nl_means = partial(restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=25, h=15)
+    main = {"NL-means": nl_means}
+    main |= {quality: partial(scs.denoise, sigma=25, quality=quality) for quality in QUALITIES}
+    papers = {name: partial(scs.denoise, sigma=25, method=name) for name in ("scs", "omp", "gsm")}
     square = np.ones((1024, 1024), np.float32)
     with one_blas_thread():
         limit = timed(square.__matmul__, [square] * 8)[1] * 1024e6 * thread_count()
@@ -44,7 +50,7 @@ def gaussian(given) -> None:
     for name in ("set12", "bsd68"):
         clean = images(given.data / "eval" / name)
         speeds = {}
-        for method, function in list(methods.items())[: None if name == "set12" else 4]:
+        for method, function in (main | papers | peers() if name == "set12" else main).items():
             results, speeds[method] = timed(function, with_noise(clean, 25))
             score, speed = psnr(results, clean), speeds[method]
             line = f"  {name} {method:9}{score:6.2f} dB {speed:6.2f} MP/s"
@@ -92,8 +98,12 @@ def colour_and_depth(given) -> None:
     volume = tifffile.imread(given.data / "examples/stacks/cells3d_nuclei.tif")
     volume = volume.reshape(60, 128, 2, 128, 2).mean(axis=(2, 4))[14:46]
     clean = [volume * 255 / np.percentile(volume, 99.9)]
-    results, speed = timed(partial(scs.denoise, sigma=25, depth_axis=0), with_noise(clean, 25))
-    print(f"  volume {psnr(results, clean):.2f} dB {speed:.2f} MP/s")
+    methods = {"ours": partial(scs.denoise, sigma=25, depth_axis=0)}
+    if find_spec("bm4d"):
+        methods["BM4D"] = partial(import_module("bm4d").bm4d, sigma_psd=25)
+    for name, function in methods.items():
+        results, speed = timed(function, with_noise(clean, 25))
+        print(f"  volume, {name}: {psnr(results, clean):.2f} dB {speed:.3f} MP/s")
 
 
 def real_noise(given) -> None:
@@ -118,17 +128,27 @@ def real_noise(given) -> None:
     print(f"  set12, no noise added: {psnr([scs.denoise(x) for x in clean], clean):.2f} dB")
 
 
-def bm3d(given) -> None:
-    if not find_spec("bm3d"):
-        print("  not installed")
-        return
-    clean = images(given.data / "eval/set12", "08.png")
-    for name, function in (
-        ("BM3D", partial(import_module("bm3d").bm3d, sigma_psd=25)),
-        ("gsm", partial(scs.denoise, sigma=25, method="gsm")),
-    ):
-        results, speed = timed(function, with_noise(clean, 25))
-        print(f"  512 x 512 {name} {psnr(results, clean):.2f} dB {speed:.3f} MP/s")
+def photometry(given) -> None:
+    """Print how far the sum of spots is off, out to three widths and two pixels."""
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:48, :48]
+    centres = 24 + rng.uniform(-4, 4, (12, 12, 2))
+    radius = np.block([[np.hypot(y - a, x - b) for a, b in row] for row in centres])
+    noise = rng.standard_normal(radius.shape)
+    for quality, width in product(QUALITIES, (0.8, 1.5, 3)):
+        line = f"  {quality:9} width {width}:"
+        for peak in (5, 10, 30, 100):
+            clean, near = peak * np.exp(-((radius / width) ** 2) / 2), radius < 3 * width + 2
+            # Opposite noises cancel in the sum, which leaves the bias.
+            pair = scs.denoise(np.array([clean + noise, clean - noise]), sigma=1, quality=quality)
+            line += f" peak {peak} {pair.mean(axis=0)[near].sum() / clean[near].sum() - 1:+.1%};"
+        print(line, flush=True)
+    for quality in QUALITIES:
+        left = scs.denoise(
+            np.random.default_rng(0).normal(size=(2048,) * 2), sigma=1, quality=quality
+        )
+        print(
+            f"  {quality:9} leaves of pure noise: {left.std():.3f}, at most {abs(left).max():.2f}"
+        )
 
 
 def adaptation(given) -> None:
@@ -149,4 +169,4 @@ def adaptation(given) -> None:
         print(f"  {name} {before:.2f} -> {after:.2f} dB in {seconds:.0f} s", flush=True)
 
 
-run(__doc__, gaussian, other_levels, colour_and_depth, real_noise, bm3d, adaptation)
+run(__doc__, gaussian, other_levels, colour_and_depth, real_noise, photometry, adaptation)

@@ -210,3 +210,14 @@ def test_a_killed_command_is_taken_up_by_the_next(tmp_path, rng, monkeypatch, ca
     assert Path("a.zarr/0/c/0/0/0").stat().st_mtime_ns == first
     assert main([*command[:2], "whole.zarr", *command[3:]]) == 0
     np.testing.assert_array_equal(read_image("a.zarr").data, read_image("whole.zarr").data)
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_writing_in_parts_does_not_repeat_a_pass_over_the_source(normalised, tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_scs.tiling.storing._BATCH_SIDE", 16)
+    monkeypatch.setenv("NAPARI_SCS_THREADS", "1")
+    source, reads = counting((90, 16, 16), (1, 16, 16))
+    data = source / source.max() if normalised else source
+    write_image(tmp_path / "a.tif", StoredImage(data, "TYX"))
+    assert len(reads) == 90
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").data, data)

@@ -1,22 +1,27 @@
 """Writing an array box by box, on the shared threads, on dask's, or on a cluster."""
 
+import math
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
+from dask.base import get_scheduler
 from dask.highlevelgraph import HighLevelGraph
+from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.threads import parallel_map
-from napari_scs.tiling.axes import Box
+from napari_scs.core.threads import parallel_map, thread_count
+from napari_scs.tiling.axes import Box, box_shape
 from napari_scs.tiling.sources import Source, current_client, is_dask, read
 
 # Called on the caller's thread with each box that is done. An exception from it stops the work.
 Finished: TypeAlias = Callable[[Box], None]
+
+_BATCH_SIDE, _BOXES_A_THREAD = 8192, 8
 
 
 def store_boxes(source: Source, boxes: Sequence[Box], target: Any, finished: Finished) -> None:
@@ -91,8 +96,9 @@ def _run_tasks(
             finished(boxes[key[1]])
 
     if (client := current_client()) is None:
-        # Fusing would rename the tasks that the callback waits for.
-        written.compute(optimize_graph=False, callbacks=[(None, None, None, report, None)])
+        compute = get_scheduler(collections=[written])
+        for tasks, keys in _batches(dict(layers), name, boxes):
+            compute(tasks, keys, callbacks=[(None, None, None, report, None)])
         return
     from distributed import as_completed, futures_of
 
@@ -103,3 +109,20 @@ def _run_tasks(
             report(future.key)
     finally:
         client.cancel(futures)
+
+
+def _batches(
+    graph: dict[Any, Any], name: str, boxes: Sequence[Box]
+) -> Iterator[tuple[dict[Any, Any], list[Any]]]:
+    """Yield the tasks and keys of one compact part of the image after another.
+
+    Given all at once, dask holds more of the source's chunks the wider the image is.
+    """
+    size = max(_BATCH_SIDE**2 // math.prod(box_shape(boxes[0])), _BOXES_A_THREAD * thread_count())
+    order = sorted(range(len(boxes)), key=lambda at: [p.start // _BATCH_SIDE for p in boxes[at]])
+    keys = [(name, index) for index in order]
+    # Where every tile needs all of the source, as after dividing by its maximum, parts repeat that.
+    if len(cull(graph, keys[:1])[0]) > size * len(graph) / len(keys):
+        size = len(keys)
+    for start in range(0, len(keys), size):
+        yield cull(graph, keys[start : start + size])[0], keys[start : start + size]
