@@ -70,7 +70,7 @@ def draw(points: dict, path) -> None:
     axes = figure.subplots()
     for name, point in points.items():
         axes.plot(*point, "o", color="C0" if name in QUALITIES else "0.5")
-        axes.annotate(name, point, xytext=(5, 3), textcoords="offset points")
+        axes.annotate(name, point, xytext=(0, 6), textcoords="offset points", ha="center")
     axes.set(xscale="log", xlabel="megapixels a second", ylabel="PSNR on Set12 at sigma 25, dB")
     axes.margins(0.15)
     figure.savefig(path, dpi=110)
@@ -142,12 +142,12 @@ def photometry(given) -> None:
             pair = scs.denoise(np.array([clean + noise, clean - noise]), sigma=1, quality=quality)
             line += f" peak {peak} {pair.mean(axis=0)[near].sum() / clean[near].sum() - 1:+.1%};"
         print(line, flush=True)
+    noise = np.random.default_rng(0).standard_normal((2048, 2048))
     for quality in QUALITIES:
-        left = scs.denoise(
-            np.random.default_rng(0).normal(size=(2048,) * 2), sigma=1, quality=quality
-        )
+        left = np.abs(scs.denoise(noise, sigma=1, quality=quality))
         print(
-            f"  {quality:9} leaves of pure noise: {left.std():.3f}, at most {abs(left).max():.2f}"
+            f"  {quality:9} leaves of pure noise: {np.sqrt(np.mean(left**2)):.3f}, at most "
+            f"{left.max():.2f}, and {np.mean(left > 0.5) * 1e6:.1f} pixels a million over 0.5"
         )
 
 

@@ -74,9 +74,9 @@ def test_damage_gives_a_valid_object_or_names_the_file(name, load, data, tmp_pat
     assert name in outcome or "Basis" in outcome or "sigma" in outcome or outcome == "no noise"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_noise_model_survives_saving_and_an_editor(encoding, photo, tmp_path):
     model, path = scs.estimate_noise(photo), tmp_path / "noise.json"
     model.save(path)
-    path.write_text(path.read_text(), encoding, newline="\r\n")
+    path.write_text(path.read_text().replace("sigma", "écart", 1), encoding, newline="\r\n")
     assert scs.NoiseModel.load(path) == model

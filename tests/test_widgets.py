@@ -3,14 +3,17 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from helpers import counting
 from magicgui.widgets import Container, Label
 from napari.components import ViewerModel
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_scs as scs
+from napari_scs import layers
 from napari_scs.layers.live_view import UNFINISHED, ZOOMED_OUT
-from napari_scs.layers.notice import NAME
+from napari_scs.layers.window import NOTICE
 from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.plugin.widgets.inpaint import InpaintWidget
@@ -38,7 +41,7 @@ def press(qtbot):
 
 
 def notice(viewer):
-    label = viewer.window._qt_window.findChild(QLabel, NAME)
+    label = viewer.window._qt_window.findChild(QLabel, NOTICE)
     return label.text() if label and label.isVisible() else ""
 
 
@@ -70,7 +73,7 @@ def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
     viewer = make_napari_viewer(show=True)
     finest, reads = counting((16384, 16384), 512)
     viewer.add_image(
-        [finest, *(da.zeros((16384 >> n,) * 2, dtype="f4") for n in range(1, 6))],
+        [finest, *(da.full((16384 >> n,) * 2, 470, dtype="f4") for n in range(1, 6))],
         contrast_limits=(450, 550),
         visible=False,
     )
@@ -78,6 +81,7 @@ def test_only_what_is_looked_at_is_computed(make_napari_viewer, qtbot, press):
     press(widget, widget.apply)
     result = viewer.layers[-1]
     qtbot.waitUntil(lambda: ZOOMED_OUT in notice(viewer))
+    qtbot.waitUntil(lambda: (on_screen(result) == 470).all())
     viewer.scene.camera.zoom = 3
     viewer.screenshot(flash=False)
     qtbot.waitUntil(
@@ -260,3 +264,22 @@ def test_a_new_image_is_chosen_with_its_channel_axis(viewer, press, noisy):
     widget.channel_axis.value = ""
     press(widget, widget.apply)
     np.testing.assert_array_equal(viewer.layers[-1].data, scs.denoise(pixels))
+
+
+def test_napari_saves_the_result_and_not_what_is_on_screen(viewer, noisy, tmp_path):
+    result = layers.denoise_layer(viewer, viewer.add_image(da.from_array(noisy)))
+    assert not np.allclose(on_screen(result), scs.denoise(noisy), atol=1)
+    result.save(str(tmp_path / "a.tif"))
+    np.testing.assert_allclose(tifffile.imread(tmp_path / "a.tif"), scs.denoise(noisy), atol=0.02)
+
+
+def test_layers_are_removed_in_the_canvass_own_context(make_napari_viewer, qtbot, noisy):
+    viewer = make_napari_viewer(show=True)
+    viewer.add_image(noisy)
+    widget, canvas, contexts = DenoiseWidget(viewer), viewer.window._qt_viewer.canvas.native, []
+    viewer.layers.events.removed.connect(lambda _: contexts.append(QOpenGLContext.currentContext()))
+    widget.preview.native.click()
+    qtbot.waitUntil(lambda: len(viewer.layers) == 2, timeout=PATIENCE)
+    canvas.doneCurrent()
+    widget.preview.native.click()
+    assert contexts == [canvas.context()]

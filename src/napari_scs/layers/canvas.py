@@ -65,12 +65,18 @@ class Canvas:
         return view is not None and not view.waiting and not self._changed
 
     def start(self) -> None:
-        self._active = True
+        """Begin to paint, also what the viewer has asked for meanwhile."""
+        if not self._active:
+            self._active = True
+            for level, view in list(self._views.items()):
+                self._reader.submit(self._underlay, level, view)
+            self._painter.submit(self._paint)
 
     def stop(self) -> None:
         with self._lock:
             self._active = False
-            self._views.clear()
+            # napari keeps the array of the coarsest level, and never asks for it again.
+            self._views.pop(0, None)
 
     def take_change(self) -> bool:
         view = self._views.get(0)
@@ -95,15 +101,13 @@ class Canvas:
         self._painter.submit(self._paint)
 
     def show(self, level: int, box: Box) -> Array:
-        if not self._active:
-            return np.broadcast_to(np.zeros((), self.job.dtype), box_shape(box))
         with self._lock:
             view = self._views.get(level)
             if view is not None and view.box == box:
                 return view.pixels
             view = _View(box, np.zeros(box_shape(box), self.job.dtype))
             self._views[level] = view if level else self._begin(view)
-        if level or view.waiting:
+        if self._active and (level or view.waiting):
             wait([self._reader.submit(self._underlay, level, view)], _PATIENCE)
             self._painter.submit(self._paint)
         return view.pixels
@@ -120,7 +124,7 @@ class Canvas:
         while self.error is None:
             with self._lock:
                 job, memory, view, focus = self.job, self._tiles, self._views.get(0), self._focus
-                if view is None:
+                if view is None or not self._active:
                     return
                 wanted = [t for t in view.waiting if focus and all(box_shape(overlap(t, focus)))]
                 view.unfinished = len(wanted)
@@ -159,7 +163,7 @@ class Canvas:
                 view.box, [side if a in (*plane, axes.colour) else 1 for a in range(len(ratios))]
             ):
                 current = self._views.get(level)
-                if current is None or current.pixels is not view.pixels:
+                if not self._active or current is None or current.pixels is not view.pixels:
                     return
                 pixels = _resampled(source, piece, ratios)
                 with self._lock:

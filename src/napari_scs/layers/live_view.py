@@ -73,7 +73,7 @@ class _Watcher:
             elif layer.visible and (focus is None or canvas.unfinished):
                 lines.append(f"{layer.name}: {UNFINISHED if focus else ZOOMED_OUT}")
         if (text := "\n".join(lines)) != self._text:
-            from napari_scs.layers.notice import show_notice
+            from napari_scs.layers.window import show_notice
 
             show_notice(viewer, text)
             self._text = text

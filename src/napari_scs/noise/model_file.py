@@ -33,7 +33,8 @@ def read_model(path: str | PathLike[str]) -> NoiseModel:
     try:
         if len(text) > _MOST_BYTES:
             raise ValueError(f"it is larger than {_MOST_BYTES >> 20} MB")
-        content = json.loads(text)
+        # Only the summary is free text, so an editor's code page cannot change a number.
+        content = json.loads(text.decode(json.detect_encoding(text), "replace"))
         if not isinstance(content, dict) or content.get("format") != _FORMAT:
             raise ValueError("it is not a napari-scs noise model")
         if content["version"] != _VERSION:

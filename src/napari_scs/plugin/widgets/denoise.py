@@ -31,7 +31,7 @@ class DenoiseWidget(RestoringPanel):
         super().__init__(
             napari_viewer,
             _METHODS,
-            "Fast takes about a third of the time of balanced, and best over ten times as long.",
+            "Fast takes about a third of the time of balanced, and best ten times as long.",
         )
         self.strength = FloatSlider(
             name="strength",

@@ -9,6 +9,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea
 
 from napari_scs.core.progress import Progress
+from napari_scs.layers.window import guard_removals
 from napari_scs.plugin.widgets.controls import button, group, say, text_line
 from napari_scs.plugin.widgets.worker import Run, Worker
 
@@ -41,6 +42,7 @@ class Panel(Container):  # type: ignore[type-arg]
         super().__init__(labels=False)
         # Layers reached through napari's proxy are not identical to themselves.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_removals(self.viewer)
         self._worker = Worker(self.native)
         self._needed: Sequence[Layer] = ()
         self.status = text_line("status")

@@ -11,7 +11,6 @@ from napari_scs.core.progress import Progress
 from napari_scs.layers.preview import preview_result, removed_by
 from napari_scs.layers.requests import Request, Result
 from napari_scs.noise.model import NoiseModel
-from napari_scs.plugin.widgets.retiring import retire
 from napari_scs.plugin.widgets.worker import Run, Worker
 from napari_scs.tiling.job import Job
 
@@ -67,7 +66,8 @@ class Previewer:
         layer, self.layer, self._result, self._shown = self.layer, None, None, ()
         if self._hidden is not None:
             self._hidden.visible, self._hidden = True, None
-        retire(self._viewer, layer)
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
 
     def _on_planned(self, run: Run) -> None:
         if run.cancelled.is_set():

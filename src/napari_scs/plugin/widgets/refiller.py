@@ -10,7 +10,6 @@ from napari_scs.api.inpaint import reach_of_change
 from napari_scs.core.progress import Progress
 from napari_scs.layers.record import KEY
 from napari_scs.layers.requests import Request, Result
-from napari_scs.plugin.widgets.retiring import retire
 from napari_scs.plugin.widgets.worker import Run, Worker
 
 
@@ -89,7 +88,8 @@ class Refiller:
         self._result, patches = run.result
         assert self._result is not None
         if patches is None:
-            retire(self._viewer, self.layer)
+            if self.layer in layers:
+                layers.remove(self.layer)
             self.layer = self._result.add_to(self._viewer)
             layers.move(layers.index(self.layer), layers.index(self._mask))
             layers.selection.active = self._mask
