@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Canvas:
         """Begin to paint, also what the viewer has asked for meanwhile."""
         if not self._active:
             self._active = True
-            for level, view in list(self._views.items()):
+            for level, view in sorted(self._views.items(), key=itemgetter(0)):
                 self._reader.submit(self._underlay, level, view)
             self._painter.submit(self._paint)
 

@@ -11,6 +11,11 @@ from napari_scs.core.blocks import Array
 LayerData: TypeAlias = tuple[Array, dict[str, Any], str]
 
 
+def _inside(points: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """Return the index of the pixels under those points that lie in an image."""
+    return tuple(points[((points >= 0) & (points < shape)).all(axis=1)].astype(int).T)
+
+
 def _cells(side: int, rng: np.random.Generator) -> Array:
     """Return the photons a pixel of made-up cells with nuclei, fibres and vesicles."""
     y, x = np.mgrid[:side, :side]
@@ -25,8 +30,8 @@ def _cells(side: int, rng: np.random.Generator) -> Array:
         for heading in rng.uniform(0, 2 * np.pi, 26):
             turns = heading + rng.normal(0, 0.04, 200).cumsum()
             path = centre[:, None] + 0.5 * np.cumsum([np.sin(turns), np.cos(turns)], axis=1)
-            np.add.at(marks, tuple(path.astype(int).clip(0, side - 1)), 9)
-        marks[tuple((centre + rng.normal(0, 35, (14, 2))).astype(int).clip(0, side - 1).T)] += 220
+            np.add.at(marks, _inside(path.T, marks.shape), 9)
+        marks[_inside(centre + rng.normal(0, 35, (14, 2)), marks.shape)] += 220
         scene += np.where(reach < 0.35, 20 + 30 * grain, (reach < 1) * (4 + marks))
     return ndimage.gaussian_filter(scene, 1.2).clip(0) + 1
 
@@ -51,7 +56,7 @@ def scratched_photo() -> list[LayerData]:
     for _ in range(9):
         turns = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.02, 220).cumsum()
         path = rng.uniform(0, shape) + np.cumsum([np.sin(turns), np.cos(turns)], axis=1).T
-        lines[tuple(path[((path >= 0) & (path < shape)).all(axis=1)].astype(int).T)] = True
+        lines[_inside(path, lines.shape)] = True
     scratches = ndimage.binary_dilation(lines, iterations=2)
     return [
         (

@@ -37,6 +37,7 @@ def _contrast_limits(coarsest: Any, axes: str) -> tuple[float, float] | None:
     starts = np.maximum(np.subtract(coarsest.shape, sides), 0) // 2 * [a != "C" for a in axes]
     values = np.asarray(coarsest[tuple(map(slice, starts, np.add(starts, sides)))])
     values = values[np.isfinite(values)]
-    if not len(values) or values.min() == values.max() or values.dtype == np.uint8:
+    if not len(values) or values.dtype == np.uint8:
         return None
-    return float(values.min()), float(values.max())
+    low, high = np.quantile(values, (0.001, 0.999)).tolist()
+    return (low, high) if low < high else None

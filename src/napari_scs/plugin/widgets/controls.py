@@ -147,11 +147,10 @@ def group(
 ) -> Container[Any]:
     box: Container[Any] = Container(
         name=name,
+        widgets=list(widgets),
         labels=labels and not row,
         layout="horizontal" if row else "vertical",
     )
-    # Labels are lined up only as widgets are added.
-    box.extend(widgets)
     box.margins = (0, 0, 0, 0)
     return box
 
