@@ -80,3 +80,48 @@ def test_a_noise_model_survives_saving_and_an_editor(encoding, photo, tmp_path):
     model.save(path)
     path.write_text(path.read_text().replace("sigma", "écart", 1), encoding, newline="\r\n")
     assert scs.NoiseModel.load(path) == model
+
+
+ODD_VALUES = [None, True, -1, 0, 1, 3, 33, 2.5, 1e-300, 1e140, 10**30, "", "x", [], {}, [1], [[1]]]
+
+
+def with_one_value_changed(document):
+    """Yield the document with each odd value in each place."""
+    yield from ODD_VALUES
+    if isinstance(document, dict):
+        for key, value in document.items():
+            yield from (document | {key: other} for other in with_one_value_changed(value))
+    elif isinstance(document, list):
+        for at, value in enumerate(document):
+            for other in with_one_value_changed(value):
+                yield [*document[:at], other, *document[at + 1 :]]
+
+
+def loaded_or_none(load, path):
+    try:
+        return load(path)
+    except ValueError as error:
+        if path.name not in str(error):
+            raise
+    return None
+
+
+@pytest.mark.parametrize("name", ["version-1-pca.scsb", "version-1-context.scsb"])
+def test_any_header_gives_a_basis_that_works_or_names_the_file(name, noisy, tmp_path):
+    with zipfile.ZipFile(DATA / name) as old:
+        members = {member: old.read(member) for member in old.namelist()}
+    for header in with_one_value_changed(json.loads(members["basis.json"])):
+        with zipfile.ZipFile(tmp_path / name, "w") as new:
+            for member, content in (members | {"basis.json": json.dumps(header)}).items():
+                new.writestr(member, content)
+        basis = loaded_or_none(scs.load_basis, tmp_path / name)
+        if basis and not header.get("fills_holes"):
+            assert np.isfinite(scs.denoise(noisy[:24, :24], basis=basis, sigma=20)).all(), header
+
+
+def test_any_document_gives_a_noise_model_that_works_or_names_the_file(noisy, tmp_path):
+    for document in with_one_value_changed(json.loads((DATA / "version-1-noise.json").read_text())):
+        (tmp_path / "odd.json").write_text(json.dumps(document))
+        if model := loaded_or_none(scs.NoiseModel.load, tmp_path / "odd.json"):
+            result = scs.denoise(noisy[:24, :24], noise=model, quality="fast")
+            assert np.isfinite(result).all(), document

@@ -50,10 +50,12 @@ def read_model(path: str | PathLike[str]) -> NoiseModel:
         raise ValueError(f"Cannot read the noise model {path}: {reason}.") from error
 
 
-def _numbers(entry: Any, name: str, ndim: int, *, signed: bool = False) -> Array:
+def _numbers(
+    entry: Any, name: str, ndim: int, *, signed: bool = False, most: float = 1e30
+) -> Array:
     values = np.array(entry[name], float)
-    if values.ndim != ndim or not (np.abs(values) < 1e150).all():
-        raise ValueError(f"{name} does not hold the finite numbers it should")
+    if values.ndim != ndim or not (np.abs(values) < most).all():
+        raise ValueError(f"{name} does not hold the numbers it should, each below {most:g}")
     if not signed and (values < 0).any():
         raise ValueError(f"{name} is negative")
     return values
@@ -63,14 +65,16 @@ def _channel(entry: Any) -> ChannelNoise:
     curves, spectra = tuple(map(_curve, entry["curves"])), tuple(map(_spectrum, entry["spectra"]))
     if len(curves) not in (1, 3) or len(spectra) not in (1, 3):
         raise ValueError("a channel needs one or three curves and spectra")
-    points = _numbers(entry, "measured", 2, signed=True).tolist() if entry["measured"] else []
+    points = (
+        _numbers(entry, "measured", 2, signed=True, most=1e60).tolist() if entry["measured"] else []
+    )
     typical = float(_numbers(entry, "typical", 0, signed=True))
     return ChannelNoise(curves, spectra, typical, tuple((x, y) for x, y in points))
 
 
 def _curve(entry: Any) -> VarianceCurve:
     intensities = _numbers(entry, "intensities", 1, signed=True)
-    variances = _numbers(entry, "variances", 1)
+    variances = _numbers(entry, "variances", 1, most=1e60)
     if not len(intensities) == len(variances) > 0 or (np.diff(intensities) <= 0).any():
         raise ValueError("a curve needs rising intensities, each with a variance")
     gain = float(_numbers(entry, "gain", 0))
@@ -81,4 +85,5 @@ def _spectrum(entry: Any) -> Spectrum:
     power = _numbers(entry, "power", 2)
     if power.shape not in ((1, 1), (BINS, BINS)) or not ((power > 1e-12) & (power < 1e12)).all():
         raise ValueError(f"power must hold 1 x 1 or {BINS} x {BINS} positive numbers")
-    return Spectrum.of(power, *(float(_numbers(entry, name, 0)) for name in ("rows", "columns")))
+    stripes = (float(_numbers(entry, name, 0, most=1e12)) for name in ("rows", "columns"))
+    return Spectrum.of(power, *stripes)
