@@ -148,7 +148,8 @@ def test_a_huge_hole_takes_bounded_memory(method):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 12 * ramp.nbytes
-    assert ramp[499, 499] - 5 < filled[mask].min() < filled[mask].max() < ramp[1500, 1500] + 5
+    # Better than the best constant.
+    assert np.abs(filled - ramp)[mask].mean() < np.abs(ramp[mask] - 100).mean()
 
 
 @pytest.mark.parametrize("value", [0, 7.5])
