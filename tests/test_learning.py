@@ -20,19 +20,15 @@ def silent(*_):
     pass
 
 
+def eight_components(patches, rng, *, sequential=False, noise=None):
+    fixed = {"scale": 1, "iterations": 200, "report": silent}
+    return fast_ica(patches, 8, sequential=sequential, noise=noise, rng=rng, **fixed)
+
+
 @pytest.mark.parametrize("sequential", [False, True])
 def test_ica_agrees_with_scikit_learn(sequential, rng):
     patches = rng.laplace(size=(20_000, 8)) @ centred(rng.normal(size=(8, 16)))
-    ours = fast_ica(
-        patches,
-        8,
-        sequential=sequential,
-        scale=1,
-        noise=None,
-        iterations=200,
-        rng=rng,
-        report=silent,
-    )
+    ours = eight_components(patches, rng, sequential=sequential)
     assert ours.converged
     assert worst_match(ours.atoms, FastICA(8, random_state=0).fit(patches).mixing_.T) > 0.995
 
@@ -43,19 +39,7 @@ def test_ica_allows_for_noise(rng):
     patches = rng.laplace(size=(200_000, 8)) @ atoms + rng.normal(size=(200_000, 8)) @ shaping
 
     def match(noise):
-        return worst_match(
-            fast_ica(
-                patches,
-                8,
-                sequential=False,
-                scale=1,
-                noise=noise,
-                iterations=200,
-                rng=rng,
-                report=silent,
-            ).atoms,
-            atoms,
-        )
+        return worst_match(eight_components(patches, rng, noise=noise).atoms, atoms)
 
     assert match(shaping.T @ shaping) > max(match(None), 0.98)
 

@@ -29,7 +29,7 @@ def record_of(job: Job) -> dict[str, Any]:
         "options": {
             name: _plain(_loaded(value) if name == "basis" else value)
             for name, value in options.items()
-            if value is not None and name not in ("noise", "dtype", "progress")
+            if value is not None and name not in ("noise", "dtype")
         },
     }
     if isinstance(job.operation, Denoising):

@@ -83,6 +83,9 @@ def _checked(layer: Any) -> Image:
 
 def _with_roles(layer: Image, options: dict[str, Any]) -> dict[str, Any]:
     """Add the layer's own colour and channel axes, unless the options say otherwise."""
+    # The preview comes here at every change, and need not open the layer's file to be overruled.
+    if "channel_axis" in options:
+        return {"rgb": layer.rgb} | options
     roles, depth = roles_of(layer), options.get("depth_axis")
     if isinstance(depth, int) and depth % len(finest(layer).shape) == roles["channel_axis"]:
         roles["channel_axis"] = None
