@@ -12,7 +12,7 @@ from common import images, psnr, run, timed, with_noise
 from skimage import restoration
 
 import napari_scs as scs
-from napari_scs.core.threads import one_blas_thread, thread_count
+from napari_scs.parallel.threads import one_blas_thread, thread_count
 
 QUALITIES = ("fast", "balanced", "best")
 

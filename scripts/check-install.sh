@@ -17,7 +17,7 @@ from napari.components import ViewerModel
 
 import napari_scs as scs
 from napari_scs import layers
-from napari_scs.core.catalogue import basis_names
+from napari_scs.bases.catalogue import basis_names
 
 npe2.PluginManager.instance().discover()
 viewer = ViewerModel()

@@ -6,10 +6,9 @@ from skimage import data
 from sklearn.decomposition import FastICA
 
 import napari_scs as scs
-from napari_scs.core.basis import centred, flat, unit_rows
+from napari_scs.bases.atoms import centred, flat, unit_rows
 from napari_scs.learning.ica import fast_ica
 from napari_scs.learning.ksvd import k_svd
-from napari_scs.learning.report import LearningWarning
 
 
 def worst_match(found, true):
@@ -111,7 +110,7 @@ def test_context_adapts_to_an_unusual_texture(from_noisy, rng):
 
 def test_the_starting_basis_is_kept_when_learning_does_harm(noisy, monkeypatch):
     monkeypatch.setattr("napari_scs.learning.context.adaptation._RATE", 0.3)
-    with pytest.warns(LearningWarning, match="did not improve"):
+    with pytest.warns(scs.LearningWarning, match="did not improve"):
         basis = scs.learn_basis(noisy, noisy=True, quality="fast", iterations=10)
     np.testing.assert_array_equal(
         scs.denoise(noisy, basis=basis), scs.denoise(noisy, quality="fast")
@@ -136,5 +135,5 @@ def test_trouble_is_said_plainly(clean):
             scs.learn_basis(np.ones((99, 99)), method=method)
     with pytest.raises(ValueError, match="does not take patch_size"):
         scs.learn_basis(clean, patch_size=8)
-    with pytest.warns(LearningWarning, match="did not converge in 2 iterations"):
+    with pytest.warns(scs.LearningWarning, match="did not converge in 2 iterations"):
         scs.learn_basis(clean, method="ica", iterations=2)

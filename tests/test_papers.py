@@ -5,8 +5,8 @@ from scipy import stats
 from sklearn.linear_model import orthogonal_mp
 
 import napari_scs as scs
+from napari_scs.bases.atoms import unit_rows
 from napari_scs.core import densities
-from napari_scs.core.basis import unit_rows
 from napari_scs.core.pursuit import sparse_codes
 from napari_scs.core.statistics import Summary
 from napari_scs.denoising.gsm import pyramid

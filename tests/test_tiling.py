@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 
 import napari_scs as scs
 from napari_scs.api.denoise import plan_denoising
-from napari_scs.core.threads import one_blas_thread, parallel_map
+from napari_scs.parallel.threads import one_blas_thread, parallel_map
 
 
 @pytest.fixture(scope="module")

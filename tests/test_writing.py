@@ -17,7 +17,6 @@ from PIL import Image, ImageCms
 import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
-from napari_scs.noise.model_file import read_model
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -126,7 +125,7 @@ def test_an_output_says_how_it_was_made(name, photo, tmp_path):
     assert (back.record["operation"], back.record["options"]["strength"]) == ("denoising", 0.7)
     assert back.record["version"][0].isdigit()
     (tmp_path / "noise.json").write_text(json.dumps(back.record["noise"]))
-    assert read_model(tmp_path / "noise.json") == noise
+    assert scs.NoiseModel.load(tmp_path / "noise.json") == noise
     if name != "a.zarr":
         with Image.open(tmp_path / name) as picture:
             assert picture.info["icc_profile"] == back.colour_profile == profile

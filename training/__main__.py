@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_scs.core.catalogue import SHIPPED_FOLDER
-from napari_scs.core.files import atomic_path
-from napari_scs.core.threads import serial
+from napari_scs.atomic import atomic_path
+from napari_scs.bases.catalogue import SHIPPED_FOLDER
+from napari_scs.parallel.threads import serial
 from training import context, dictionaries
 from training.batches import Scenes
 

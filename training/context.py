@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_scs.core.basis import Basis, from_cascade
+from napari_scs.atomic import atomic_path
+from napari_scs.bases.basis import Basis, from_cascade
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.cascade import Cascade, PassLayout
-from napari_scs.core.catalogue import shipped
-from napari_scs.core.files import atomic_path
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
 from training.batches import WINDOW, Scenes
 from training.holes import Holes

@@ -3,14 +3,16 @@ from .api.impulses import find_impulses
 from .api.inpaint import inpaint
 from .api.learn import learn_basis
 from .api.noise import estimate_noise
-from .core.basis import Basis
-from .core.catalogue import load_basis
-from .core.progress import Cancelled
+from .bases.basis import Basis
+from .bases.catalogue import load_basis
+from .learning.report import LearningWarning
 from .noise.model import NoiseModel
+from .parallel.progress import Cancelled
 
 __all__ = [
     "Basis",
     "Cancelled",
+    "LearningWarning",
     "NoiseModel",
     "denoise",
     "estimate_noise",

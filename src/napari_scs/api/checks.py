@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_scs.core.basis import Basis
-from napari_scs.core.catalogue import load_basis
-from napari_scs.core.progress import Progress
+from napari_scs.bases.basis import Basis
+from napari_scs.bases.catalogue import load_basis
+from napari_scs.parallel.progress import Progress
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job
 from napari_scs.tiling.masks import AlignedMask

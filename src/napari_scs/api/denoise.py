@@ -1,6 +1,5 @@
 """Denoising."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,15 +17,15 @@ from napari_scs.api.checks import (
     with_defaults,
 )
 from napari_scs.api.noise import channel_sample, estimate_noise, given_noise
-from napari_scs.core.blocks import Array, Floats, Position, store
-from napari_scs.core.progress import Progress, waiting
+from napari_scs.core.blocks import Floats
 from napari_scs.core.statistics import typical_intensity
-from napari_scs.core.threads import one_blas_thread
 from napari_scs.denoising.methods import METHODS, QUALITIES, Method
+from napari_scs.denoising.operation import Denoising
 from napari_scs.denoising.plan import ChannelPlan
 from napari_scs.noise.model import NoiseModel, amount
 from napari_scs.noise.stabiliser import Stabiliser, to_components
-from napari_scs.tiling.axes import Axes, Box, within
+from napari_scs.parallel.progress import Progress, waiting
+from napari_scs.parallel.threads import one_blas_thread
 from napari_scs.tiling.job import Job, JobResult
 from napari_scs.tiling.sampling import read_sample, sample_boxes
 
@@ -143,30 +142,6 @@ def plan_denoising(image: Any, **options: Any) -> Job:
 
         source = JobResult(plan_filling(source, axes, missing, chosen.quality))
     return Job(source, axes, Denoising(axes, tuple(plans), model), dtype, options)
-
-
-@dataclass(frozen=True, eq=False)
-class Denoising:
-    axes: Axes
-    # By channel; None where there is nothing to remove.
-    plans: tuple[ChannelPlan | None, ...]
-    noise: NoiseModel
-
-    @property
-    def halo(self) -> Position:
-        return next((plan.halo for plan in self.plans if plan), (0, 0, 0))
-
-    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
-        axes, inside = self.axes, within(wanted, held)
-        if plan := self.plans[axes.channel_of(wanted)]:
-            store(
-                plan(axes.block(window), axes.origin(held), axes.region(inside)), axes.block(result)
-            )
-        else:
-            block = axes.block(window[inside])
-            store(np.where(np.isinf(block), np.nan, block), axes.block(result))
-        if axes.colour is not None:
-            store(window[inside][..., 3:], result[..., 3:])
 
 
 def noise_of(job: Job) -> NoiseModel:

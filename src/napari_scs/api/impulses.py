@@ -1,19 +1,17 @@
 """Finding impulses."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from napari_scs.api.checks import checked_image, checked_mask, deliver
 from napari_scs.api.noise import channel_sample
-from napari_scs.core.blocks import Array, Position, crop
-from napari_scs.core.progress import Progress, waiting
-from napari_scs.noise.curve import VarianceCurve
+from napari_scs.core.blocks import Array
+from napari_scs.denoising.impulses import FindingImpulses, ImpulseLimits
 from napari_scs.noise.estimation import estimate_channel
-from napari_scs.noise.impulses import REACH, Extremes, outliers, salt_and_pepper
-from napari_scs.tiling.axes import Axes, Box, within
+from napari_scs.noise.impulses import Extremes, salt_and_pepper
+from napari_scs.parallel.progress import Progress, waiting
+from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job, JobResult
 from napari_scs.tiling.masks import EitherMask
 from napari_scs.tiling.sources import Source
@@ -69,41 +67,10 @@ def plan_impulses(source: Source, axes: Axes, progress: Progress | None) -> Job:
         curves = estimate_channel(sample).for_components(axes.components)[0]
         # Rounding is noise too, and keeps the steps of a clean image from counting.
         least = 1.0 if source.dtype.kind in "iu" else 1e-3 * max(map(_extent, planes))
-        channels.append(_Channel(extremes, curves, least))
-    return Job(source, axes, _Finding(axes, tuple(channels)), np.dtype(bool))
+        channels.append(ImpulseLimits(extremes, curves, least))
+    return Job(source, axes, FindingImpulses(axes, tuple(channels)), np.dtype(bool))
 
 
 def _extent(plane: Array) -> float:
     values = plane[np.isfinite(plane)]
     return float(np.ptp(np.quantile(values, (0.01, 0.99)))) if len(values) else 0.0
-
-
-@dataclass(frozen=True)
-class _Channel:
-    extremes: Extremes
-    curves: tuple[VarianceCurve, ...]
-    least_deviation: float
-
-
-@dataclass(frozen=True)
-class _Finding:
-    axes: Axes
-    channels: tuple[_Channel, ...]
-
-    @property
-    def halo(self) -> Position:
-        return 0, REACH, REACH
-
-    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
-        own, block = self.channels[self.axes.channel_of(wanted)], self.axes.block(window)
-        found = np.empty(block.shape, bool)
-        for at in np.ndindex(block.shape[:2]):
-            plane, curve = block[at].astype(float), own.curves[at[1]]
-            # The brighter of the pixel and its surroundings: photon counts have a long upper tail.
-            level = np.maximum(plane, ndimage.median_filter(plane, 3)) if curve.gain else plane
-            deviations = np.maximum(
-                np.sqrt(curve(np.where(np.isfinite(level), level, 0))), own.least_deviation
-            )
-            found[at] = salt_and_pepper(plane, own.extremes) | outliers(plane, deviations)
-        result[...] = False
-        self.axes.block(result)[:] = crop(found, self.axes.region(within(wanted, held)))

@@ -17,16 +17,16 @@ from napari_scs.api.checks import (
     with_defaults,
 )
 from napari_scs.api.noise import estimate_noise
-from napari_scs.core.basis import Basis
+from napari_scs.bases.basis import Basis
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import working_dtype
-from napari_scs.core.catalogue import shipped
-from napari_scs.core.progress import Progress, waiting
-from napari_scs.core.threads import parallel_map
 from napari_scs.denoising.methods import QUALITIES
 from napari_scs.inpainting.cells import CELL, CELL_PLANES, Solver
 from napari_scs.inpainting.iterated import Iterated
 from napari_scs.inpainting.operation import Inpainting
 from napari_scs.inpainting.pursuit import PatchPursuit
+from napari_scs.parallel.progress import Progress, waiting
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, full_box, placed
 from napari_scs.tiling.job import Job, tiles
 from napari_scs.tiling.masks import GrownMask, MissingPixels, any_true, bounds

@@ -16,18 +16,20 @@ from napari_scs.api.checks import (
     whole_number,
 )
 from napari_scs.api.noise import estimate_noise, given_noise
-from napari_scs.core.basis import MOST_ATOMS, PATCH_SIZES, Basis, from_cascade, squared
+from napari_scs.bases.atoms import MOST_ATOMS, PATCH_SIZES, squared
+from napari_scs.bases.basis import Basis, from_cascade
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Array
-from napari_scs.core.catalogue import shipped
-from napari_scs.core.progress import Progress, waiting
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.methods import QUALITIES
 from napari_scs.learning.context.adaptation import adapt
 from napari_scs.learning.dictionary import Settings, draw_patches, learn_dictionary, with_statistics
 from napari_scs.learning.patches import Training
 from napari_scs.learning.report import LearningWarning, Report
-from napari_scs.noise.model import ChannelNoise, NoiseModel, amount
+from napari_scs.noise.channel import ChannelNoise
+from napari_scs.noise.model import NoiseModel, amount
 from napari_scs.noise.stabiliser import Stabiliser, to_components
+from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
 
 METHODS = ("context", "ica", "ksvd", "pca")

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from napari_scs.api.checks import BasisLike, checked_basis, checked_image, checked_mask, choice
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Array
-from napari_scs.core.catalogue import shipped
-from napari_scs.core.progress import Progress, part_of
-from napari_scs.noise.model import ChannelNoise, NoiseModel
+from napari_scs.noise.channel import ChannelNoise
+from napari_scs.noise.model import NoiseModel
+from napari_scs.parallel.progress import Progress, part_of
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
 from napari_scs.tiling.sources import Source

@@ -15,13 +15,13 @@ from napari_scs.api.denoise import denoise, noise_of, plan_denoising
 from napari_scs.api.impulses import with_impulses
 from napari_scs.api.inpaint import inpaint, plan_inpainting, warn_if_nothing_to_fill
 from napari_scs.api.noise import estimate_noise
+from napari_scs.atomic import check_folder
 from napari_scs.cli.inputs import images_in, is_batch, open_image, open_mask
-from napari_scs.core.files import check_folder
-from napari_scs.core.progress import Progress
-from napari_scs.core.threads import serial, thread_count
 from napari_scs.io.files import PICTURES, check_output, write_image
 from napari_scs.io.zarr_output import unfinished_path
 from napari_scs.noise.model import NoiseModel
+from napari_scs.parallel.progress import Progress
+from napari_scs.parallel.threads import serial, thread_count
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import as_dask
 

@@ -1,1 +1,1 @@
-"""What every method shares: blocks, patches, bases, densities and threads."""
+"""What every method shares: blocks, patches, transforms and shrinkage."""

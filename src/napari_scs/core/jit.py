@@ -21,7 +21,7 @@ def kernel(function: Function) -> Function:
     """Compile a serial loop that releases the GIL.
 
     numba's own ``parallel=True`` aborts the process when two threads call it under the workqueue
-    threading layer, so threads come from `napari_scs.core.threads` instead.
+    threading layer, so threads come from `napari_scs.parallel.threads` instead.
     """
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:

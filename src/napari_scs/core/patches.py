@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.jit import kernel
-from napari_scs.core.threads import side_by_side, thread_count
+from napari_scs.parallel.threads import side_by_side, thread_count
 
 _STRIP_VALUES = 1 << 16
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from napari_scs.core.basis import Basis
+from napari_scs.bases.basis import Basis
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Denoiser, Floats
 from napari_scs.core.cascade import Cascade
-from napari_scs.core.catalogue import shipped
 from napari_scs.denoising.context.denoiser import ContextDenoiser
 from napari_scs.denoising.context.views import Views
 from napari_scs.denoising.depth import AcrossDepth, DepthWindows

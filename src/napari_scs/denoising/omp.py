@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_scs.core.basis import Basis, centred, flat, unit_rows
+from napari_scs.bases.atoms import centred, flat, unit_rows
+from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Autocovariance, Floats
 from napari_scs.core.covariance import patch_covariance
 from napari_scs.core.pursuit import sparse_codes

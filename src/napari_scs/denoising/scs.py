@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_scs.core.basis import Basis, centred, flat
+from napari_scs.bases.atoms import centred, flat
+from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array, Autocovariance, Floats
 from napari_scs.core.covariance import component_levels, patch_covariance
 from napari_scs.core.densities import FITTERS, summarise

@@ -13,8 +13,8 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Mask, Region, crop
 from napari_scs.core.pyramid import double
-from napari_scs.core.threads import parallel_map
 from napari_scs.inpainting.first_fill import deeper_than, smooth_fill
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import box_shape, full_box, overlap, placed, within
 from napari_scs.tiling.job import tiles, tiles_touching
 from napari_scs.tiling.masks import bounds

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.noise.model import ChannelNoise
+from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.stabiliser import to_colours
 
 

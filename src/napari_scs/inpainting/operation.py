@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop, store, working_dtype
-from napari_scs.core.threads import parallel_map
 from napari_scs.inpainting.cells import DEPTH_MARGIN, Level, Solver, widest_margin
 from napari_scs.inpainting.grain import grain
 from napari_scs.noise.model import NoiseModel
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, overlap, within
 from napari_scs.tiling.memory import Memory
 from napari_scs.tiling.sources import Source, read

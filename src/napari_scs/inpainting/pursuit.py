@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from napari_scs.core.basis import Basis, centred, flat
+from napari_scs.bases.atoms import centred, flat
+from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Floats, Mask
 from napari_scs.core.jit import decay, kernel
 from napari_scs.core.patches import PatchGrid, map_patches

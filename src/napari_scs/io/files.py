@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_scs.core.files import atomic_path, check_folder
-from napari_scs.core.progress import Progress, counter
+from napari_scs.atomic import atomic_path, check_folder
 from napari_scs.io.ome_zarr import is_zarr, read_zarr
 from napari_scs.io.pictures import check_fits, read_picture, write_picture
 from napari_scs.io.record import record_of
@@ -18,6 +17,7 @@ from napari_scs.io.stored import StoredImage
 from napari_scs.io.tiff import read_tiff
 from napari_scs.io.tiff_output import create_tiff
 from napari_scs.io.zarr_output import write_zarr
+from napari_scs.parallel.progress import Progress, counter
 from napari_scs.tiling.lazy import job_behind
 from napari_scs.tiling.sources import current_client
 from napari_scs.tiling.storing import store_boxes

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_scs.api.denoise import Denoising
-from napari_scs.core.basis import Basis
-from napari_scs.core.catalogue import basis_names, load_basis
-from napari_scs.noise.model_file import as_document
+from napari_scs.bases.basis import Basis
+from napari_scs.bases.catalogue import basis_names, load_basis
+from napari_scs.denoising.operation import Denoising
+from napari_scs.noise.model import as_document
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job
 from napari_scs.tiling.sampling import sample_boxes

@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.threads import parallel_map, thread_count
+from napari_scs.parallel.threads import parallel_map, thread_count
 from napari_scs.tiling.axes import Box, box_shape, overlap, within
 from napari_scs.tiling.job import Job, tiles, tiles_touching
 from napari_scs.tiling.memory import Memory

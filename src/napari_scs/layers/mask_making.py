@@ -9,9 +9,9 @@ import zarr
 from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_scs.api.impulses import with_impulses
-from napari_scs.core.progress import Progress, waiting
-from napari_scs.core.threads import parallel_map
 from napari_scs.layers.geometry import finest, grid_shape, placement
+from napari_scs.parallel.progress import Progress, waiting
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.sources import read

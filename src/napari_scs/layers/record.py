@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_scs.core.basis import Basis
+from napari_scs.bases.basis import Basis
 from napari_scs.noise.model import NoiseModel
 from napari_scs.noise.spectrum import Spectrum
 

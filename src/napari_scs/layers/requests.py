@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from napari_scs.api.denoise import Denoising
 from napari_scs.api.inpaint import NOTHING_TO_FILL, filled_pixels, has_nothing_to_fill
-from napari_scs.core.progress import Progress
+from napari_scs.denoising.operation import Denoising
 from napari_scs.layers.canvas import Canvas
 from napari_scs.layers.geometry import look, placement
 from napari_scs.layers.lazy_data import every_nth, level_steps, live_levels
 from napari_scs.layers.live_view import keep_live
 from napari_scs.layers.meaning import file_of
 from napari_scs.layers.record import KEY
-from napari_scs.noise.model_file import as_document
+from napari_scs.noise.model import as_document
+from napari_scs.parallel.progress import Progress
 from napari_scs.tiling.job import Job
 from napari_scs.tiling.lazy import as_dask
 

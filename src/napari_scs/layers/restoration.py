@@ -12,13 +12,13 @@ from napari_scs.api.denoise import plan_denoising
 from napari_scs.api.impulses import with_impulses
 from napari_scs.api.inpaint import plan_inpainting
 from napari_scs.api.noise import estimate_noise
-from napari_scs.core.basis import Basis
-from napari_scs.core.progress import Progress, waiting
+from napari_scs.bases.basis import Basis
 from napari_scs.layers.geometry import finest
 from napari_scs.layers.masks import layer_mask
 from napari_scs.layers.meaning import roles_of
 from napari_scs.layers.record import KEY, record
 from napari_scs.layers.requests import Request
+from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.tiling.job import Job
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from napari_scs.core.progress import Progress
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.io.ome_zarr import read_zarr
 from napari_scs.io.zarr_output import file_order
@@ -16,6 +15,7 @@ from napari_scs.layers.geometry import finest, look, placement
 from napari_scs.layers.live_view import canvas_of
 from napari_scs.layers.meaning import completed, file_of, labelled
 from napari_scs.layers.record import for_file
+from napari_scs.parallel.progress import Progress
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import wrapped
 

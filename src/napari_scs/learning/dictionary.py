@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_scs.core.basis import Basis, centred, flat, from_atoms, squared
+from napari_scs.bases.atoms import centred, flat, squared
+from napari_scs.bases.basis import Basis, from_atoms
 from napari_scs.core.blocks import Array
 from napari_scs.core.covariance import component_levels, patch_covariance
 from napari_scs.denoising.scs import code_statistics

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from napari_scs.core.basis import unit_rows
+from napari_scs.bases.atoms import unit_rows
 from napari_scs.core.blocks import Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.pursuit import sparse_codes
-from napari_scs.core.threads import parallel_map
 from napari_scs.learning.report import Report
+from napari_scs.parallel.threads import parallel_map
 
 _BATCH = 1024
 _TWINS = 0.99

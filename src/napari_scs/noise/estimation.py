@@ -8,13 +8,13 @@ from scipy import ndimage
 from napari_scs.core.blocks import Array
 from napari_scs.core.gaps import flat_areas
 from napari_scs.core.statistics import typical_intensity
-from napari_scs.core.threads import one_blas_thread
 from napari_scs.noise import fit_curve
+from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.fit_spectrum import Component, fit_spectrum, measure_spectrum
-from napari_scs.noise.model import ChannelNoise
 from napari_scs.noise.spectrum import BINS, Spectrum
 from napari_scs.noise.stabiliser import Stabiliser, to_components
+from napari_scs.parallel.threads import one_blas_thread
 
 _FLAT_SIDE = 7
 # Colours share a curve unless their variances differ by more than this factor: different curves

@@ -8,26 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from napari_scs.atomic import atomic_path
 from napari_scs.core.blocks import Array
-from napari_scs.core.files import atomic_path
+from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.model import ChannelNoise, NoiseModel
 from napari_scs.noise.spectrum import BINS, Spectrum
 
 _FORMAT, _VERSION = "napari-scs noise model", 1
 _MOST_BYTES = 1 << 25
 
 
-def as_document(model: NoiseModel) -> dict[str, Any]:
-    return {"format": _FORMAT, "version": _VERSION, "summary": str(model), **asdict(model)}
+def document(channels: tuple[ChannelNoise, ...], summary: str) -> dict[str, Any]:
+    entries = tuple(map(asdict, channels))
+    return {"format": _FORMAT, "version": _VERSION, "summary": summary, "channels": entries}
 
 
-def write_model(model: NoiseModel, path: str | PathLike[str]) -> None:
+def write_document(content: dict[str, Any], path: str | PathLike[str]) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps(as_document(model), indent=1), encoding="utf-8")
+        scratch.write_text(json.dumps(content, indent=1), encoding="utf-8")
 
 
-def read_model(path: str | PathLike[str]) -> NoiseModel:
+def read_channels(path: str | PathLike[str]) -> tuple[ChannelNoise, ...]:
     with Path(path).open("rb") as file:
         text = file.read(_MOST_BYTES + 1)
     try:
@@ -44,7 +45,7 @@ def read_model(path: str | PathLike[str]) -> NoiseModel:
             )
         if not content["channels"]:
             raise ValueError("it has no channels")
-        return NoiseModel(tuple(map(_channel, content["channels"])))
+        return tuple(map(_channel, content["channels"]))
     except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(f"Cannot read the noise model {path}: {reason}.") from error

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_scs.core.basis import Basis, centred, flat, unit_rows
+from napari_scs.bases.atoms import centred, flat, unit_rows
+from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.core.patches import windows
 from napari_scs.core.statistics import MOMENTS, typical_intensity
+from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.model import ChannelNoise
 
 
 def from_sparsest_components(sample: Sequence[Array], basis: Basis) -> ChannelNoise:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from napari_scs.core.basis_file import SUFFIX, read_basis
+from napari_scs.bases.archive import SUFFIX
+from napari_scs.bases.basis import read_basis
 from napari_scs.plugin.library import library, mosaic
 
 MOSAIC_KEY = "napari_scs_basis"

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from psygnal import Signal
 
-from napari_scs.core.basis import Basis
+from napari_scs.bases.basis import Basis
+from napari_scs.bases.catalogue import basis_names
 from napari_scs.core.blocks import Array
-from napari_scs.core.catalogue import basis_names
 
 
 class Library:

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position
-from napari_scs.core.progress import Progress
-from napari_scs.core.threads import parallel_map
+from napari_scs.parallel.progress import Progress
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, box_shape, full_box, within
 from napari_scs.tiling.sources import ComputedArray, Source, read
 

@@ -13,7 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.threads import serial
+from napari_scs.parallel.threads import serial
 from napari_scs.tiling.axes import Axes, Box, box_shape, overlap, within
 from napari_scs.tiling.job import TILE, Job, JobResult, run_tile
 from napari_scs.tiling.sources import Source, chunk_shape, is_dask

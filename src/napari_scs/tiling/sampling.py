@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from napari_scs.core.blocks import Array, working_dtype
-from napari_scs.core.progress import Progress
-from napari_scs.core.threads import parallel_map
+from napari_scs.parallel.progress import Progress
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, box_shape, placed
 from napari_scs.tiling.job import tiles
 from napari_scs.tiling.masks import bounds

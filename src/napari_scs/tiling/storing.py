@@ -14,7 +14,7 @@ from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.threads import parallel_map, thread_count
+from napari_scs.parallel.threads import parallel_map, thread_count
 from napari_scs.tiling.axes import Box, box_shape
 from napari_scs.tiling.sources import Source, current_client, is_dask, read
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_scs.core.basis import centred
+from napari_scs.bases.atoms import centred
 from napari_scs.core.blocks import Autocovariance, Floats
 from napari_scs.core.cascade import PassLayout, Weights
 from napari_scs.core.covariance import component_levels, patch_covariance

@@ -8,10 +8,10 @@ from scipy import fft
 
 from napari_scs.core.blocks import Array, Autocovariance, Floats, Position, Region, crop
 from napari_scs.core.gaps import fill_gaps, flat_areas
-from napari_scs.core.threads import parallel_map
 from napari_scs.denoising.gsm import pyramid
 from napari_scs.denoising.gsm.estimator import NEIGHBOURS, BandModel, scatter
 from napari_scs.denoising.gsm.pyramid import ORIENTATIONS, PERIOD, SCALES
+from napari_scs.parallel.threads import parallel_map
 
 # The filters never quite end. This is where their effect has become invisible.
 _HALO = 160

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from napari_scs.core.blocks import Array, Floats
-from napari_scs.core.threads import parallel_map
+from napari_scs.parallel.threads import parallel_map
 
 ORIENTATIONS, SCALES = 8, 5
 # Sides must be multiples of this, to stay even down to the coarsest bands.

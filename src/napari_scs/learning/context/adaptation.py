@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_scs.core.basis import flat, from_cascade
+from napari_scs.bases.atoms import flat
+from napari_scs.bases.basis import from_cascade
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.cascade import Cascade
-from napari_scs.core.threads import one_blas_thread
 from napari_scs.learning.context.trainer import Trainer, annealed, estimated_error
 from napari_scs.learning.patches import PatchPool, Training
 from napari_scs.learning.report import Report
 from napari_scs.noise.spectrum import Spectrum
+from napari_scs.parallel.threads import one_blas_thread
 
 _SIDE, _SMALL_SIDE = 48, 24
 _CROPS, _RATE = 4, 1.3e-3

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from napari_scs.core.basis import centred
+from napari_scs.bases.atoms import centred
 from napari_scs.core.blocks import Autocovariance, Floats, Mask
 from napari_scs.core.cascade import Cascade, PassLayout, Weights
 from napari_scs.core.patches import PatchGrid, extract, overlap_add

@@ -5,7 +5,7 @@ from magicgui.widgets import Label, SpinBox
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 
-from napari_scs.core.basis import Basis
+from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.plugin.library import mosaic
 from napari_scs.plugin.widgets import controls

@@ -6,8 +6,8 @@ from typing import Any
 from magicgui.widgets import CheckBox, LineEdit, Select, SpinBox
 from qtpy.QtWidgets import QFileDialog
 
-from napari_scs.core.basis import Basis
-from napari_scs.core.basis_file import SUFFIX, read_basis
+from napari_scs.bases.archive import SUFFIX
+from napari_scs.bases.basis import Basis, read_basis
 from napari_scs.core.blocks import Array
 from napari_scs.layers.record import record
 from napari_scs.layers.restoration import learning_request

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
 from napari_scs.api.learn import OWN_OPTIONS, USUAL_ITERATIONS, USUAL_PATCH_SIZE, USUAL_PATCHES
-from napari_scs.core.basis import MOST_ATOMS, PATCH_SIZES
+from napari_scs.bases.atoms import MOST_ATOMS, PATCH_SIZES
 from napari_scs.plugin.widgets import controls
 
 

@@ -8,8 +8,8 @@ from napari.layers import Layer
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea
 
-from napari_scs.core.progress import Progress
 from napari_scs.layers.window import guard_removals
+from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.widgets.controls import button, group, say, text_line
 from napari_scs.plugin.widgets.worker import Run, Worker
 

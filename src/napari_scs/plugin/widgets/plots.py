@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from magicgui.widgets import Container
 
-from napari_scs.core.basis import Basis
+from napari_scs.bases.basis import Basis
 from napari_scs.core.densities import FITTERS
 from napari_scs.core.statistics import QUANTILE_LEVELS, Summary
 from napari_scs.noise.model import NoiseModel

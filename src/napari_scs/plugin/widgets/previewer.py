@@ -7,10 +7,10 @@ from napari.layers import Image
 from qtpy.QtCore import QObject
 
 from napari_scs.api.denoise import noise_of
-from napari_scs.core.progress import Progress
 from napari_scs.layers.preview import preview_result, removed_by
 from napari_scs.layers.requests import Request, Result
 from napari_scs.noise.model import NoiseModel
+from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.widgets.worker import Run, Worker
 from napari_scs.tiling.job import Job
 

@@ -7,9 +7,9 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject, QTimer
 
 from napari_scs.api.inpaint import reach_of_change
-from napari_scs.core.progress import Progress
 from napari_scs.layers.record import KEY
 from napari_scs.layers.requests import Request, Result
+from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.widgets.worker import Run, Worker
 
 

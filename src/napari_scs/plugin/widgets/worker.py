@@ -7,7 +7,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-from napari_scs.core.progress import Cancelled, Progress
+from napari_scs.parallel.progress import Cancelled, Progress
 
 _POLL_MS = 10
 

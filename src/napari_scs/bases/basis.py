@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from napari_scs.bases.archive import Archive, open_archive, whole_number, write_archive
+from napari_scs.bases.atoms import MOST_ATOMS, PATCH_SIZES, centred, flat, squared, unit_rows
+from napari_scs.bases.cascade_file import cascade_arrays, cascade_header, read_cascade
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.cascade import Cascade
-from napari_scs.core.statistics import MOMENTS
+from napari_scs.core.statistics import MOMENTS, SUMMARY_LENGTH
 
-PATCH_SIZES = range(2, 33)
-MOST_ATOMS = 4096
+_METHODS = ("context", "ica", "ksvd", "pca", "dct", "wavelet")
+_STATISTICS = ("statistics", "normalised_statistics")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,9 +93,19 @@ class Basis:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a ``.scsb`` file. A file already there is replaced only by a complete one."""
-        from napari_scs.core.basis_file import write_basis
-
-        write_basis(self, path)
+        header = {
+            "name": self.name,
+            "method": self.method,
+            "patch_size": self.patch_size,
+            "n_atoms": self.n_atoms,
+            "info": dict(self.info),
+        }
+        arrays = {"atoms": self.atoms, "filters": self.filters}
+        arrays |= {name: rows for name in _STATISTICS if (rows := getattr(self, name)) is not None}
+        if self.cascade:
+            header |= cascade_header(self.cascade)
+            arrays |= cascade_arrays(self.cascade)
+        write_archive(path, header, arrays)
 
     def __repr__(self) -> str:
         size = self.patch_size
@@ -100,23 +113,28 @@ class Basis:
         return f"<Basis {name}: {self.method}, {self.n_atoms} atoms of {size} x {size}>"
 
 
-def flat(squares: Array) -> Array:
-    """Return atoms or filters with one a row."""
-    return squares.reshape(len(squares), -1)
+def read_basis(path: str | PathLike[str]) -> Basis:
+    with open_archive(path) as archive:
+        header = archive.header
+        name, method, info = header["name"], header["method"], header["info"]
+        if not isinstance(name, str) or not isinstance(info, dict) or method not in _METHODS:
+            raise ValueError("its name, method or info is not valid")
+        size = whole_number(header, "patch_size", PATCH_SIZES)
+        count = whole_number(header, "n_atoms", range(1, MOST_ATOMS + 1))
+        atoms, filters = (archive.array(part, (count, size, size)) for part in ("atoms", "filters"))
+        plain, normalised = (_read_statistics(archive, part, count) for part in _STATISTICS)
+        cascade = read_cascade(archive) if method == "context" else None
+    file = Path(path).resolve()
+    return Basis(name, method, atoms, filters, plain, normalised, cascade, info, file)
 
 
-def squared(rows: Array) -> Floats:
-    """Undo `flat`."""
-    size = round(rows.shape[1] ** 0.5)
-    return np.ascontiguousarray(rows, np.float32).reshape(len(rows), size, size)
-
-
-def centred(rows: Array) -> Array:
-    return rows - rows.mean(axis=1, keepdims=True)
-
-
-def unit_rows(rows: Array) -> Array:
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)
+def _read_statistics(archive: Archive, name: str, count: int) -> Floats | None:
+    if not archive.has_array(name):
+        return None
+    rows = archive.array(name, (count, SUMMARY_LENGTH))
+    if (rows[:, [MOMENTS.index("deviation"), MOMENTS.index("mean_absolute")]] <= 0).any():
+        raise ValueError(f"{name} has a component without spread")
+    return rows
 
 
 def from_atoms(name: str, method: str, atoms: Array) -> Basis:

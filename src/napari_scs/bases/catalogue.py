@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_scs.core.basis import PATCH_SIZES, Basis, from_atoms
-from napari_scs.core.basis_file import SUFFIX, read_basis
+from napari_scs.bases.archive import SUFFIX
+from napari_scs.bases.atoms import PATCH_SIZES
+from napari_scs.bases.basis import Basis, from_atoms, read_basis
 from napari_scs.core.blocks import Array
 from napari_scs.core.transforms import dct_matrix
 
-SHIPPED_FOLDER = Path(__file__).parent.parent / "bases"
+SHIPPED_FOLDER = Path(__file__).parent
 FIXED = ("dct", "wavelet")
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from napari_scs.core.progress import Cancelled, Progress
+from napari_scs.parallel.progress import Cancelled, Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -1,0 +1,1 @@
+"""Bases, their file format, and the ones that ship with the package."""

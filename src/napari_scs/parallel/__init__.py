@@ -1,0 +1,1 @@
+"""Sharing work among threads, reporting its progress and cancelling it."""
