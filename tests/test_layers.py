@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 import napari_scs as scs
 from napari_scs import layers
 from napari_scs.io import StoredImage, read_image, write_image
-from napari_scs.layers.masks import layer_mask
+from napari_scs.layers.masks import Marking, layer_mask
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def viewer():
 
 
 def mask_of(viewer, image, layer, **options):
-    return np.asarray(layer_mask(viewer, image, layer, **options))
+    return np.asarray(layer_mask(viewer, image, layer, Marking(**options)))
 
 
 def test_a_result_overlays_its_source_and_can_be_made_again(viewer, noisy):

@@ -13,8 +13,9 @@ from skimage import data
 from threadpoolctl import threadpool_info
 
 import napari_scs as scs
-from napari_scs.api.denoise import plan_denoising
 from napari_scs.parallel.threads import one_blas_thread, parallel_map
+from napari_scs.planning.denoising import plan_denoising
+from napari_scs.settings.denoising import DenoiseSettings
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +39,7 @@ def large():
     ],
 )
 def test_tiles_give_the_untiled_result(options, tolerance, large):
-    job = plan_denoising(large, **options)
+    job = plan_denoising(large, DenoiseSettings(**options)).job
     everything = (slice(0, 700), slice(0, 1150))
     untiled = np.empty_like(large)
     job.operation(large, everything, everything, untiled)
@@ -56,7 +57,10 @@ def test_tiles_give_the_untiled_result(options, tolerance, large):
 
 def test_a_halo_deeper_than_the_chunks(rng):
     stack = rng.normal(size=(37, 64, 64)).astype("f4")
-    job, untiled = plan_denoising(stack, sigma=1, depth_axis=0), np.empty_like(stack)
+    job, untiled = (
+        plan_denoising(stack, DenoiseSettings(sigma=1, depth_axis=0)).job,
+        np.empty_like(stack),
+    )
     everything = tuple(slice(0, length) for length in stack.shape)
     job.operation(stack, everything, everything, untiled)
     lazy = scs.denoise(da.from_array(stack, (1, 17, 64)), sigma=1, depth_axis=0)

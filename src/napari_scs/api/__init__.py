@@ -1,1 +1,1 @@
-"""The public functions. Each checks its input once, makes a plan, and runs it in tiles."""
+"""The public functions, which `napari_scs` exports. Each builds settings, plans and runs."""

@@ -46,6 +46,14 @@ def load_basis(path_or_name: str | PathLike[str], *, patch_size: int | None = No
     return read_basis(path_or_name)
 
 
+def checked_basis(basis: Basis | str | PathLike[str] | None) -> Basis | None:
+    if basis is None or isinstance(basis, Basis):
+        return basis
+    if not isinstance(basis, str | PathLike):
+        raise TypeError(f"basis must be a Basis, a name or a path, not {type(basis).__name__}.")
+    return load_basis(basis)
+
+
 @cache
 def shipped(name: str) -> Basis:
     return read_basis(SHIPPED_FOLDER / f"{name}{SUFFIX}")

@@ -1,10 +1,36 @@
 """The command line's options. One that is not given is left to the library's default."""
 
 import argparse
+from collections.abc import Collection
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-_QUALITIES = ("fast", "balanced", "best")
+from napari_scs.denoising.methods import METHODS as DENOISING_METHODS
+from napari_scs.inpainting.methods import METHODS as INPAINTING_METHODS
+from napari_scs.learning.methods import METHODS as LEARNING_METHODS
+from napari_scs.settings.base import ESTIMATORS, QUALITIES
+
+_SETTING = "setting "
+
+
+def settings_in(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings that flags gave, for `Settings.from_keywords` to take or refuse."""
+    return {
+        name.removeprefix(_SETTING): value
+        for name, value in vars(arguments).items()
+        if name.startswith(_SETTING)
+    }
+
+
+def _add_setting(
+    parser: argparse._ActionsContainer, flag: str, field: str | None = None, **keywords: Any
+) -> None:
+    """Add a flag that sets the settings' field of the same name, or the one given."""
+    field = field or flag.removeprefix("--").replace("-", "_")
+    if not keywords.keys() & {"choices", "action"}:
+        keywords.setdefault("metavar", field.upper())
+    parser.add_argument(flag, dest=_SETTING + field, default=argparse.SUPPRESS, **keywords)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -18,27 +44,29 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
 
     denoise = command("denoise", "remove noise from an image, or from each one in a folder")
-    _add_restoration(denoise, ("context", "scs", "gsm", "omp"))
+    _add_restoration(denoise, DENOISING_METHODS)
     _add_noise(denoise)
-    denoise.add_argument("--strength", type=float, help="multiplies the noise level (default: 1)")
-    denoise.add_argument("--shrinkage", help="the density model of --method scs")
-    denoise.add_argument("--estimator", choices=("exact", "first_order"), help="for --method scs")
-    denoise.add_argument(
-        "--normalise", action="store_true", help="for --method scs: by local contrast"
+    _add_setting(denoise, "--strength", type=float, help="multiplies the noise level (default: 1)")
+    _add_setting(denoise, "--shrinkage", help="the density model of --method scs")
+    _add_setting(denoise, "--estimator", choices=ESTIMATORS, help="for --method scs")
+    _add_setting(
+        denoise, "--normalise", action="store_true", help="for --method scs: by local contrast"
     )
-    denoise.add_argument(
-        "--dtype", help="the output's pixel type (default: float32; for PNG and JPEG, the input's)"
+    _add_setting(
+        denoise,
+        "--dtype",
+        help="the output's pixel type (default: float32; for PNG and JPEG, the input's)",
     )
-    denoise.add_argument(
-        "--impulses", action="store_true", help="fill hot pixels, salt and pepper too"
+    _add_setting(
+        denoise, "--impulses", action="store_true", help="fill hot pixels, salt and pepper too"
     )
     _add_mask(denoise, "--mask")
 
     inpaint = command("inpaint", "fill the masked pixels of an image, or of each one in a folder")
-    _add_restoration(inpaint, ("iterated", "sl0", "omp"), mask=True)
-    inpaint.add_argument("--grow", type=int, metavar="PIXELS", help="widen the mask first")
-    inpaint.add_argument(
-        "--grain", action="store_true", help="add the image's own noise to the fill"
+    _add_restoration(inpaint, INPAINTING_METHODS, mask=True)
+    _add_setting(inpaint, "--grow", type=int, metavar="PIXELS", help="widen the mask first")
+    _add_setting(
+        inpaint, "--grain", action="store_true", help="add the image's own noise to the fill"
     )
 
     learn = command("learn", "learn a basis from images")
@@ -48,16 +76,16 @@ def build_parser() -> argparse.ArgumentParser:
     learn.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="a .scsb file"
     )
-    learn.add_argument("--method", choices=("context", "ica", "ksvd", "pca"))
-    learn.add_argument("--noisy", action="store_true", help="the images are noisy themselves")
-    learn.add_argument("--quality", choices=_QUALITIES, help="the context basis to start from")
-    learn.add_argument("--start", metavar="BASIS", help="a context basis to start from instead")
+    _add_setting(learn, "--method", choices=LEARNING_METHODS)
+    _add_setting(learn, "--noisy", action="store_true", help="the images are noisy themselves")
+    _add_setting(learn, "--quality", choices=QUALITIES, help="the context basis to start from")
+    _add_setting(learn, "--start", metavar="BASIS", help="a context basis to start from instead")
     for name in ("patch-size", "n-atoms", "n-patches", "iterations", "sparsity"):
-        learn.add_argument(f"--{name}", type=int, metavar="N")
-    learn.add_argument("--tanh-scale", type=float, metavar="A", help="for ICA")
+        _add_setting(learn, f"--{name}", type=int, metavar="N")
+    _add_setting(learn, "--tanh-scale", type=float, metavar="A", help="for ICA")
     for name in ("sequential", "orthogonalise"):
-        learn.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help="for ICA")
-    learn.add_argument("--seed", type=int, dest="rng", metavar="N")
+        _add_setting(learn, f"--{name}", action=argparse.BooleanOptionalAction, help="for ICA")
+    _add_setting(learn, "--seed", "rng", type=int, metavar="N")
     _add_noise(learn)
     _add_mask(learn, "--mask")
     _add_common(learn)
@@ -80,7 +108,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_restoration(
-    parser: argparse.ArgumentParser, methods: tuple[str, ...], *, mask: bool = False
+    parser: argparse.ArgumentParser, methods: Collection[str], *, mask: bool = False
 ) -> None:
     parser.add_argument(
         "input", type=Path, metavar="IN", help="TIFF, OME-Zarr, PNG, JPEG or a folder"
@@ -90,9 +118,9 @@ def _add_restoration(
     parser.add_argument(
         "output", type=Path, metavar="OUT", help=".tif, .zarr, .png, .jpg or a folder"
     )
-    parser.add_argument("--method", choices=methods)
-    parser.add_argument("--quality", choices=_QUALITIES)
-    parser.add_argument("--basis", help="a .scsb file, or the name of a shipped or fixed basis")
+    _add_setting(parser, "--method", choices=methods)
+    _add_setting(parser, "--quality", choices=QUALITIES)
+    _add_setting(parser, "--basis", help="a .scsb file, or the name of a shipped or fixed basis")
     parser.add_argument(
         "--depth-axis", metavar="AXIS", help="use neighbouring planes along Z, T or an axis number"
     )
@@ -113,11 +141,11 @@ def _add_mask(parser: argparse.ArgumentParser, name: str) -> None:
 
 def _add_noise(parser: argparse.ArgumentParser) -> None:
     given = parser.add_mutually_exclusive_group()
-    given.add_argument(
-        "--sigma", type=float, help="white noise of this deviation (default: estimate)"
+    _add_setting(
+        given, "--sigma", type=float, help="white noise of this deviation (default: estimate)"
     )
-    given.add_argument(
-        "--noise", type=Path, metavar="FILE", help="a model saved by the noise command"
+    _add_setting(
+        given, "--noise", type=Path, metavar="FILE", help="a model saved by the noise command"
     )
     given.add_argument(
         "--camera", type=float, nargs=3, metavar=("GAIN", "OFFSET", "READ_NOISE"), help="in counts"

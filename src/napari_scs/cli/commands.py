@@ -2,32 +2,35 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from napari_scs.api.denoise import denoise, noise_of, plan_denoising
-from napari_scs.api.impulses import with_impulses
-from napari_scs.api.inpaint import inpaint, plan_inpainting, warn_if_nothing_to_fill
-from napari_scs.api.noise import estimate_noise
 from napari_scs.atomic import check_folder
+from napari_scs.cli.arguments import settings_in
 from napari_scs.cli.inputs import images_in, is_batch, open_image, open_mask
 from napari_scs.io.files import PICTURES, check_output, write_image
 from napari_scs.io.zarr_output import unfinished_path
 from napari_scs.noise.model import NoiseModel
+from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress
 from napari_scs.parallel.threads import serial, thread_count
+from napari_scs.planning.denoising import plan_denoising
+from napari_scs.planning.inpainting import plan_inpainting
+from napari_scs.planning.inputs import checked_image, checked_mask
+from napari_scs.planning.learning import learn
+from napari_scs.planning.noise import measure_noise
+from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.settings.inpainting import InpaintSettings
+from napari_scs.settings.learning import LearnSettings
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import as_dask
 
 USER_ERRORS = (OSError, ValueError, TypeError, MemoryError, RuntimeError, ImportError)
-# Options that the command line turns into something else before the library sees them.
-_TRANSLATED = {"mask", "background", "rgb", "channel_axis", "depth_axis"}
 
 
 def report(error: BaseException, path: Path | None = None) -> None:
@@ -36,8 +39,6 @@ def report(error: BaseException, path: Path | None = None) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if getattr(arguments, "camera", None):
-        arguments.noise = NoiseModel.from_camera(*arguments.camera)
     if arguments.command in ("denoise", "inpaint"):
         return _restore_all(arguments)
     if arguments.command == "demo":
@@ -48,17 +49,19 @@ def run(arguments: Namespace) -> int:
     return _learn(arguments) if arguments.command == "learn" else _noise(arguments)
 
 
-def _options(function: Any, arguments: Namespace) -> dict[str, Any]:
-    taken = signature(function).parameters.keys() - _TRANSLATED
-    return {
-        name: value
-        for name, value in vars(arguments).items()
-        if name in taken and value is not None
-    }
+def _say(notes: Iterable[Warning]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr, flush=True)
 
 
-def _mask(arguments: Namespace) -> Any:
-    return open_mask(arguments.mask, invert=arguments.invert_mask) if arguments.mask else None
+def _given(arguments: Namespace) -> dict[str, Any]:
+    """Return the settings that are the same for every image."""
+    given = settings_in(arguments)
+    if getattr(arguments, "camera", None):
+        given["noise"] = NoiseModel.from_camera(*arguments.camera)
+    if arguments.mask:
+        given["mask"] = open_mask(arguments.mask, invert=arguments.invert_mask)
+    return given
 
 
 @contextmanager
@@ -116,7 +119,7 @@ def _guard(output: Path, inputs: list[Path | None], arguments: Namespace) -> Non
 
 def _restore_all(arguments: Namespace) -> int:
     paths, batch = images_in(arguments.input), is_batch(arguments.input)
-    mask, failures = _mask(arguments), 0
+    given, failures = _given(arguments), 0
     with _scheduler(arguments.scheduler) as on_dask:
         if batch:
             arguments.output.mkdir(parents=True, exist_ok=True)
@@ -127,7 +130,7 @@ def _restore_all(arguments: Namespace) -> int:
                 else arguments.output
             )
             try:
-                _restore(path, mask, output, arguments, on_dask)
+                _restore(path, given, output, arguments, on_dask)
             except USER_ERRORS as error:
                 report(error, path)
                 failures += 1
@@ -136,31 +139,28 @@ def _restore_all(arguments: Namespace) -> int:
     return 1 if failures else 0
 
 
-def _restore(path: Path, mask: Any, output: Path, arguments: Namespace, on_dask: bool) -> None:
+def _restore(
+    path: Path, given: dict[str, Any], output: Path, arguments: Namespace, on_dask: bool
+) -> None:
     _guard(output, [path, arguments.mask], arguments)
     check_output(output, overwrite=arguments.overwrite)
     image, roles = open_image(path, arguments)
     if arguments.command == "inpaint":
-        job = plan_inpainting(image.data, mask, **roles, **_options(inpaint, arguments))
-        warn_if_nothing_to_fill(job)
+        plan = plan_inpainting(image.data, InpaintSettings.from_keywords(given | roles))
     else:
-        options = _options(denoise, arguments)
-        if output.suffix.lower() in PICTURES:
-            options.setdefault("dtype", image.data.dtype)
-        if arguments.impulses:
-            mask = with_impulses(image.data, mask, **roles)
-        job = plan_denoising(image.data, mask=mask, **roles, **options)
-        print(f"Noise: {noise_of(job)}", flush=True)
-    result = replace(image, data=as_dask(job) if on_dask else JobResult(job))
+        usual = {"dtype": image.data.dtype} if output.suffix.lower() in PICTURES else {}
+        plan = plan_denoising(image.data, DenoiseSettings.from_keywords(usual | given | roles))
+        print(f"Noise: {plan.noise}", flush=True)
+    _say(plan.notes)
+    result = replace(image, data=as_dask(plan.job) if on_dask else JobResult(plan.job))
+    record = plan.provenance.record()
     if unfinished_path(output).exists():
         print(f"Found the unfinished {unfinished_path(output)}.", flush=True)
     with _bar(output.name, arguments) as progress:
-        write_image(output, result, overwrite=arguments.overwrite, progress=progress)
+        write_image(output, result, overwrite=arguments.overwrite, progress=progress, record=record)
 
 
 def _learn(arguments: Namespace) -> int:
-    from napari_scs.api.learn import learn_basis
-
     paths = [path for given in arguments.inputs for path in images_in(given)]
     _guard(arguments.output, [*paths], arguments)
     images, roles, failures = [], [], 0
@@ -173,16 +173,15 @@ def _learn(arguments: Namespace) -> int:
         else:
             images.append(image.data)
             roles.append(own)
+    settings = replace(
+        LearnSettings.from_keywords(_given(arguments)),
+        name=arguments.output.stem,
+        rgb=[own["rgb"] for own in roles],
+        channel_axis=[own["channel_axis"] for own in roles],
+    )
     with _bar("Learning", arguments) as progress:
-        basis = learn_basis(
-            images,
-            mask=_mask(arguments),
-            name=arguments.output.stem,
-            rgb=[own["rgb"] for own in roles],
-            channel_axis=[own["channel_axis"] for own in roles],
-            progress=progress,
-            **_options(learn_basis, arguments),
-        )
+        basis, notes = learn(images, settings, progress)
+    _say(notes)
     basis.save(arguments.output)
     print(f"Wrote {arguments.output}: {basis.description}")
     return 1 if failures else 0
@@ -193,8 +192,12 @@ def _noise(arguments: Namespace) -> int:
         _guard(arguments.output, [arguments.input], arguments)
     image, roles = open_image(arguments.input, arguments)
     background = open_mask(arguments.background) if arguments.background else None
-    model = estimate_noise(image.data, background=background, **roles)
+    source, axes = checked_image(image.data, roles["rgb"], roles["channel_axis"], None)
+    with collected_notes() as notes:
+        quiet = checked_mask(background, axes, "background")
+        model = measure_noise(source, axes, None, None, background=quiet)
     print(f"Noise: {model}")
+    _say(notes)
     if arguments.output:
         model.save(arguments.output)
     return 0

@@ -1,16 +1,16 @@
 """Denoising by the sparsest code that explains a patch to within its noise."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_scs.bases.atoms import centred, flat, unit_rows
-from napari_scs.bases.basis import Basis
-from napari_scs.core.blocks import Autocovariance, Floats
+from napari_scs.bases.catalogue import shipped
+from napari_scs.core.blocks import Floats
 from napari_scs.core.covariance import patch_covariance
 from napari_scs.core.pursuit import sparse_codes
 from napari_scs.denoising.patchwise import Patchwise
+from napari_scs.denoising.task import DenoisingTask
 
 # The residual's allowed excess over its expected energy, in deviations of that energy. For 8 x 8
 # patches it is the usual factor 1.15 on sigma.
@@ -39,9 +39,10 @@ class _Pursuer:
         return (residual * (error / np.maximum(energy, error))[:, None]) @ self.colour
 
 
-def pursuit_denoiser(basis: Basis, noises: Sequence[Autocovariance], quality: str) -> Patchwise:
+def set_up(task: DenoisingTask) -> Patchwise:
+    basis = task.basis or shipped("ksvd")
     pursuers = []
-    for noise in noises:
+    for noise in task.noises:
         covariance = centred(centred(patch_covariance(noise, basis.patch_size)).T)
         covariance += 1e-4 * covariance[0, 0] * centred(np.eye(len(covariance)))
         variances, axes = np.linalg.eigh(covariance)
@@ -50,5 +51,5 @@ def pursuit_denoiser(basis: Basis, noises: Sequence[Autocovariance], quality: st
         atoms = unit_rows(flat(basis.atoms) @ (axes / deviations))
         parts = axes / deviations, (axes * deviations).T, atoms, atoms @ atoms.T
         pursuers.append(_Pursuer(*(np.ascontiguousarray(part, np.float32) for part in parts)))
-    stride = min(_STRIDES[quality], basis.patch_size // 2)
+    stride = min(_STRIDES[task.settings.quality], basis.patch_size // 2)
     return Patchwise(basis.patch_size, stride, tuple(pursuers))

@@ -6,7 +6,6 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Position, store
 from napari_scs.denoising.plan import ChannelPlan
-from napari_scs.noise.model import NoiseModel
 from napari_scs.tiling.axes import Axes, Box, within
 
 
@@ -15,7 +14,6 @@ class Denoising:
     axes: Axes
     # By channel; None where there is nothing to remove.
     plans: tuple[ChannelPlan | None, ...]
-    noise: NoiseModel
 
     @property
     def halo(self) -> Position:

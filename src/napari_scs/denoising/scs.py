@@ -1,21 +1,19 @@
 """Sparse code shrinkage (Hyvärinen, Hoyer and Oja 1999): a shrinkage curve for each component."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_scs.bases.atoms import centred, flat
-from napari_scs.bases.basis import Basis
-from napari_scs.core.blocks import Array, Autocovariance, Floats
+from napari_scs.bases.catalogue import shipped
+from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.covariance import component_levels, patch_covariance
 from napari_scs.core.densities import FITTERS, summarise
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import windows
 from napari_scs.core.statistics import Summary, patch_norms
 from napari_scs.denoising.patchwise import Patchwise
-
-ESTIMATORS = ("exact", "first_order")
+from napari_scs.denoising.task import DenoisingTask
 
 # Every curve is one table over t = y / (|y| + _SPAN), with the code y in noise deviations. It holds
 # the amount removed over |y| + _SPAN, which is bounded, and piecewise linear for soft thresholds.
@@ -65,22 +63,15 @@ def _look_up(codes: Floats, tables: Floats, rungs: Floats) -> None:
             codes[patch, atom] = value * scale
 
 
-def sparse_code_shrinkage(
-    basis: Basis,
-    noises: Sequence[Autocovariance],
-    sample: Sequence[Floats],
-    *,
-    shrinkage: str,
-    estimator: str | None,
-    normalise: bool,
-) -> Patchwise:
-    """Fit the curves. ``sample`` holds stabilised blocks, with NaN where pixels are missing."""
-    if estimator is None:
-        estimator = "first_order" if shrinkage == "nig" else "exact"
+def set_up(task: DenoisingTask) -> Patchwise:
+    """Fit the curves."""
+    shrinkage, normalise = task.settings.shrinkage, task.settings.normalise
+    estimator = task.settings.estimator or ("first_order" if shrinkage == "nig" else "exact")
+    basis, sample = task.basis or shipped("ica"), task.sample()
     size = basis.patch_size
     filters = centred(flat(basis.filters).astype(np.float64))
     shrinkers = []
-    for component, noise in enumerate(noises):
+    for component, noise in enumerate(task.noises):
         planes = [plane for block in sample for plane in block[:, component]]
         covariance = patch_covariance(noise, size)
         levels = component_levels(filters, covariance)

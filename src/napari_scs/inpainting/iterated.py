@@ -7,11 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Floats, Mask, Position, Region, whole
 from napari_scs.core.cascade import Cascade
+from napari_scs.denoising.context.method import context_denoiser
 from napari_scs.denoising.depth import DepthWindows
-from napari_scs.denoising.methods import context_denoiser
 from napari_scs.inpainting.first_fill import across_planes, deeper_than
+from napari_scs.inpainting.task import InpaintingTask
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.noise.stabiliser import to_colours, to_components
 
@@ -46,6 +48,13 @@ class Iterated:
         between, reached = across_planes(filled, missing)
         filled = np.where(reached & deeper_than(missing, _SHALLOW), between, filled)
         return _denoise_holes(self.depth_cascade, filled, missing, self.quality, first=0.4)
+
+
+def set_up(task: InpaintingTask) -> Iterated:
+    cascade = (task.basis or shipped("context-inpaint")).cascade
+    assert cascade is not None
+    depth_cascade = shipped("context-depth").cascade if task.planes > 1 else None
+    return Iterated(cascade, depth_cascade, task.settings.quality)
 
 
 def _turned(index: int, run: Callable[..., Floats], *blocks: Floats) -> Floats:

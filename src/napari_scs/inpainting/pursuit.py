@@ -7,10 +7,12 @@ from scipy import ndimage
 
 from napari_scs.bases.atoms import centred, flat
 from napari_scs.bases.basis import Basis
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Floats, Mask
 from napari_scs.core.jit import decay, kernel
 from napari_scs.core.patches import PatchGrid, map_patches
 from napari_scs.core.pursuit import pursue
+from napari_scs.inpainting.task import InpaintingTask
 
 # Inside a hole, a patch is filled once this share of it is known.
 _KNOWN_SHARE = 0.8
@@ -27,14 +29,12 @@ class PatchPursuit:
     stride: int
 
     @classmethod
-    def of(cls, basis: Basis, method: str, quality: str) -> "PatchPursuit":
+    def of(cls, basis: Basis, quality: str, *, smoothed: bool) -> "PatchPursuit":
         size = basis.patch_size
         # The paper's patches overlap by two pixels.
         stride = {"fast": size - 2, "balanced": size // 2, "best": size // 4}[quality]
         dictionary = np.ascontiguousarray(centred(flat(basis.atoms)).T, np.float32)
-        return cls(
-            dictionary / np.linalg.norm(dictionary, axis=0).max(), method == "sl0", max(stride, 1)
-        )
+        return cls(dictionary / np.linalg.norm(dictionary, axis=0).max(), smoothed, max(stride, 1))
 
     @property
     def size(self) -> int:
@@ -91,6 +91,14 @@ class PatchPursuit:
     def _fill_patches(self, patches: Floats) -> Floats:
         _fill_all(patches, self.dictionary, self.smoothed)
         return patches
+
+
+def set_up_smoothed_l0(task: InpaintingTask) -> PatchPursuit:
+    return PatchPursuit.of(task.basis or shipped("ica-16"), task.settings.quality, smoothed=True)
+
+
+def set_up_matching_pursuit(task: InpaintingTask) -> PatchPursuit:
+    return PatchPursuit.of(task.basis or shipped("ksvd"), task.settings.quality, smoothed=False)
 
 
 @kernel

@@ -12,13 +12,13 @@ import numpy as np
 from napari_scs.atomic import atomic_path, check_folder
 from napari_scs.io.ome_zarr import is_zarr, read_zarr
 from napari_scs.io.pictures import check_fits, read_picture, write_picture
-from napari_scs.io.record import record_of
 from napari_scs.io.stored import StoredImage
 from napari_scs.io.tiff import read_tiff
 from napari_scs.io.tiff_output import create_tiff
 from napari_scs.io.zarr_output import write_zarr
 from napari_scs.parallel.progress import Progress, counter
-from napari_scs.tiling.lazy import job_behind
+from napari_scs.provenance.model import Provenance
+from napari_scs.tiling.lazy import provenance_of
 from napari_scs.tiling.sources import current_client
 from napari_scs.tiling.storing import store_boxes
 
@@ -81,7 +81,8 @@ def write_image(
     path = Path(path).absolute()
     check_output(path, overwrite=overwrite)
     if record is None:
-        record = record_of(job) if (job := job_behind(image.data)) else {}
+        provenance = provenance_of(image.data)
+        record = provenance.record() if isinstance(provenance, Provenance) else {}
     image, suffix = replace(image, record=record), path.suffix.lower()
     try:
         if suffix == ".zarr":

@@ -13,9 +13,9 @@ from napari_scs.atomic import move_into_place, remove
 from napari_scs.core.blocks import store, working_dtype
 from napari_scs.io import journal
 from napari_scs.io.ome_zarr import AXIS_TYPES, OWN_KEY
-from napari_scs.io.record import digest
 from napari_scs.io.stored import CHUNK, Reordered, StoredImage
 from napari_scs.parallel.progress import Progress, counter
+from napari_scs.provenance.digest import digest
 from napari_scs.tiling.axes import Box, box_shape, full_box
 from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.sources import read

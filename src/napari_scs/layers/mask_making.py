@@ -8,10 +8,11 @@ import numpy as np
 import zarr
 from napari.layers import Image, Labels, Layer, Shapes
 
-from napari_scs.api.impulses import with_impulses
 from napari_scs.layers.geometry import finest, grid_shape, placement
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import parallel_map
+from napari_scs.planning.impulses import with_impulses
+from napari_scs.planning.inputs import checked_image
 from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.sources import read
@@ -57,7 +58,9 @@ def marking_request(image: Image, kind: str, channel_axis: int | None) -> Callab
 
     def find(progress: Progress) -> Any:
         labels = _blank(shape)
-        impulses = with_impulses(data, None, rgb, channel_axis) if kind == "impulses" else None
+        impulses = None
+        if kind == "impulses":
+            impulses = with_impulses(*checked_image(data, rgb, channel_axis, None), None, progress)
         # A 12-bit camera saturates far below the limit of its dtype.
         ceiling = (
             max(parallel_map(largest, boxes, waiting(progress))) if kind == "saturated" else None

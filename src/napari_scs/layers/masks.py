@@ -1,12 +1,13 @@
 """A Shapes or Labels layer as a mask on an image's grid, worked out box by box."""
 
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
-from napari_scs.api.checks import choice
 from napari_scs.core.blocks import Array
 from napari_scs.layers.geometry import (
     current_index,
@@ -16,6 +17,7 @@ from napari_scs.layers.geometry import (
     pixels_to_layer,
 )
 from napari_scs.layers.shape_masks import ShapesMask, mapped
+from napari_scs.settings.checks import choice
 from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
 from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.memory import Memory
@@ -24,14 +26,36 @@ from napari_scs.tiling.sources import ComputedArray, Source, read
 PLANES = ("drawn", "current", "all")
 
 
+@dataclass(frozen=True)
+class Marking:
+    """Which of a mask layer's marks count, and where. `inpaint_layer` describes each field."""
+
+    planes: str = "drawn"
+    label: int | None = None
+    invert: bool = False
+
+    def __post_init__(self) -> None:
+        choice("planes", self.planes, PLANES)
+
+    def changed(self) -> dict[str, object]:
+        usual = asdict(Marking())
+        return {name: value for name, value in asdict(self).items() if value != usual[name]}
+
+
+def dims_that_matter(
+    viewer: ViewerModel, image: Image, layers: Sequence[Layer], marking: Marking
+) -> dict[str, tuple[float, ...]]:
+    """Return the attributes of ``viewer.dims`` that the masks of these layers depend on."""
+    dims, found = viewer.dims, {}
+    if layers and dims.order != tuple(sorted(dims.order)):
+        found["order"] = dims.order
+    if any(marking.planes == "current" or layer.ndim > image.ndim for layer in layers):
+        found["point"] = tuple(map(float, dims.point))
+    return found
+
+
 def layer_mask(
-    viewer: Any,
-    image: Image,
-    layer: Layer,
-    *,
-    planes: str = "drawn",
-    label: int | None = None,
-    invert: bool = False,
+    viewer: ViewerModel | None, image: Image, layer: Layer, marking: Marking | None = None
 ) -> Source:
     """Take a snapshot of a mask layer, which later painting does not change.
 
@@ -39,7 +63,7 @@ def layer_mask(
     """
     if not isinstance(layer, Shapes | Labels):
         raise TypeError(f"A mask must be a Shapes or a Labels layer, not {type(layer).__name__}.")
-    choice("planes", planes, PLANES)
+    planes, label, invert = astuple(marking or Marking())
     displayed = displayed_axes(viewer, layer.ndim) if viewer else [layer.ndim - 2, layer.ndim - 1]
     mask: Source
     if isinstance(layer, Labels):

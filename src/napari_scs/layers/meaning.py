@@ -13,14 +13,14 @@ from napari.layers import Image
 from napari_scs.io import StoredImage, read_image
 from napari_scs.io.stored import UNKNOWN_AXES, unit_name
 from napari_scs.layers.geometry import finest
-from napari_scs.layers.record import KEY
+from napari_scs.provenance.call import SUMMARY_KEY
 
 _LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "ch": "C", "channel": "C", "channels": "C"}
 
 
 def file_of(layer: Image) -> str | None:
     """Return the path that a layer, or the source of a result, was opened from."""
-    return layer.source.path or layer.metadata.get(KEY, {}).get("file")
+    return layer.source.path or layer.metadata.get(SUMMARY_KEY, {}).get("file")
 
 
 def in_file(path: str | None, shape: tuple[int, ...]) -> StoredImage | None:
@@ -72,6 +72,6 @@ def axis_letters(layer: Image) -> str:
     return completed(own, file_of(layer)).axes if layer.ndim > 2 else own.axes
 
 
-def roles_of(layer: Image) -> dict[str, Any]:
-    """Return the ``rgb`` and ``channel_axis`` keywords that a layer calls for."""
-    return StoredImage(finest(layer), axis_letters(layer)).roles
+def channel_axis_of(layer: Image) -> int | None:
+    letters = axis_letters(layer)
+    return letters.index("C") if "C" in letters else None

@@ -1,5 +1,6 @@
 """A temporary layer that shows a denoising job where the user is looking."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +10,9 @@ import numpy as np
 from napari_scs.core.blocks import Array, Position
 from napari_scs.layers.canvas import Canvas
 from napari_scs.layers.lazy_data import live_levels
-from napari_scs.layers.requests import Request, Result
 from napari_scs.tiling.axes import Box, within
 from napari_scs.tiling.job import Job, Operation
-from napari_scs.tiling.sources import ComputedArray
+from napari_scs.tiling.sources import ComputedArray, Source
 
 PREVIEW_KEY = "napari_scs_preview"
 
@@ -52,16 +52,13 @@ class _Shown(ComputedArray):
         return self._canvas.job.compute(box)
 
 
-def preview_result(request: Request, job: Job, keywords: dict[str, Any]) -> Result:
-    """Set up a layer whose job can be replaced through its canvas."""
-    canvas, shape = Canvas(job, request.sources), job.axes.shape
+def preview_levels(job: Job, sources: Sequence[Source]) -> tuple[list[Any], Canvas]:
+    """Set up a layer's data, whose job can be replaced through its canvas."""
+    canvas, shape = Canvas(job, sources), job.axes.shape
     exact = da.from_array(
         _Shown(canvas),
         job.tile_shape(2048),
         name=False,
         meta=np.empty((0,) * len(shape), job.dtype),
     )
-    levels = live_levels(exact, canvas, multiscale=len(request.sources) > 1)
-    return Result(
-        levels, request.keywords | keywords | {"metadata": {PREVIEW_KEY: True}}, job, canvas
-    )
+    return live_levels(exact, canvas, multiscale=len(sources) > 1), canvas

@@ -1,92 +1,161 @@
-"""A restoration in three steps, so that only the first and the last need the viewer's thread."""
+"""Work on layers in three steps, so that only the first and the last need the viewer's thread.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+A request takes all it needs from the layers at one moment. It runs on any thread, and its result
+is then added to the viewer.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
-from napari.layers import Image
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
-from napari_scs.api.inpaint import NOTHING_TO_FILL, filled_pixels, has_nothing_to_fill
-from napari_scs.denoising.operation import Denoising
-from napari_scs.layers.canvas import Canvas
-from napari_scs.layers.geometry import look, placement
-from napari_scs.layers.lazy_data import every_nth, level_steps, live_levels
-from napari_scs.layers.live_view import keep_live
-from napari_scs.layers.meaning import file_of
-from napari_scs.layers.record import KEY
-from napari_scs.noise.model import as_document
+from napari_scs.bases.basis import Basis
+from napari_scs.core.blocks import Array
+from napari_scs.layers.geometry import finest, look, placement
+from napari_scs.layers.masks import Marking, dims_that_matter, layer_mask
+from napari_scs.layers.meaning import channel_axis_of, file_of
+from napari_scs.layers.results import Result, Template
 from napari_scs.parallel.progress import Progress
-from napari_scs.tiling.job import Job
-from napari_scs.tiling.lazy import as_dask
+from napari_scs.planning.denoising import plan_denoising
+from napari_scs.planning.inpainting import plan_inpainting
+from napari_scs.planning.learning import learn
+from napari_scs.planning.plan import Plan
+from napari_scs.provenance.call import LayerCall, LayerName
+from napari_scs.settings.base import Axis, RestoreSettings
+from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.settings.inpainting import InpaintSettings
+from napari_scs.settings.learning import LearnSettings
+from napari_scs.tiling.sources import Source
 
-# Planes larger than this may not fit in a texture.
-_LARGEST_IN_MEMORY_PLANE = 8192
+_Settings = TypeVar("_Settings", bound=RestoreSettings)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """All that is needed from the layers, taken at one moment."""
+    planner: Callable[[Progress | None], Plan]
+    call: LayerCall
+    template: Template
 
-    plan: Callable[[Progress | None], Job]
-    sources: list[Any]
-    keywords: dict[str, Any]
-    record: dict[str, Any]
+    def plan(self, progress: Progress | None = None) -> Plan:
+        plan = self.planner(progress)
+        return replace(plan, provenance=replace(plan.provenance, call=self.call))
 
-    @classmethod
-    def of(
-        cls,
-        layer: Image,
-        suffix: str,
-        plan: Callable[[Progress | None], Job],
-        record: dict[str, Any],
-    ) -> "Request":
-        sources = list(layer.data) if layer.multiscale else [layer.data]
-        keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}
-        return cls(plan, sources, keywords, record | {"file": file_of(layer)})
-
-    def keywords_for(self, job: Job) -> dict[str, Any]:
-        record = self.record | {"operation": job.name}
-        if isinstance(job.operation, Denoising):
-            record["noise"] = str(job.operation.noise)
-            record["noise_model"] = as_document(job.operation.noise)
-        else:
-            record["filled"] = filled_pixels(job)
-            if has_nothing_to_fill(job):
-                record["note"] = NOTHING_TO_FILL
-        return self.keywords | {"metadata": {KEY: record}}
-
-    def run(self, progress: Progress | None = None) -> "Result":
-        """Compute the result of a source in memory, and set up that of a lazy one."""
-        job = self.plan(progress)
-        keywords = self.keywords_for(job)
-        if not isinstance(self.sources[0], np.ndarray):
-            canvas = Canvas(job, self.sources)
-            levels = live_levels(as_dask(job), canvas, multiscale=len(self.sources) > 1)
-            return Result(levels, keywords, job, canvas)
-        pixels = job.compute(progress=progress)
-        large = len(self.sources) > 1 and max(job.axes.extent) > _LARGEST_IN_MEMORY_PLANE
-        steps = level_steps(job, multiscale=True)[1:] if large else []
-        return Result(
-            [pixels, *(every_nth(pixels, job, step) for step in steps)], keywords, job, None
-        )
+    def run(self, progress: Progress | None = None) -> Result:
+        return Result.of(self.plan(progress), self.template, progress)
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    levels: list[Any]
-    keywords: dict[str, Any]
-    job: Job
-    canvas: Canvas | None
+class LearningRequest:
+    images: list[Source]
+    settings: LearnSettings
+    call: LayerCall
 
-    @property
-    def data(self) -> Any:
-        return self.levels if len(self.levels) > 1 else self.levels[0]
+    def run(
+        self, progress: Progress | None, on_atoms: Callable[[Array], None] | None
+    ) -> tuple[Basis, list[Warning]]:
+        return learn(self.images, self.settings, progress, on_atoms)
 
-    def add_to(self, viewer: Any) -> Image:
-        if self.canvas is not None:
-            keep_live(viewer, self.canvas)
-        # napari's cache would hold on to the source's chunks for nothing.
-        layer = Image(self.data, multiscale=len(self.levels) > 1, cache=False, **self.keywords)
-        viewer.add_layer(layer)
-        return layer
+
+def denoising_request(
+    viewer: ViewerModel,
+    layer: Image,
+    settings: DenoiseSettings,
+    mask_layer: Layer | None = None,
+    background_layer: Layer | None = None,
+) -> Request:
+    own, marks = _for_layer(settings, layer), {}
+    if mask_layer is not None:
+        own = replace(own, mask=layer_mask(viewer, layer, mask_layer))
+        marks["mask_layer"] = mask_layer
+    if background_layer is not None:
+        own = replace(own, background=layer_mask(viewer, layer, background_layer))
+        marks["background_layer"] = background_layer
+    call = LayerCall(
+        "denoise_layer",
+        [LayerName(layer.name)],
+        settings,
+        {keyword: LayerName(marked.name) for keyword, marked in marks.items()},
+        dims_that_matter(viewer, layer, list(marks.values()), Marking()),
+    )
+    return Request(partial(plan_denoising, finest(layer), own), call, _template(layer, "denoised"))
+
+
+def inpainting_request(
+    viewer: ViewerModel,
+    layer: Image,
+    settings: InpaintSettings,
+    mask_layer: Layer | None,
+    marking: Marking,
+) -> Request:
+    own, masks = _for_layer(settings, layer), []
+    if mask_layer is not None:
+        if settings.mask is not None:
+            raise TypeError("Give mask or mask_layer, not both.")
+        own = replace(own, mask=layer_mask(viewer, layer, mask_layer, marking))
+        masks.append(mask_layer)
+    call = LayerCall(
+        "inpaint_layer",
+        [LayerName(layer.name), _name(mask_layer)],
+        settings,
+        marking.changed(),
+        dims_that_matter(viewer, layer, masks, marking),
+    )
+    return Request(
+        partial(plan_inpainting, finest(layer), own), call, _template(layer, "inpainted")
+    )
+
+
+def learning_request(
+    layers: Sequence[Image], settings: LearnSettings, region_layer: Layer | None
+) -> LearningRequest:
+    layers, own = [_checked(layer) for layer in layers], settings
+    if region_layer is not None:
+        own = replace(own, region=[layer_mask(None, layer, region_layer) for layer in layers])
+    if own.rgb is None:
+        own = replace(own, rgb=[layer.rgb for layer in layers])
+    if own.channel_axis is Axis.AS_LABELLED:
+        own = replace(own, channel_axis=[_channel_axis(each, own.depth_axis) for each in layers])
+    names = [LayerName(layer.name) for layer in layers]
+    call = LayerCall(
+        "learn_from_layers", [names, _name(region_layer)], settings, takes_viewer=False
+    )
+    return LearningRequest([finest(layer) for layer in layers], own, call)
+
+
+def _checked(layer: Any) -> Image:
+    if not isinstance(layer, Image):
+        raise TypeError(f"Expected an Image layer, not {type(layer).__name__}.")
+    return layer
+
+
+def _name(layer: Layer | None) -> LayerName | None:
+    return None if layer is None else LayerName(layer.name)
+
+
+def _for_layer(settings: _Settings, layer: Image) -> _Settings:
+    """Add the layer's own colour and channel axes, unless the settings say otherwise."""
+    _checked(layer)
+    if settings.rgb is None:
+        settings = replace(settings, rgb=layer.rgb)
+    if settings.channel_axis is Axis.AS_LABELLED:
+        settings = replace(settings, channel_axis=_channel_axis(layer, settings.depth_axis))
+    # The result's provenance outlives whatever the caller next paints into the array.
+    if type(settings.mask) is np.ndarray:
+        settings = replace(settings, mask=settings.mask.copy())
+    return settings
+
+
+def _channel_axis(layer: Image, depth_axis: object) -> int | None:
+    axis = channel_axis_of(layer)
+    taken = isinstance(depth_axis, int) and depth_axis % len(finest(layer).shape) == axis
+    return None if taken else axis
+
+
+def _template(layer: Image, suffix: str) -> Template:
+    sources = list(layer.data) if layer.multiscale else [layer.data]
+    keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}
+    return Template(sources, keywords, file_of(layer))

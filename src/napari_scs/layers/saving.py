@@ -14,8 +14,8 @@ from napari_scs.io.zarr_output import file_order
 from napari_scs.layers.geometry import finest, look, placement
 from napari_scs.layers.live_view import canvas_of
 from napari_scs.layers.meaning import completed, file_of, labelled
-from napari_scs.layers.record import for_file
 from napari_scs.parallel.progress import Progress
+from napari_scs.provenance.call import PROVENANCE_KEY
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import wrapped
 
@@ -38,10 +38,10 @@ def save_layer(
 def _writing(layer: Image, path: Path, overwrite: bool) -> Callable[[Progress | None], StoredImage]:
     canvas, source = canvas_of(layer), file_of(layer)
     own = labelled(layer, JobResult(canvas.job) if canvas else finest(layer))
-    record = None if canvas else for_file(layer)
+    provenance = layer.metadata.get(PROVENANCE_KEY)
 
     def write(progress: Progress | None) -> StoredImage:
-        image = completed(own, source)
+        image, record = completed(own, source), provenance.record() if provenance else None
         write_image(path, image, overwrite=overwrite, progress=progress, record=record)
         return image
 

@@ -1,51 +1,26 @@
-"""From training planes to a PCA, ICA or K-SVD basis with the statistics of its codes."""
+"""What the learners share: patches to learn from, and the statistics of their codes."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from napari_scs.bases.atoms import centred, flat, squared
-from napari_scs.bases.basis import Basis, from_atoms
+from napari_scs.bases.atoms import centred, flat
+from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.core.covariance import component_levels, patch_covariance
 from napari_scs.denoising.scs import code_statistics
-from napari_scs.learning.ica import fast_ica, orthogonalised, principal_axes
-from napari_scs.learning.ksvd import k_svd
-from napari_scs.learning.patches import PatchPool, Training
-from napari_scs.learning.report import LearningWarning, Report
+from napari_scs.learning.patches import PatchPool
+from napari_scs.learning.task import LearningTask
+from napari_scs.settings.learning import USUAL_PATCHES
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: str
-    patch_size: int
-    n_atoms: int | None
-    n_patches: int
-    iterations: int
-    sequential: bool
-    tanh_scale: float
-    orthogonalise: bool | None
-    sparsity: int | None
-
-
-def learn_dictionary(
-    images: Sequence[Training], settings: Settings, rng: np.random.Generator, report: Report
+def finished(
+    basis: Basis, found: Mapping[str, object], patches: Array, noise: Array | None
 ) -> Basis:
-    patches, noise = draw_patches(images, settings, rng)
-    if settings.method == "ksvd":
-        basis, found = _ksvd(patches, noise, settings, rng, report)
-    elif settings.method == "ica":
-        basis, found = _ica(patches, noise, settings, rng, report)
-    else:
-        axes = principal_axes(patches, noise)[1][: settings.n_atoms]
-        basis, found = from_atoms("pca", "pca", axes), {}
-        report(1, 1, axes.copy)
-    return with_statistics(
-        replace(basis, info={"n_patches": len(patches), **found}), patches, noise
-    )
+    """Give a basis of these patches its statistics, and what learning found."""
+    info = {"n_patches": len(patches), **found}
+    return with_statistics(replace(basis, info=info), patches, noise)
 
 
 def with_statistics(basis: Basis, patches: Array, noise: Array | None) -> Basis:
@@ -61,14 +36,12 @@ def with_statistics(basis: Basis, patches: Array, noise: Array | None) -> Basis:
     )
 
 
-def draw_patches(
-    images: Sequence[Training], settings: Settings, rng: np.random.Generator
-) -> tuple[Array, Array | None]:
+def draw_patches(task: LearningTask, size: int) -> tuple[Array, Array | None]:
     """Return mean-free patches of the images at unit variance, and their noise's covariance."""
-    size = settings.patch_size
+    images, settings, rng = task.images, task.settings, task.rng
     pools = [PatchPool(image.planes, size) for image in images]
     available, needed = sum(map(len, pools)), 4 * max(size * size, settings.n_atoms or 0)
-    count = min(available, settings.n_patches)
+    count = min(available, settings.n_patches or USUAL_PATCHES)
     if count < needed:
         raise ValueError(
             f"Too few patches: there are {count} complete ones of {size} x {size}, and learning "
@@ -88,72 +61,3 @@ def draw_patches(
         raise ValueError("The images are constant: there is nothing to learn from.")
     patches = np.concatenate(drawn)
     return patches, np.sum(noises, axis=0) / len(patches) if images[0].noise else None
-
-
-def _ica(
-    patches: Array,
-    noise: Array | None,
-    settings: Settings,
-    rng: np.random.Generator,
-    report: Report,
-) -> tuple[Basis, dict[str, Any]]:
-    dimensions = len(principal_axes(patches, noise)[0])
-    count = settings.n_atoms or dimensions
-    # One direction of a complete basis is the mean, which is never shrunk.
-    count = dimensions if count == settings.patch_size**2 else count
-    found = fast_ica(
-        patches,
-        count,
-        sequential=settings.sequential,
-        scale=settings.tanh_scale,
-        noise=noise,
-        iterations=settings.iterations,
-        rng=rng,
-        report=report,
-    )
-    if not found.converged:
-        message = f"FastICA did not converge in {settings.iterations} iterations."
-        warnings.warn(message, LearningWarning, stacklevel=4)
-    overcomplete = count > dimensions
-    orthogonal = not overcomplete if settings.orthogonalise is None else settings.orthogonalise
-    order = np.argsort(-np.linalg.norm(found.atoms, axis=1))
-    if orthogonal:
-        basis = from_atoms("ica", "ica", orthogonalised(found.filters[order]))
-    elif overcomplete:
-        basis = from_atoms("ica", "ica", found.atoms[order])
-    else:
-        basis = Basis("ica", "ica", squared(found.atoms[order]), squared(found.filters[order]))
-    return basis, {
-        "sequential": settings.sequential or overcomplete,
-        "tanh_scale": settings.tanh_scale,
-        "orthogonalised": orthogonal,
-        "iterations": found.iterations,
-        "converged": found.converged,
-    }
-
-
-def _ksvd(
-    patches: Array,
-    noise: Array | None,
-    settings: Settings,
-    rng: np.random.Generator,
-    report: Report,
-) -> tuple[Basis, dict[str, Any]]:
-    pixels = settings.patch_size**2
-    count = settings.n_atoms or pixels
-    # The 40 of 256 of Filipović and Kopriva, in proportion.
-    sparsity = min(settings.sparsity or max(round(pixels * 40 / 256), 1), count)
-    error = 0.0 if noise is None else 1.15**2 * float(noise.trace())
-    atoms = k_svd(
-        patches,
-        count,
-        sparsity=sparsity,
-        error=error,
-        iterations=settings.iterations,
-        rng=rng,
-        report=report,
-    )
-    return from_atoms("ksvd", "ksvd", atoms), {
-        "sparsity": sparsity,
-        "iterations": settings.iterations,
-    }

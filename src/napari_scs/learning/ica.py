@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_scs.bases.atoms import squared
+from napari_scs.bases.basis import Basis, from_atoms
 from napari_scs.core.blocks import Array
 from napari_scs.core.jit import kernel
-from napari_scs.learning.report import Report
+from napari_scs.learning.dictionary import draw_patches, finished
+from napari_scs.learning.report import LearningWarning, Report
+from napari_scs.learning.task import LearningTask
+from napari_scs.notes import warn
 
 # Two directions count as the same when their cosine is within this of 1.
 _TOLERANCE = 1e-4
@@ -121,3 +126,41 @@ def _one_by_one(direction: Array, earlier: Array, share: float) -> Array:
     for index in range(len(earlier)):
         direction -= share * np.dot(direction, earlier[index]) * earlier[index]
     return direction
+
+
+def learn(task: LearningTask) -> Basis:
+    settings, (patches, noise) = task.settings, draw_patches(task, task.patch_size)
+    dimensions = len(principal_axes(patches, noise)[0])
+    count = settings.n_atoms or dimensions
+    # One direction of a complete basis is the mean, which is never shrunk.
+    count = dimensions if count == task.patch_size**2 else count
+    sequential, scale = bool(settings.sequential), float(settings.tanh_scale or 1)
+    found = fast_ica(
+        patches,
+        count,
+        sequential=sequential,
+        scale=scale,
+        noise=noise,
+        iterations=task.iterations,
+        rng=task.rng,
+        report=task.report,
+    )
+    if not found.converged:
+        warn(LearningWarning(f"FastICA did not converge in {task.iterations} iterations."))
+    overcomplete = count > dimensions
+    orthogonal = not overcomplete if settings.orthogonalise is None else settings.orthogonalise
+    order = np.argsort(-np.linalg.norm(found.atoms, axis=1))
+    if orthogonal:
+        basis = from_atoms("ica", "ica", orthogonalised(found.filters[order]))
+    elif overcomplete:
+        basis = from_atoms("ica", "ica", found.atoms[order])
+    else:
+        basis = Basis("ica", "ica", squared(found.atoms[order]), squared(found.filters[order]))
+    info = {
+        "sequential": sequential or overcomplete,
+        "tanh_scale": scale,
+        "orthogonalised": bool(orthogonal),
+        "iterations": found.iterations,
+        "converged": found.converged,
+    }
+    return finished(basis, info, patches, noise)

@@ -5,11 +5,19 @@ from functools import partial
 import numpy as np
 
 from napari_scs.bases.atoms import unit_rows
+from napari_scs.bases.basis import Basis, from_atoms
 from napari_scs.core.blocks import Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.pursuit import sparse_codes
+from napari_scs.learning.dictionary import draw_patches, finished
 from napari_scs.learning.report import Report
+from napari_scs.learning.task import LearningTask
 from napari_scs.parallel.threads import parallel_map
+
+# Filipović and Kopriva give a patch of 256 pixels 40 atoms.
+_ATOMS_A_PIXEL = 40 / 256
+# A noisy patch is explained once its residual is within this many times the noise's deviation.
+_NOISE_MARGIN = 1.15
 
 _BATCH = 1024
 _TWINS = 0.99
@@ -66,3 +74,21 @@ def _update_atoms(atoms: Floats, codes: Floats, residual: Floats) -> None:
         for row, user in enumerate(users):
             for pixel in range(len(atom)):
                 residual[user, pixel] = lacking[row, pixel] - weights[row] * atom[pixel]
+
+
+def learn(task: LearningTask) -> Basis:
+    settings, (patches, noise) = task.settings, draw_patches(task, task.patch_size)
+    pixels = task.patch_size**2
+    count = settings.n_atoms or pixels
+    sparsity = min(settings.sparsity or max(round(pixels * _ATOMS_A_PIXEL), 1), count)
+    atoms = k_svd(
+        patches,
+        count,
+        sparsity=sparsity,
+        error=0.0 if noise is None else _NOISE_MARGIN**2 * float(noise.trace()),
+        iterations=task.iterations,
+        rng=task.rng,
+        report=task.report,
+    )
+    info = {"sparsity": sparsity, "iterations": task.iterations}
+    return finished(from_atoms("ksvd", "ksvd", atoms), info, patches, noise)

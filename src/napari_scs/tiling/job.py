@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, Protocol
 
@@ -34,12 +34,6 @@ class Job:
     axes: Axes
     operation: Operation
     dtype: np.dtype[Any]
-    # The keywords that it was planned from, for the record.
-    options: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def name(self) -> str:
-        return type(self.operation).__name__.lower()
 
     def tile_shape(self, side: int = TILE) -> tuple[int, ...]:
         """Return a shape that keeps a tile's working memory about the same for any axes."""

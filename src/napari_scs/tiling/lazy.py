@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.threads import serial
 from napari_scs.tiling.axes import Axes, Box, box_shape, overlap, within
-from napari_scs.tiling.job import TILE, Job, JobResult, run_tile
+from napari_scs.tiling.job import TILE, Job, run_tile
 from napari_scs.tiling.sources import Source, chunk_shape, is_dask
 
 _Index: TypeAlias = tuple[int, ...]
@@ -24,8 +24,11 @@ _SMALLEST_SIDE, _LARGEST_SIDE = 512, 2048
 _COMFORTABLE_TASKS = 20_000
 
 
-def as_dask(job: Job) -> da.Array:
-    """Return the result lazily. Nothing is read or computed here."""
+def as_dask(job: Job, provenance: object = None) -> da.Array:
+    """Return the result lazily. Nothing is read or computed here.
+
+    The provenance is a node of the graph that no task needs, for `provenance_of` to find.
+    """
     shape, name = job.axes.shape, f"restore-{uuid.uuid4().hex}"
     tile_shape = job.tile_shape(_tile_side(job))
     chunks = da.core.normalize_chunks(tile_shape, shape)
@@ -33,16 +36,14 @@ def as_dask(job: Job) -> da.Array:
     source: Any = job.source
     runner = _Assembler(job, tile_shape) if is_dask(source) else _Reader(job, tile_shape)
     graph: dict[Any, Any] = {plan.key: DataNode(plan.key, runner)}
+    graph[_provenance_key(name)] = DataNode(_provenance_key(name), provenance)
     # Tasks hold as few objects as can be: a large image has a great many tasks.
     reference = cache(lambda index: TaskRef((source.name, *index)))
     for place in product(*(range(len(sizes)) for sizes in chunks)):
         inputs = map(reference, runner.chunks_for(place)) if isinstance(runner, _Assembler) else ()
         graph[name, *place] = Task((name, *place), _run, plan, place, *inputs)
     layers = HighLevelGraph.from_collections(name, graph, [source] if is_dask(source) else [])
-    array = da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
-    # By name, because assigning to a dask array turns it into another.
-    array.jobs = {name: job}  # type: ignore[attr-defined]
-    return array
+    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
 
 
 def wrapped(source: Source) -> da.Array:
@@ -58,11 +59,18 @@ def wrapped(source: Source) -> da.Array:
     return da.from_array(source, chunks, name=False, fancy=False)
 
 
-def job_behind(array: Any) -> Job | None:
-    """Return the job whose unchanged result an array is."""
-    if isinstance(array, JobResult):
-        return array.job
-    return getattr(array, "jobs", {}).get(array.name) if is_dask(array) else None
+def provenance_of(array: Any) -> object:
+    """Return what `as_dask` was given for an array. Any change makes it another, which has none."""
+    layer = array.dask.layers.get(array.name) if is_dask(array) else None
+    # Looking into any other kind of layer would spell out all its tasks.
+    if not isinstance(layer, MaterializedLayer):
+        return None
+    node = layer.get(_provenance_key(array.name))
+    return node.value if isinstance(node, DataNode) else None
+
+
+def _provenance_key(name: str) -> str:
+    return f"provenance-{name}"
 
 
 def _tile_side(job: Job) -> int:

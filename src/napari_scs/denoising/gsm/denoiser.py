@@ -11,6 +11,7 @@ from napari_scs.core.gaps import fill_gaps, flat_areas
 from napari_scs.denoising.gsm import pyramid
 from napari_scs.denoising.gsm.estimator import NEIGHBOURS, BandModel, scatter
 from napari_scs.denoising.gsm.pyramid import ORIENTATIONS, PERIOD, SCALES
+from napari_scs.denoising.task import DenoisingTask
 from napari_scs.parallel.threads import parallel_map
 
 # The filters never quite end. This is where their effect has become invisible.
@@ -18,6 +19,10 @@ _HALO = 160
 _MIRROR = 96
 _NOISE_GRID = 256
 _FLAT_SIDE = 15
+
+
+def set_up(task: DenoisingTask) -> "GsmDenoiser":
+    return GsmDenoiser.fit(task.noises, task.sample())
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Controls that several widgets have."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
 from napari_scs.core.densities import FITTERS
-from napari_scs.denoising.methods import QUALITIES
 from napari_scs.layers.meaning import axis_letters
 from napari_scs.layers.preview import PREVIEW_KEY
 from napari_scs.plugin.basis_reader import MOSAIC_KEY
 from napari_scs.plugin.library import library
+from napari_scs.settings.base import QUALITIES
+from napari_scs.settings.methods import Method
 
 _AXIS_NAMES = {"T": "time", "Z": "z", "C": "channels"}
 
@@ -61,9 +62,13 @@ def quality_combo(tooltip: str) -> ComboBox:
     return combo("quality", "Quality", QUALITIES, tooltip, value="balanced")
 
 
-def method_combo(methods: Sequence[tuple[str, str]]) -> ComboBox:
+def method_choices(methods: Mapping[str, Method[Any, Any]]) -> list[tuple[str, str]]:
+    return [(method.label, name) for name, method in methods.items()]
+
+
+def method_combo(methods: Mapping[str, Method[Any, Any]]) -> ComboBox:
     tooltip = "Automatic takes the best method for the basis."
-    return combo("method", "Method", [("automatic", ""), *methods], tooltip)
+    return combo("method", "Method", [("automatic", ""), *method_choices(methods)], tooltip)
 
 
 def density_combo() -> ComboBox:
@@ -114,6 +119,10 @@ def axis_combo(name: str, label: str, image: ComboBox, tooltip: str, usual: str 
     image.changed.connect(start_again, max_args=0)
     start_again()
     return box
+
+
+def chosen_axis(box: ComboBox) -> int | None:
+    return int(box.value) if box.value else None
 
 
 def button(

@@ -1,36 +1,32 @@
 """The Denoise widget."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSlider
 
-from napari_scs.api.denoise import noise_of
+from napari_scs.denoising.methods import METHODS
 from napari_scs.layers.geometry import finest
-from napari_scs.layers.requests import Request, Result
-from napari_scs.layers.restoration import denoising_request
+from napari_scs.layers.requests import Request, denoising_request
+from napari_scs.layers.results import Result
 from napari_scs.noise.model import NoiseModel
+from napari_scs.planning.plan import Plan
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.noise_options import NoiseOptions
 from napari_scs.plugin.widgets.panel import in_words
 from napari_scs.plugin.widgets.plots import Plot, draw_noise
 from napari_scs.plugin.widgets.previewer import Previewer
 from napari_scs.plugin.widgets.restoring import RestoringPanel
-
-_METHODS = [
-    ("context shrinkage", "context"),
-    ("sparse code shrinkage", "scs"),
-    ("BLS-GSM", "gsm"),
-    ("matching pursuit", "omp"),
-]
+from napari_scs.settings.denoising import DenoiseSettings
 
 
 class DenoiseWidget(RestoringPanel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(
             napari_viewer,
-            _METHODS,
+            METHODS,
             "Fast takes about a third of the time of balanced, and best ten times as long.",
         )
         self.strength = FloatSlider(
@@ -135,30 +131,28 @@ class DenoiseWidget(RestoringPanel):
         self._on_image_changed()
         self._on_setting_changed()
 
-    def _chosen_options(self) -> dict[str, Any]:
-        options = {
-            **self.shared_options(),
-            "strength": round(self.strength.value, 3),
-            **self.noise.options(),
-        }
-        if self.impulses.value:
-            options["impulses"] = True
-        if self.keep_type.value:
-            options["dtype"] = np.dtype(self.source().dtype).name
+    def _settings(self) -> DenoiseSettings:
+        settings = DenoiseSettings(
+            strength=round(self.strength.value, 3),
+            impulses=self.impulses.value,
+            dtype=np.dtype(self.source().dtype).name if self.keep_type.value else None,
+        )
         if self.method.value == "scs":
-            options |= {
-                "shrinkage": self.shrinkage.value,
-                "estimator": self.estimator.value or None,
-                "normalise": self.normalise.value,
-            }
-        return options
+            settings = replace(
+                settings,
+                shrinkage=self.shrinkage.value,
+                estimator=self.estimator.value or None,
+                normalise=self.normalise.value,
+            )
+        return self.noise.applied_to(self.with_shared(settings))
 
-    def request(self) -> Request:
-        return denoising_request(self.viewer, self.source(), **self._chosen_options())
+    def request(self, settings: DenoiseSettings | None = None) -> Request:
+        settings, background = settings or self._settings(), self.noise.background_layer()
+        return denoising_request(self.viewer, self.source(), settings, None, background)
 
     def add_result(self, result: Result) -> str:
         self.preview.native.setChecked(False)
-        self._say_noise(noise_of(result.job))
+        self._say_noise(result.plan.noise)
         return super().add_result(result)
 
     def _on_setting_changed(self, *_: Any) -> None:
@@ -175,7 +169,7 @@ class DenoiseWidget(RestoringPanel):
             self._previewer.close()
 
     def _update_preview(self) -> None:
-        source, options = self.source(), self._chosen_options()
+        source, settings = self.source(), self._settings()
         inputs = (
             source,
             id(finest(source)),
@@ -187,10 +181,10 @@ class DenoiseWidget(RestoringPanel):
         if self._estimated[0] != inputs:
             self._estimated = inputs, None
         elif self.noise.kind.value == "estimate":
-            options["noise"] = self._estimated[1]
+            settings = replace(settings, noise=self._estimated[1])
         if removed := self.removed.native.isChecked():
-            options.pop("dtype", None)
-        request = denoising_request(self.viewer, source, **options)
+            settings = replace(settings, dtype=None)
+        request = self.request(settings)
         self._previewer.update(source, request, removed=removed)
 
     def _on_image_changed(self) -> None:
@@ -203,9 +197,10 @@ class DenoiseWidget(RestoringPanel):
     def _say_noise(self, noise: NoiseModel) -> None:
         controls.say(self.noise_line, f"Noise: {noise}".replace("; ", "\n"))
 
-    def _on_noise(self, noise: NoiseModel) -> None:
-        self._estimated = self._estimated[0], noise
-        self._say_noise(noise)
+    def _on_noise(self, plan: Plan) -> None:
+        self._estimated = self._estimated[0], plan.noise
+        self._say_noise(plan.noise)
+        controls.say(self.status, " ".join(map(str, plan.notes)))
 
     def _on_layer_removed(self, event: Any) -> None:
         if event.value is self._previewer.layer:
@@ -214,13 +209,11 @@ class DenoiseWidget(RestoringPanel):
     def _with_noise(self, use: Callable[[NoiseModel], str]) -> None:
         request = self.request()
 
-        def done(noise: NoiseModel) -> str:
-            self._say_noise(noise)
-            return use(noise)
+        def done(plan: Plan) -> str:
+            self._say_noise(plan.noise)
+            return " ".join([use(plan.noise), *map(str, plan.notes)]).strip()
 
-        self.run_job(
-            "Measuring the noise…", lambda progress: noise_of(request.plan(progress)), done
-        )
+        self.run_job("Measuring the noise…", request.plan, done)
 
     def _plot_noise(self) -> None:
         def draw(noise: NoiseModel) -> str:

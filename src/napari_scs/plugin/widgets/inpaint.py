@@ -7,16 +7,16 @@ import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
 from napari.layers import Labels
 
-from napari_scs.api.inpaint import MOST_GROWTH
+from napari_scs.inpainting.methods import METHODS
 from napari_scs.layers.mask_making import as_labels, marking_request, new_mask
-from napari_scs.layers.requests import Request
-from napari_scs.layers.restoration import inpainting_request
+from napari_scs.layers.masks import Marking
+from napari_scs.layers.requests import Request, inpainting_request
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.panel import in_words
 from napari_scs.plugin.widgets.refiller import Refiller
 from napari_scs.plugin.widgets.restoring import RestoringPanel
+from napari_scs.settings.inpainting import MOST_GROWTH, InpaintSettings
 
-_METHODS = [("iterated shrinkage", "iterated"), ("smoothed L0", "sl0"), ("matching pursuit", "omp")]
 _PLANES = [("where it is drawn", "drawn"), ("this plane only", "current"), ("all planes", "all")]
 _FINDERS = {
     "impulses": ("Hot pixels", "hot and dead pixels, and salt and pepper"),
@@ -27,7 +27,7 @@ _FINDERS = {
 
 class InpaintWidget(RestoringPanel):
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, _METHODS, "How many rounds of filling are made")
+        super().__init__(napari_viewer, METHODS, "How many rounds of filling are made")
         self.mask = controls.mask_combo(
             self.viewer, "mask", "Mask", "Shapes or labels over the pixels to fill"
         )
@@ -118,14 +118,11 @@ class InpaintWidget(RestoringPanel):
         source, mask = self.source(), self.mask.value
         if mask is None and np.dtype(source.dtype).kind != "f":
             raise ValueError("There is no mask yet. Press Paint a new mask, or draw some shapes.")
-        options = self.shared_options() | {
-            c.name: c.value for c in (self.grow, self.invert, self.grain) if c.value
-        }
-        if self.planes.value != "drawn":
-            options["planes"] = self.planes.value
-        if self.selected.value and isinstance(mask, Labels):
-            options["label"] = int(mask.selected_label)
-        return inpainting_request(self.viewer, source, mask, **options)
+        settings = self.with_shared(InpaintSettings(grow=self.grow.value, grain=self.grain.value))
+        one_label = self.selected.value and isinstance(mask, Labels)
+        label = int(mask.selected_label) if one_label else None
+        marking = Marking(self.planes.value, label, self.invert.value)
+        return inpainting_request(self.viewer, source, settings, mask, marking)
 
     def _on_setting_changed(self) -> None:
         self._refiller.follow(self.mask.value if self.live.value else None)
@@ -146,7 +143,7 @@ class InpaintWidget(RestoringPanel):
 
         self.run_job(
             "Searching…",
-            marking_request(source, kind, self.shared_options().get("channel_axis")),
+            marking_request(source, kind, controls.chosen_axis(self.channel_axis)),
             show,
             [source],
         )

@@ -1,5 +1,7 @@
 """The Learn basis widget."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +11,13 @@ from qtpy.QtWidgets import QFileDialog
 from napari_scs.bases.archive import SUFFIX
 from napari_scs.bases.basis import Basis, read_basis
 from napari_scs.core.blocks import Array
-from napari_scs.layers.record import record
-from napari_scs.layers.restoration import learning_request
+from napari_scs.layers.requests import LearningRequest, learning_request
+from napari_scs.learning.methods import METHODS
 from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.basis_view import BasisView
 from napari_scs.plugin.widgets.learning_options import LearningOptions
 from napari_scs.plugin.widgets.panel import Panel
-
-_METHODS = [
-    ("context", "context"),
-    ("ICA", "ica"),
-    ("K-SVD", "ksvd"),
-    ("PCA", "pca"),
-]
 
 
 class LearnWidget(Panel):
@@ -38,7 +33,7 @@ class LearnWidget(Panel):
         self.method = controls.combo(
             "method",
             "Method",
-            _METHODS,
+            controls.method_choices(METHODS),
             "Context adapts the default denoiser. The others are the bases of the papers.",
         )
         self.noisy = CheckBox(
@@ -123,42 +118,36 @@ class LearnWidget(Panel):
     def open_file(self, path: Path) -> None:
         controls.say(self.status, self._show(read_basis(path)))
 
-    def _arguments(self) -> tuple[list[Any], Any, dict[str, Any]]:
+    def _request(self) -> LearningRequest:
         if not (layers := list(self.images.value)):
             raise ValueError(
                 "Choose an image to learn from. There are some under File > Open Sample."
             )
         name = self.basis_name.value.strip() or f"{layers[0].name} {self.method.value}"
-        options = {
-            "method": self.method.value,
-            "noisy": self.noisy.value,
-            **self.by_method.options(self.method.value),
-            "rng": self.seed.value,
-            "name": name,
-        }
-        return layers, None if self.region.value is False else self.region.value, options
+        settings = replace(
+            self.by_method.settings(self.method.value),
+            noisy=self.noisy.value,
+            rng=self.seed.value,
+            name=name,
+        )
+        region = None if self.region.value is False else self.region.value
+        return learning_request(layers, settings, region)
 
     def _learn(self) -> None:
-        layers, region, options = self._arguments()
-        learn = learning_request(layers, region, **options)
+        request = self._request()
         self.run_job(
             "Learning…",
-            lambda progress: learn(progress=progress, on_atoms=self._forming.append),
-            self._show,
-            layers,
+            lambda progress: request.run(progress, self._forming.append),
+            lambda learned: self._show(*learned),
+            list(self.images.value),
         )
 
-    def _show(self, basis: Basis) -> str:
+    def _show(self, basis: Basis, notes: Sequence[Warning] = ()) -> str:
         self._shown = library.add(basis), basis
         self._forming.clear()
         self.view.show(basis)
-        notes = ""
-        if basis.info.get("improved") is False:
-            notes = " It did not improve on the parts kept aside, so it is the starting basis."
-        elif basis.info.get("converged") is False:
-            notes = " FastICA did not converge; more iterations may help."
-        notes += " Choose it in Denoise or Inpaint, under More options."
-        return f"{self._shown[0]}: {basis.description}.{notes}"
+        where = "Choose it in Denoise or Inpaint, under More options."
+        return " ".join([f"{self._shown[0]}: {basis.description}.", *map(str, notes), where])
 
     def _basis(self) -> tuple[str, Basis]:
         if self._shown is None:
@@ -166,8 +155,7 @@ class LearnWidget(Panel):
         return self._shown
 
     def _copy(self) -> None:
-        layers, region, options = self._arguments()
-        self.copy_python(record("learn_from_layers", layers, region, **options)["python"])
+        self.copy_python(self._request().call.python())
 
     def _ask_and_save(self) -> None:
         if path := controls.ask_where_to_save(

@@ -4,9 +4,10 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 
-from napari_scs.api.learn import OWN_OPTIONS, USUAL_ITERATIONS, USUAL_PATCH_SIZE, USUAL_PATCHES
 from napari_scs.bases.atoms import MOST_ATOMS, PATCH_SIZES
+from napari_scs.learning.methods import METHODS
 from napari_scs.plugin.widgets import controls
+from napari_scs.settings.learning import MOST_COUNT, USUAL_PATCH_SIZE, USUAL_PATCHES, LearnSettings
 
 
 def _count(name: str, label: str, most: int, tooltip: str) -> SpinBox:
@@ -16,7 +17,7 @@ def _count(name: str, label: str, most: int, tooltip: str) -> SpinBox:
 class LearningOptions:
     def __init__(self) -> None:
         self._iterations = _count(
-            "iterations", "Iterations", 1_000_000, "More take longer, and may learn more."
+            "iterations", "Iterations", MOST_COUNT, "More take longer, and may learn more."
         )
         self.widgets: list[Any] = [
             controls.quality_combo("The shipped basis to start from"),
@@ -39,7 +40,7 @@ class LearningOptions:
                 label="Patches",
                 value=USUAL_PATCHES,
                 min=100,
-                max=1_000_000,
+                max=MOST_COUNT,
                 step=1000,
                 tooltip="How many patches to learn from",
             ),
@@ -72,15 +73,17 @@ class LearningOptions:
         ]
 
     def show_relevant(self, method: str) -> None:
-        self._iterations.value = USUAL_ITERATIONS[method]
+        self._iterations.value = METHODS[method].usual_iterations
         for control in self.widgets:
             control.visible = control in self._relevant(method)
 
-    def options(self, method: str) -> dict[str, Any]:
-        return {
-            c.name: c.value for c in self._relevant(method) if c.value or isinstance(c, CheckBox)
-        }
+    def settings(self, method: str) -> LearnSettings:
+        """Each control is named for its setting. A count of 0 leaves that to the method."""
+        given = [c for c in self._relevant(method) if c.value or isinstance(c, CheckBox)]
+        return LearnSettings.from_keywords({"method": method} | {c.name: c.value for c in given})
 
     def _relevant(self, method: str) -> list[Any]:
-        taken = OWN_OPTIONS[method] | ({"quality"} if method == "context" else set())
+        taken = METHODS[method].options
+        # Quality only picks the basis to start from.
+        taken += ("quality",) if "start" in taken else ()
         return [control for control in self.widgets if control.name in taken]

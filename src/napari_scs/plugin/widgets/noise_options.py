@@ -1,12 +1,15 @@
 """The controls that overrule the estimated noise."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import FileEdit, LineEdit, Widget
+from napari.layers import Layer
 
 from napari_scs.noise.model import NoiseModel
 from napari_scs.plugin.widgets import controls
+from napari_scs.settings.denoising import DenoiseSettings
 
 
 class NoiseOptions:
@@ -63,27 +66,27 @@ class NoiseOptions:
             for widget in own:
                 widget.visible = kind == self.kind.value
 
-    def options(self) -> dict[str, Any]:
+    def applied_to(self, settings: DenoiseSettings) -> DenoiseSettings:
         kind = self.kind.value
         if kind == "sigma":
-            return {"sigma": _number(self.sigma)}
+            return replace(settings, sigma=_number(self.sigma))
         if kind == "camera":
-            return {
-                "noise": NoiseModel.from_camera(
-                    *map(_number, (self.gain, self.offset, self.read_noise))
-                )
-            }
-        if kind == "background":
-            if self.background.value is None:
-                raise ValueError(
-                    "Draw a shape over some background first, in a Shapes or Labels layer."
-                )
-            return {"background_layer": self.background.value}
+            numbers = map(_number, (self.gain, self.offset, self.read_noise))
+            return replace(settings, noise=NoiseModel.from_camera(*numbers))
         if kind == "file":
             if not Path(str(self.file.value)).is_file():
                 raise ValueError("Choose the file of a saved noise model.")
-            return {"noise": str(self.file.value)}
-        return {}
+            return replace(settings, noise=str(self.file.value))
+        return settings
+
+    def background_layer(self) -> Layer | None:
+        if self.kind.value != "background":
+            return None
+        if self.background.value is None:
+            raise ValueError(
+                "Draw a shape over some background first, in a Shapes or Labels layer."
+            )
+        return self.background.value
 
 
 def _number(field: LineEdit) -> float:

@@ -6,13 +6,13 @@ from typing import Any
 from napari.layers import Image
 from qtpy.QtCore import QObject
 
-from napari_scs.api.denoise import noise_of
-from napari_scs.layers.preview import preview_result, removed_by
-from napari_scs.layers.requests import Request, Result
-from napari_scs.noise.model import NoiseModel
+from napari_scs.layers.canvas import Canvas
+from napari_scs.layers.preview import PREVIEW_KEY, preview_levels, removed_by
+from napari_scs.layers.requests import Request
+from napari_scs.layers.results import add_levels
 from napari_scs.parallel.progress import Progress
+from napari_scs.planning.plan import Plan
 from napari_scs.plugin.widgets.worker import Run, Worker
-from napari_scs.tiling.job import Job
 
 
 class Previewer:
@@ -20,12 +20,12 @@ class Previewer:
         self,
         viewer: Any,
         parent: QObject,
-        on_noise: Callable[[NoiseModel], None],
+        on_noise: Callable[[Plan], None],
         on_error: Callable[[Exception], None],
     ) -> None:
         self._viewer, self._on_noise, self._on_error = viewer, on_noise, on_error
         self._worker = Worker(parent)
-        self._result: Result | None = None
+        self._canvas: Canvas | None = None
         self._shown: tuple[Any, ...] = ()
         self._hidden: Image | None = None
         self.layer: Image | None = None
@@ -33,9 +33,9 @@ class Previewer:
     def update(self, source: Image, request: Request, *, removed: bool) -> None:
         """Plan in the background. If the controls change meanwhile, that answer is dropped."""
 
-        def work(progress: Progress) -> tuple[Job, NoiseModel, Result | None, tuple[Any, ...]]:
-            job = request.plan(progress)
-            noise = noise_of(job)
+        def work(progress: Progress) -> Any:
+            plan = request.plan(progress)
+            job, noise = plan.job, plan.noise
             keywords: dict[str, Any] = {"name": f"{source.name} preview"}
             if removed:
                 limit = 4 * max(channel.sigma for channel in noise.channels) or 1
@@ -45,13 +45,11 @@ class Previewer:
                     "contrast_limits": (-limit, limit),
                     "gamma": 1,
                 }
-            shown = source, id(request.sources[0]), removed, job.dtype
-            return (
-                job,
-                noise,
-                None if shown == self._shown else preview_result(request, job, keywords),
-                shown,
-            )
+            sources = request.template.sources
+            shown = source, id(sources[0]), removed, job.dtype
+            keywords = {**request.template.keywords, **keywords, "metadata": {PREVIEW_KEY: True}}
+            new = None if shown == self._shown else (*preview_levels(job, sources), keywords)
+            return job, plan, new, shown
 
         self._worker.start(work, self._on_planned)
 
@@ -63,7 +61,7 @@ class Previewer:
 
     def close(self) -> None:
         self._worker.cancel()
-        layer, self.layer, self._result, self._shown = self.layer, None, None, ()
+        layer, self.layer, self._canvas, self._shown = self.layer, None, None, ()
         if self._hidden is not None:
             self._hidden.visible, self._hidden = True, None
         if layer is not None and layer in self._viewer.layers:
@@ -76,15 +74,19 @@ class Previewer:
             self.close()
             self._on_error(run.error)
             return
-        job, noise, result, shown = run.result
+        job, plan, result, shown = run.result
         if result is not None:
             self.close()
             selected = list(self._viewer.layers.selection)
-            self._result, self._shown, self.layer = result, shown, result.add_to(self._viewer)
+            self._canvas, self._shown, self.layer = (
+                result[1],
+                shown,
+                add_levels(self._viewer, *result),
+            )
             self._viewer.layers.selection = selected
             # An additive layer does not cover what lies under it.
             if shown[0].blending == "additive" and shown[0].visible:
                 self._hidden, shown[0].visible = shown[0], False
-        elif self._result is not None and self._result.canvas is not None:
-            self._result.canvas.replace_job(job)
-        self._on_noise(noise)
+        elif self._canvas is not None:
+            self._canvas.replace_job(job)
+        self._on_noise(plan)

@@ -6,9 +6,9 @@ from typing import Any
 from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QObject, QTimer
 
-from napari_scs.api.inpaint import reach_of_change
-from napari_scs.layers.record import KEY
-from napari_scs.layers.requests import Request, Result
+from napari_scs.inpainting.filled import reach_of_change
+from napari_scs.layers.requests import Request
+from napari_scs.layers.results import Result
 from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.widgets.worker import Run, Worker
 
@@ -70,11 +70,12 @@ class Refiller:
         def work(progress: Progress) -> Any:
             if before is None or before.canvas is not None:
                 return request.run(progress), None
-            job = request.plan(progress)
+            plan = request.plan(progress)
+            job = plan.job
             patches = [
-                (box, job.compute(box, progress)) for box in reach_of_change(before.job, job)
+                (box, job.compute(box, progress)) for box in reach_of_change(before.plan.job, job)
             ]
-            return Result(before.levels, request.keywords_for(job), job, None), patches
+            return Result(plan, request.template, before.levels, None), patches
 
         self._worker.start(work, self._on_filled)
 
@@ -96,5 +97,5 @@ class Refiller:
         elif self.layer is not None:
             for box, pixels in patches:
                 self._result.levels[0][box] = pixels
-            self.layer.metadata[KEY] = self._result.keywords["metadata"][KEY]
+            self.layer.metadata.update(self._result.metadata(self.layer.name))
             self.layer.refresh()

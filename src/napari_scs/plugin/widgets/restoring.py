@@ -1,23 +1,32 @@
 """What Denoise and Inpaint share: an image, its axes, and a result to keep."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from napari.layers import Image, Layer
 
 from napari_scs.layers.live_view import canvas_of
 from napari_scs.layers.meaning import file_of
-from napari_scs.layers.record import KEY
-from napari_scs.layers.requests import Request, Result
+from napari_scs.layers.requests import Request
+from napari_scs.layers.results import Result
 from napari_scs.layers.saving import saving_request
 from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.panel import Panel
+from napari_scs.provenance.call import SUMMARY_KEY as KEY
+from napari_scs.settings.base import RestoreSettings
+from napari_scs.settings.methods import Method
+
+_Settings = TypeVar("_Settings", bound=RestoreSettings)
 
 
 class RestoringPanel(Panel):
-    def __init__(self, viewer: Any, methods: list[tuple[str, str]], quality_tip: str) -> None:
+    def __init__(
+        self, viewer: Any, methods: Mapping[str, Method[Any, Any]], quality_tip: str
+    ) -> None:
         super().__init__(viewer)
         self.image = controls.image_combo(self.viewer)
         self.quality = controls.quality_combo(quality_tip)
@@ -74,16 +83,21 @@ class RestoringPanel(Panel):
             raise ValueError("Open an image first. There are some under File > Open Sample.")
         return self.image.value
 
-    def shared_options(self) -> dict[str, Any]:
-        options: dict[str, Any] = {"quality": self.quality.value}
-        if self.method.value:
-            options["method"] = self.method.value
-        if self.basis.value:
-            options["basis"] = library.option(self.basis.value)
-        if self.source().ndim > 2:
-            for box in (self.channel_axis, self.depth_axis):
-                options[box.name] = int(box.value) if box.value else None
-        return options
+    def with_shared(self, settings: _Settings) -> _Settings:
+        """Add what the controls of both widgets say."""
+        settings = replace(
+            settings,
+            quality=self.quality.value,
+            method=self.method.value or None,
+            basis=library.option(self.basis.value) if self.basis.value else None,
+        )
+        if self.source().ndim == 2:
+            return settings
+        return replace(
+            settings,
+            channel_axis=controls.chosen_axis(self.channel_axis),
+            depth_axis=controls.chosen_axis(self.depth_axis),
+        )
 
     def add_result(self, result: Result) -> str:
         layer = self._last_result = result.add_to(self.viewer)

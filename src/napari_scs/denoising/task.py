@@ -1,0 +1,24 @@
+"""What a denoising method is set up from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from napari_scs.bases.basis import Basis
+from napari_scs.core.blocks import Floats
+from napari_scs.noise.spectrum import Spectrum
+from napari_scs.settings.denoising import DenoiseSettings
+
+
+@dataclass(frozen=True)
+class DenoisingTask:
+    """One channel of an image."""
+
+    settings: DenoiseSettings
+    # None leaves the choice to the method.
+    basis: Basis | None
+    # For each component.
+    noises: tuple[Spectrum, ...]
+    # The image's length in depth.
+    planes: int
+    # Reads blocks of stabilised components, with NaN where pixels are missing.
+    sample: Callable[[], Sequence[Floats]]

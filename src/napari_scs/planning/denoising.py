@@ -1,0 +1,93 @@
+"""Planning a denoising."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_scs.bases.catalogue import checked_basis
+from napari_scs.core.blocks import Denoiser, Floats
+from napari_scs.core.statistics import typical_intensity
+from napari_scs.denoising.depth import AcrossDepth, DepthWindows
+from napari_scs.denoising.methods import METHODS
+from napari_scs.denoising.operation import Denoising
+from napari_scs.denoising.plan import ChannelPlan
+from napari_scs.denoising.task import DenoisingTask
+from napari_scs.noise.stabiliser import Stabiliser, to_components
+from napari_scs.notes import collected_notes
+from napari_scs.parallel.progress import Progress, waiting
+from napari_scs.parallel.threads import one_blas_thread
+from napari_scs.planning.impulses import with_impulses
+from napari_scs.planning.inpainting import plan_filling
+from napari_scs.planning.inputs import checked_image, checked_mask
+from napari_scs.planning.noise import channel_sample, given_noise, measure_noise
+from napari_scs.planning.plan import Plan
+from napari_scs.provenance.model import Provenance
+from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.settings.methods import RestoreMethod, chosen_method
+from napari_scs.tiling.job import Job, JobResult
+from napari_scs.tiling.sampling import read_sample, sample_boxes
+from napari_scs.tiling.sources import Source
+
+# How many planes apart the windows along depth start.
+_DEPTH_STEPS = {"fast": 6, "balanced": 4, "best": 2}
+
+
+def plan_denoising(image: Any, settings: DenoiseSettings, progress: Progress | None = None) -> Plan:
+    with one_blas_thread(), collected_notes() as notes:
+        job, provenance = _planned(image, settings, waiting(progress))
+    return Plan(job, provenance, tuple(notes))
+
+
+def _planned(
+    image: Any, settings: DenoiseSettings, progress: Progress | None
+) -> tuple[Job, Provenance]:
+    source, axes = checked_image(image, settings.rgb, settings.channel_axis, settings.depth_axis)
+    basis = checked_basis(settings.basis)
+    if basis is not None and basis.cascade and basis.cascade.fills_holes:
+        raise ValueError(
+            f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.'
+        )
+    method = chosen_method(METHODS, settings, basis)
+    missing: Source | None = checked_mask(settings.mask, axes)
+    if settings.impulses:
+        missing = with_impulses(source, axes, missing, progress)
+    background = checked_mask(settings.background, axes, "background")
+    model = given_noise(settings.sigma, settings.noise, axes) or measure_noise(
+        source, axes, missing, progress, background=background
+    )
+
+    def stable_sample(channel: int, stabiliser: Stabiliser) -> list[Floats]:
+        sample = channel_sample(source, axes, channel, missing, progress)
+        return [to_components(stabiliser.stabilise(block)) for block in sample]
+
+    plans: list[ChannelPlan | None] = []
+    for channel, own in enumerate(model.channels):
+        if not settings.strength or own.is_silent:
+            plans.append(None)
+            continue
+        glimpse = read_sample(source, axes, sample_boxes(axes, channel, 1), missing)
+        curves, spectra = own.for_components(axes.components)
+        stabiliser = Stabiliser.of(curves, typical_intensity(glimpse), float(settings.strength))
+        sample = partial(stable_sample, channel, stabiliser)
+        task = DenoisingTask(settings, basis, spectra, axes.extent[0], sample)
+        plans.append(ChannelPlan(stabiliser, _denoiser(method, task)))
+    dtype = _result_dtype(settings, source.dtype)
+    if missing is not None:
+        source = JobResult(plan_filling(source, axes, missing, settings.quality))
+    job = Job(source, axes, Denoising(axes, tuple(plans)), dtype)
+    return job, Provenance.of("denoising", settings, method.name, basis, axes, model)
+
+
+def _denoiser(method: RestoreMethod[DenoisingTask, Denoiser], task: DenoisingTask) -> Denoiser:
+    inner = method(task)
+    if task.planes == 1:
+        return inner
+    inner = inner if method.uses_depth else AcrossDepth(inner)
+    return DepthWindows(inner, task.planes, _DEPTH_STEPS[task.settings.quality])
+
+
+def _result_dtype(settings: DenoiseSettings, source: np.dtype[Any]) -> np.dtype[Any]:
+    if settings.dtype is not None:
+        return np.dtype(settings.dtype)
+    return np.dtype(np.float64 if source.kind == "f" and source.itemsize >= 8 else np.float32)

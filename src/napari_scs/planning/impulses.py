@@ -1,0 +1,42 @@
+"""Planning the search for impulses."""
+
+import numpy as np
+
+from napari_scs.core.blocks import Array
+from napari_scs.denoising.impulses import FindingImpulses, ImpulseLimits
+from napari_scs.noise.estimation import estimate_channel
+from napari_scs.noise.impulses import Extremes, salt_and_pepper
+from napari_scs.parallel.progress import Progress, waiting
+from napari_scs.planning.noise import channel_sample
+from napari_scs.tiling.axes import Axes
+from napari_scs.tiling.job import Job, JobResult
+from napari_scs.tiling.masks import EitherMask
+from napari_scs.tiling.sources import Source
+
+
+def with_impulses(
+    source: Source, axes: Axes, mask: Source | None, progress: Progress | None
+) -> Source:
+    """Return an aligned mask, or none, joined with the image's impulses. They are found lazily."""
+    impulses = JobResult(plan_impulses(source, axes, progress))
+    return impulses if mask is None else EitherMask(impulses, mask)
+
+
+def plan_impulses(source: Source, axes: Axes, progress: Progress | None) -> Job:
+    channels = []
+    for channel in range(axes.channels):
+        sample = channel_sample(source, axes, channel, None, waiting(progress))
+        planes = [plane for block in sample for plane in block[0]]
+        extremes = Extremes.of(planes)
+        for plane in planes:
+            plane[salt_and_pepper(plane, extremes)] = np.nan
+        curves = estimate_channel(sample).for_components(axes.components)[0]
+        # Rounding is noise too, and keeps the steps of a clean image from counting.
+        least = 1.0 if source.dtype.kind in "iu" else 1e-3 * max(map(_extent, planes))
+        channels.append(ImpulseLimits(extremes, curves, least))
+    return Job(source, axes, FindingImpulses(axes, tuple(channels)), np.dtype(bool))
+
+
+def _extent(plane: Array) -> float:
+    values = plane[np.isfinite(plane)]
+    return float(np.ptp(np.quantile(values, (0.01, 0.99)))) if len(values) else 0.0
