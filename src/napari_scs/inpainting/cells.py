@@ -16,14 +16,20 @@ from napari_scs.core.pyramid import double
 from napari_scs.inpainting.first_fill import deeper_than, smooth_fill
 from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import box_shape, full_box, overlap, placed, within
+from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import tiles, tiles_touching
 from napari_scs.tiling.masks import bounds
-from napari_scs.tiling.memory import Memory
 
 CELL, CELL_PLANES, DEPTH_MARGIN = 256, 8, 4
 _COARSE_CELL, _SMALLEST_PIECE = 64, 32
 # What starting on one more window costs, in pixels.
 _WINDOW_COST = 2000
+# Each cut is a place where two fills meet, so it has to bring the cost down to this share.
+_WORTH_A_CUT = 0.8
+# The depths of hole that get a window of their own size. The first needs only the solver's margin.
+_DEPTHS = (2, 4, 8)
+# The least scale, as a share of the range: each colour may be flat, with no variance to divide by.
+_LEAST_SCALE = 1e-3
 
 
 class Solver(Protocol):
@@ -46,7 +52,7 @@ def widest_margin(solver: Solver) -> int:
 class Level:
     """One independent part of an image, halved some number of times.
 
-    ``read`` returns a region as a float block with NaN where pixels are missing. ``memory`` keeps
+    ``read`` returns a region as a float block with NaN where pixels are missing. ``cache`` keeps
     coarse cells under ``name``, because all the tiles of a wide hole need the same ones.
     """
 
@@ -55,12 +61,12 @@ class Level:
         read: Callable[[Region], Array],
         extent: tuple[int, ...],
         solver: Solver,
-        memory: Memory,
+        cache: ArrayCache,
         name: str,
         halvings: int = 0,
     ) -> None:
         self._read, self._extent, self._solver = read, extent, solver
-        self._memory, self._name, self._halvings = memory, name, halvings
+        self._cache, self._name, self._halvings = cache, name, halvings
         self._cell = CELL_PLANES, *(_COARSE_CELL if halvings else CELL,) * 2
 
     def cells_in(self, region: Region) -> list[Region]:
@@ -88,10 +94,10 @@ class Level:
         # The deeper the holes, the further their fill depends on what is around.
         near = crop(missing, within(self._grown(piece, solver.reach), around))
         depth = next(
-            (d for d in (2, 4, 8) if d < solver.reach and not deeper_than(near, d).any()),
+            (d for d in _DEPTHS if d < solver.reach and not deeper_than(near, d).any()),
             solver.reach,
         )
-        window = self._grown(piece, solver.margin + 2 * depth * (depth > 2))
+        window = self._grown(piece, solver.margin + 2 * depth * (depth > _DEPTHS[0]))
         block, missing = (crop(array, within(window, around)) for array in (block, missing))
         beyond = np.zeros_like(missing)
         if depth == solver.reach or missing.all():
@@ -107,7 +113,9 @@ class Level:
             return np.full_like(crop(block, within(piece, window)), low)
         colours = np.where(np.isnan(start).all(axis=(0, 2, 3), keepdims=True), low, start)
         centre = np.nanmean(colours, axis=(0, 2, 3), keepdims=True, dtype=float)
-        scale = np.sqrt(np.nanmean((colours - centre) ** 2)) + 1e-3 * (float(high) - float(low))
+        scale = np.sqrt(np.nanmean((colours - centre) ** 2)) + _LEAST_SCALE * (
+            float(high) - float(low)
+        )
         unit = ((start - centre) / scale).astype(np.float32)
         filled = solver(unit if beyond.any() else smooth_fill(unit, missing), missing, beyond)
         inside = within(piece, window)
@@ -130,7 +138,7 @@ class Level:
             )
         extent = planes, (height + 1) // 2, (width + 1) // 2
         halved = partial(self._assembled, "pixels", extent, self._halved)
-        coarser = Level(halved, extent, self._solver, self._memory, self._name, self._halvings + 1)
+        coarser = Level(halved, extent, self._solver, self._cache, self._name, self._halvings + 1)
         region = (
             window[0],
             *(slice(part.start // 2 - 1, (part.stop + 1) // 2 + 1) for part in window[1:]),
@@ -165,7 +173,7 @@ class Level:
         result = None
         for cell in tiles_touching(region, (CELL_PLANES, _COARSE_CELL, _COARSE_CELL), extent):
             key = self._name, self._halvings, kind, tuple(part.start for part in cell)
-            values = self._memory.recall(key, partial(compute, cell))
+            values = self._cache.get_or_compute(key, partial(compute, cell))
             if result is None:
                 planes, height, width = box_shape(region)
                 result = np.empty((planes, values.shape[1], height, width), values.dtype)
@@ -192,5 +200,4 @@ def _pieces(holes: Mask, box: Region, margin: int) -> list[Region]:
 
     halves = tiles(tight, [-(-side // 2) if side == max(shape) else side for side in shape])
     split = [piece for half in halves for piece in _pieces(holes, half, margin)]
-    # Each cut is a place where two fills meet, so it has to save a good deal.
-    return split if cost(split) < 0.8 * cost([tight]) else [tight]
+    return split if cost(split) < _WORTH_A_CUT * cost([tight]) else [tight]

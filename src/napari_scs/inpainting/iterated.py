@@ -22,7 +22,10 @@ HOLE_UNIT = 0.25
 
 _ROUNDS = {"fast": 2, "balanced": 5, "best": 12}
 _DENOISING_ROUNDS = {"fast": 12, "balanced": 24, "best": 48}
-_FIRST_LEVEL, _LAST_LEVEL = 1.5, 0.12
+# The noise levels that a denoiser fills at, in deviations of the known pixels: from one that wipes
+# out the first fill to one that keeps fine detail. In depth the fill is good already.
+_FIRST_LEVEL, _FIRST_LEVEL_IN_DEPTH, _LAST_LEVEL = 1.5, 0.4, 0.12
+# The shares of the last step, and of what known pixels lost, that carry over. Both save rounds.
 _MOMENTUM, _FEEDBACK = 0.5, 0.8
 # Up to this far into a hole, a pixel's own plane says more about it than its neighbours in depth.
 _SHALLOW = 2
@@ -47,7 +50,9 @@ class Iterated:
             return filled
         between, reached = across_planes(filled, missing)
         filled = np.where(reached & deeper_than(missing, _SHALLOW), between, filled)
-        return _denoise_holes(self.depth_cascade, filled, missing, self.quality, first=0.4)
+        return _denoise_holes(
+            self.depth_cascade, filled, missing, self.quality, first=_FIRST_LEVEL_IN_DEPTH
+        )
 
 
 def set_up(task: InpaintingTask) -> Iterated:

@@ -10,7 +10,7 @@ from napari_scs.inpainting.grain import grain
 from napari_scs.noise.model import NoiseModel
 from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, overlap, within
-from napari_scs.tiling.memory import Memory
+from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.sources import Source, read
 
 
@@ -22,7 +22,7 @@ class Inpainting:
     mask: Source | None
     solver: Solver
     grain: NoiseModel | None = None
-    memory: Memory = field(default_factory=Memory)
+    cache: ArrayCache = field(default_factory=ArrayCache)
 
     @property
     def halo(self) -> Position:
@@ -47,7 +47,7 @@ class Inpainting:
 
         place = tuple(wanted[axis].start for axis in axes.independent)
         name = f"the plane at {place}" if place else "the image"
-        level = Level(read_region, axes.extent, self.solver, self.memory, name)
+        level = Level(read_region, axes.extent, self.solver, self.cache, name)
 
         def fill(cell: Region) -> None:
             shared = overlap(cell, region)

@@ -18,7 +18,15 @@ from napari_scs.inpainting.task import InpaintingTask
 _KNOWN_SHARE = 0.8
 # Smoothed L0: the step, steps at each width, the width's fall, and its end as a share of its start.
 _STEP, _INNER_STEPS, _FALL, _NARROWEST = np.float32(2), 3, np.float32(0.7), 0.1
+# Keeps the Gram matrix invertible where the known pixels outnumber the independent atoms.
 _RIDGE = 1e-4
+# If no patch knows enough, those within this share of the best are filled, so every pass advances.
+_NEARLY_BEST = 0.9
+# An atom that lies almost wholly in the hole would be blown up to fit a pixel or two. Matching
+# pursuit takes those whose known part has this share of the longest's length.
+_LEAST_VISIBLE = 0.15
+# It stops once this share of the known pixels' energy is explained: the rest is mostly noise.
+_EXPLAINED = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +93,7 @@ class PatchPursuit:
         known = shares(~missing)
         hole = ndimage.minimum_filter(missing, max(grid.size * 3 // 4, 2))
         wanted = (known > 0) & (known < 1)
-        enough = min(_KNOWN_SHARE, 0.9 * known[wanted].max(initial=0))
+        enough = min(_KNOWN_SHARE, _NEARLY_BEST * known[wanted].max(initial=0))
         return wanted & ((known >= enough) | (shares(hole) == 0))
 
     def _fill_patches(self, patches: Floats) -> Floats:
@@ -145,15 +153,14 @@ def _noise_width(code: Floats) -> float:
 @kernel
 def _matching_pursuit(seen: Floats, values: Floats) -> Floats:
     lengths = np.sqrt((seen * seen).sum(axis=0))
-    # An atom that lies almost wholly in the hole would be blown up to fit a pixel or two.
-    lengths = np.where(lengths > 0.15 * lengths.max(), lengths, np.float32(np.inf))
+    lengths = np.where(lengths > _LEAST_VISIBLE * lengths.max(), lengths, np.float32(np.inf))
     atoms = seen / lengths
     code = np.empty(len(lengths), np.float32)
     directions = np.empty((max(len(values) // 4, 1), len(lengths)), np.float32)
     pursue(
         np.dot(values, atoms),
         np.dot(atoms.T, atoms),
-        0.98 * np.dot(values, values),
+        _EXPLAINED * np.dot(values, values),
         code,
         directions,
     )

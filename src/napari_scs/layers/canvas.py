@@ -12,8 +12,8 @@ import numpy as np
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.threads import parallel_map, thread_count
 from napari_scs.tiling.axes import Box, box_shape, overlap, within
+from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import Job, tiles, tiles_touching
-from napari_scs.tiling.memory import Memory
 from napari_scs.tiling.sources import Source, read
 
 _TILE, _READ_SIDE = 512, 2048
@@ -46,7 +46,7 @@ class Canvas:
     def __init__(self, job: Job, sources: Sequence[Source]) -> None:
         self.job, self._sources = job, sources
         self._views: dict[int, _View] = {}
-        self._tiles = Memory()
+        self._tiles = ArrayCache()
         self._lock = threading.Lock()
         self._painter, self._reader = (ThreadPoolExecutor(1, "napari-scs-view") for _ in range(2))
         self._changed = self._active = False
@@ -95,7 +95,7 @@ class Canvas:
     def replace_job(self, job: Job) -> None:
         """Show another result. The old one's pixels stay until new ones cover them."""
         with self._lock:
-            self.job, self._tiles, self.error = job, Memory(), None
+            self.job, self._tiles, self.error = job, ArrayCache(), None
             if old := self._views.get(0):
                 grace = 0 if old.unfinished and not old.grace else time.monotonic() + _GRACE
                 self._views[0] = self._begin(_View(old.box, old.pixels, grace=grace))
@@ -124,7 +124,7 @@ class Canvas:
     def _paint(self) -> None:
         while self.error is None:
             with self._lock:
-                job, memory, view, focus = self.job, self._tiles, self._views.get(0), self._focus
+                job, cache, view, focus = self.job, self._tiles, self._views.get(0), self._focus
                 if view is None or not self._active:
                     return
                 wanted = [t for t in view.waiting if focus and all(box_shape(overlap(t, focus)))]
@@ -133,9 +133,9 @@ class Canvas:
                 return
 
             def paint(
-                tile: Box, job: Job = job, memory: Memory = memory, view: _View = view
+                tile: Box, job: Job = job, cache: ArrayCache = cache, view: _View = view
             ) -> None:
-                pixels = memory.recall(str(tile), lambda: job.compute(tile))
+                pixels = cache.get_or_compute(str(tile), lambda: job.compute(tile))
                 with self._lock:
                     # A view that has been replaced meanwhile may share its pixels with the new one.
                     if view is self._views.get(0):

@@ -19,8 +19,8 @@ from napari_scs.layers.geometry import (
 from napari_scs.layers.shape_masks import ShapesMask, mapped
 from napari_scs.settings.checks import choice
 from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
+from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import TILE, tiles
-from napari_scs.tiling.memory import Memory
 from napari_scs.tiling.sources import ComputedArray, Source, read
 
 PLANES = ("drawn", "current", "all")
@@ -123,7 +123,7 @@ class _LabelsMask(ComputedArray):
         self._linear[:extra], self._offset[:extra] = 0, index[:extra]
         self._merged = [axis for axis in range(labels.ndim) if plane and axis not in plane]
         self._linear[self._merged], self._offset[self._merged] = 0, 0
-        self._projections = Memory()
+        self._projections = ArrayCache()
         self._same_grid = self._data.shape == self.shape and np.allclose(
             np.c_[self._linear, self._offset], np.eye(self.ndim, self.ndim + 1), rtol=0, atol=1e-9
         )
@@ -174,4 +174,4 @@ class _LabelsMask(ComputedArray):
             )
             return reduce(np.logical_or, planes)
 
-        return self._projections.recall(str(box), project)
+        return self._projections.get_or_compute(str(box), project)

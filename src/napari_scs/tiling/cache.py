@@ -1,4 +1,4 @@
-"""A bounded store of computed arrays."""
+"""A bounded cache of computed arrays."""
 
 import threading
 from collections import OrderedDict
@@ -7,10 +7,11 @@ from typing import Any
 
 from napari_scs.core.blocks import Array
 
-_REMEMBERED_BYTES = 1 << 27
+# Room for a few screens of tiles, or the coarse levels of a wide hole.
+_MOST_BYTES = 1 << 27
 
 
-class Memory:
+class ArrayCache:
     """The arrays last used. A pickled copy starts empty."""
 
     def __init__(self) -> None:
@@ -19,7 +20,7 @@ class Memory:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memory, ()
+        return ArrayCache, ()
 
     def get(self, key: Hashable) -> Array | None:
         with self._lock:
@@ -27,7 +28,7 @@ class Memory:
                 self._arrays.move_to_end(key)
             return self._arrays.get(key)
 
-    def recall(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def get_or_compute(self, key: Hashable, compute: Callable[[], Array]) -> Array:
         if (array := self.get(key)) is not None:
             return array
         array = compute()
@@ -35,6 +36,6 @@ class Memory:
             if key not in self._arrays:
                 self._arrays[key] = array
                 self._bytes += array.nbytes
-            while self._bytes > _REMEMBERED_BYTES:
+            while self._bytes > _MOST_BYTES:
                 self._bytes -= self._arrays.popitem(last=False)[1].nbytes
         return array
