@@ -19,10 +19,8 @@ for index in range(3):
 
 paths = sorted(raw.glob("*.tif"))
 noise = scs.estimate_noise(read_image(paths[0]).data)
-written = 0
 for path in paths:
     image = read_image(path)
     result = scs.denoise(image.data, noise=noise, **image.roles)
     write_image(denoised / path.name, replace(image, data=result))
-    written += 1
-print(f"Wrote {written} images to {denoised}. Noise: {noise}")
+print(f"Wrote {len(paths)} images to {denoised}. Noise: {noise}")

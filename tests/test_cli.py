@@ -7,6 +7,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
+from skimage import data
 
 import napari_scs as scs
 from napari_scs.cli import main
@@ -82,7 +83,15 @@ def test_the_demo_writes_a_picture():
 
 
 def test_the_batch_example():
-    assert runpy.run_path(str(EXAMPLES / "batch.py"))["written"] == 3
+    runpy.run_path(str(EXAMPLES / "batch.py"))
+    names, truth = [f"frame-{index}.tif" for index in range(3)], 100 + 0.4 * data.camera()
+    assert sorted(path.name for path in Path("denoised").iterdir()) == names
+    raw = np.array([tifffile.imread(Path("raw", name)) for name in names]) - truth
+    for index, name in enumerate(names):
+        error = tifffile.imread(Path("denoised", name)) - truth
+        assert np.sqrt(np.mean(error**2)) < raw[index].std() / 3
+        # What is left of the noise is that of the frame of the same name.
+        assert np.argmax((raw * error).mean(axis=(1, 2))) == index
 
 
 @pytest.mark.parametrize("name", ["cluster.py", "viewer_session.py"])

@@ -150,6 +150,9 @@ def test_a_huge_hole_takes_bounded_memory(method):
     assert peak < 12 * ramp.nbytes
     # Better than the best constant.
     assert np.abs(filled - ramp)[mask].mean() < np.abs(ramp[mask] - 100).mean()
+    # The patch methods are known to overshoot. The default must not.
+    if method == "iterated":
+        assert ramp[499, 499] - 5 < filled[mask].min() < filled[mask].max() < ramp[1500, 1500] + 5
 
 
 @pytest.mark.parametrize("value", [0, 7.5])
