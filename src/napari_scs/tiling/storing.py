@@ -3,9 +3,11 @@
 import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
@@ -16,6 +18,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.threads import parallel_map, thread_count
 from napari_scs.tiling.axes import Box, box_shape
+from napari_scs.tiling.gates import close_gate, gate
 from napari_scs.tiling.sources import Source, current_client, is_dask, read
 
 # Called on the caller's thread with each box that is done. An exception from it stops the work.
@@ -38,6 +41,12 @@ def run_boxes(work: Callable[[Box], None], boxes: Sequence[Box], finished: Finis
         _run_here(work, boxes, finished)
     else:
         _run_tasks(work, boxes, [()] * len(boxes), [], finished)
+
+
+def runs_in_this_process(array: Any) -> bool:
+    """Tell whether dask's current scheduler can write an array to this process's memory."""
+    is_local = get_scheduler(collections=[array]) in (dask.threaded.get, dask.local.get_sync)
+    return is_local and dask.config.get("pool", None) is None
 
 
 def _run_here(work: Callable[[Box], None], boxes: Sequence[Box], finished: Finished) -> None:
@@ -68,8 +77,10 @@ def _store_chunks(array: Any, boxes: Sequence[Box], target: Any, finished: Finis
     _run_tasks(partial(_write, target), boxes, chunks, [array], finished)
 
 
-def _run_one(work: Callable[..., None], box: Box, *inputs: Array) -> Array:
-    work(box, *inputs)
+def _run_one(run: str, work: Callable[..., None], box: Box, *inputs: Array) -> Array:
+    with gate(run) as is_open:
+        if is_open:
+            work(box, *inputs)
     return np.ones(1, bool)
 
 
@@ -87,7 +98,7 @@ def _run_tasks(
     shared = TaskRef(f"work-{name}")
     graph: dict[Any, Any] = {shared.key: DataNode(shared.key, work)}
     for index, (box, own) in enumerate(zip(boxes, inputs, strict=True)):
-        graph[name, index] = Task((name, index), _run_one, shared, box, *own)
+        graph[name, index] = Task((name, index), _run_one, name, shared, box, *own)
     layers = HighLevelGraph.from_collections(name, graph, arrays)
     written = da.Array(layers, name, ((1,) * len(boxes),), meta=np.empty(0, bool))
 
@@ -97,8 +108,12 @@ def _run_tasks(
 
     if (client := current_client()) is None:
         compute = get_scheduler(collections=[written])
-        for tasks, keys in _batches(dict(layers), name, boxes):
-            compute(tasks, keys, callbacks=[(None, None, None, report, None)])
+        try:
+            for tasks, keys in _batches(dict(layers), name, boxes):
+                compute(tasks, keys, callbacks=[(None, None, None, report, None)])
+        except BaseException:
+            close_gate(name)
+            raise
         return
     from distributed import as_completed, futures_of
 
@@ -107,6 +122,11 @@ def _run_tasks(
         for future in as_completed(futures):
             future.result()
             report(future.key)
+    except BaseException:
+        # A worker that cannot be reached any more must not hide why the run ended.
+        with suppress(Exception):
+            client.run(close_gate, name, on_error="ignore")
+        raise
     finally:
         client.cancel(futures)
 
