@@ -1,13 +1,16 @@
 """Checking images and masks, and giving their axes roles."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from napari_scs.settings.base import Axis
 from napari_scs.tiling.axes import Axes
+from napari_scs.tiling.axis_names import UNNAMED, letters_of, names_of
 from napari_scs.tiling.masks import AlignedMask
 from napari_scs.tiling.sources import Source
+from napari_scs.tiling.views import rearranged
 
 
 def as_source(array: Any) -> Source:
@@ -38,7 +41,28 @@ def checked_image(
             f"The image must have two or more axes and some pixels, but its shape is {shape}."
         )
     channel = None if isinstance(channel_axis, Axis) else channel_axis
+    if names := names_of(image):
+        return source, _named_axes(shape, letters_of(names, shape), rgb, channel, depth_axis)
     return source, Axes.of(shape, rgb, channel, depth_axis)
+
+
+def _named_axes(
+    shape: tuple[int, ...], letters: str, rgb: bool | None, channel: int | None, depth: int | None
+) -> Axes:
+    """Let the array's own names settle what the caller has left open."""
+    given = Axes.of(shape, bool(rgb), channel, depth)
+    taken = {given.channel, given.depth, given.colour}
+    free = {letter: axis for axis, letter in enumerate(letters) if axis not in taken}
+    if rgb is None and letters[-1] != UNNAMED:
+        rgb = letters[-1] == "S" and "S" in free and len(shape) > 2
+    spare = len(shape) - 2 - (given.depth is not None) - bool(rgb)
+    if channel is None and spare > 0:
+        channel = free.get("C", None if rgb else free.get("S"))
+    axes = replace(Axes.of(shape, rgb, channel, depth), letters=letters)
+    if "Y" in free and "X" in free:
+        y, x = sorted((free["Y"], free["X"]))
+        return replace(axes, y=y, x=x)
+    return axes
 
 
 def checked_mask(mask: Any, axes: Axes, name: str = "mask") -> AlignedMask | None:
@@ -49,4 +73,8 @@ def checked_mask(mask: Any, axes: Axes, name: str = "mask") -> AlignedMask | Non
         raise TypeError(
             f"The {name} must hold booleans or numbers, but its dtype is {source.dtype}."
         )
+    letters = letters_of(names, source.shape) if (names := names_of(mask)) else UNNAMED
+    if UNNAMED not in letters and set(letters) <= set(axes.letters):
+        order = sorted(range(len(letters)), key=lambda axis: axes.letters.index(letters[axis]))
+        source = rearranged(source, order)
     return AlignedMask(source, axes, name)

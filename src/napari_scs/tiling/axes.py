@@ -1,7 +1,7 @@
 """What each axis of an image means, and how a piece of it becomes blocks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from operator import index
 from typing import Any, TypeAlias
@@ -56,6 +56,8 @@ class Axes:
     colour: int | None
     channel: int | None
     depth: int | None
+    # A letter for each axis, if the array names them.
+    letters: str = field(default="", compare=False)
 
     @classmethod
     def of(

@@ -1,0 +1,130 @@
+"""Lazy views of lazy arrays. Unlike dask's, they cost nothing however large the image is."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, store
+from napari_scs.tiling.axes import Box, full_box
+from napari_scs.tiling.sources import ComputedArray, Source, chunk_shape, is_dask, read
+
+
+def _as_array(source: Source) -> Any:
+    if isinstance(source, np.ndarray):
+        return source
+    # Imported late: an image in memory should not wait for dask.
+    from napari_scs.tiling.lazy import wrapped
+
+    return wrapped(source)
+
+
+def part(source: Source, index: dict[int, int | slice]) -> Any:
+    """Index some axes: by a number, which drops the axis, or by a slice with both ends."""
+    if isinstance(source, ComputedArray):
+        return _Part(source, index)
+    return _as_array(source)[tuple(index.get(a, slice(None)) for a in range(len(source.shape)))]
+
+
+def rearranged(source: Source, order: Sequence[int], flipped: Collection[int] = ()) -> Any:
+    """Reverse some axes, and then transpose."""
+    if list(order) == sorted(order) and not flipped:
+        return source
+    if isinstance(source, ComputedArray):
+        return _Rearranged(source, tuple(order), tuple(flipped))
+    steps = tuple(slice(None, None, -1 if axis in flipped else 1) for axis in range(len(order)))
+    return _as_array(source)[steps].transpose(order)
+
+
+class _Part(ComputedArray):
+    def __init__(self, source: Source, index: dict[int, int | slice]) -> None:
+        self._source, self._held = source, list(full_box(source.shape))
+        for axis, at in index.items():
+            self._held[axis] = at if isinstance(at, slice) else slice(at, at + 1)
+        self._kept = [a for a in range(len(source.shape)) if not isinstance(index.get(a), int)]
+        shape = tuple(self._held[axis].stop - self._held[axis].start for axis in self._kept)
+        super().__init__(shape, source.dtype)
+        chunks = chunk_shape(source)
+        self.chunks = chunks and tuple(
+            min(chunks[a], n) for a, n in zip(self._kept, shape, strict=True)
+        )
+
+    def read_box(self, box: Box) -> Array:
+        whole = list(self._held)
+        for axis, own in zip(self._kept, box, strict=True):
+            whole[axis] = slice(whole[axis].start + own.start, whole[axis].start + own.stop)
+        dropped = tuple(axis for axis in range(len(whole)) if axis not in self._kept)
+        return read(self._source, tuple(whole)).squeeze(dropped)
+
+
+class _Rearranged(ComputedArray):
+    def __init__(self, source: Source, order: tuple[int, ...], flipped: tuple[int, ...]) -> None:
+        super().__init__(tuple(source.shape[axis] for axis in order), source.dtype)
+        self._source, self._order, self._flipped = source, order, flipped
+        chunks = chunk_shape(source)
+        self.chunks = chunks and tuple(chunks[axis] for axis in order)
+
+    def read_box(self, box: Box) -> Array:
+        own = [box[axis] for axis in np.argsort(self._order)]
+        for axis in self._flipped:
+            length = self._source.shape[axis]
+            own[axis] = slice(length - own[axis].stop, length - own[axis].start)
+        return np.flip(read(self._source, tuple(own)), self._flipped).transpose(self._order)
+
+
+class Converted(ComputedArray):
+    """A picklable function of each pixel, which may take or give a last axis of samples."""
+
+    def __init__(
+        self, source: Source, convert: Callable[[Array], Array], *, has_samples: bool = False
+    ) -> None:
+        self._source, self._convert = source, convert
+        self._outer = len(source.shape) - has_samples
+        pixel = convert(np.zeros((1, *source.shape[self._outer :]), source.dtype))
+        super().__init__((*source.shape[: self._outer], *pixel.shape[1:]), pixel.dtype)
+        chunks = chunk_shape(source)
+        self.chunks = chunks and (*chunks[: self._outer], *pixel.shape[1:])
+
+    def read_box(self, box: Box) -> Array:
+        held = (*box[: self._outer], *full_box(self._source.shape[self._outer :]))
+        converted = self._convert(read(self._source, held))
+        return converted[(*[slice(None)] * self._outer, *box[self._outer :])]
+
+
+def rounded(source: Any, dtype: Any) -> Any:
+    """Return an array in another type, rounded and clipped to it."""
+    dtype = np.dtype(dtype)
+    if dtype.kind not in "iuf":
+        raise TypeError(f"dtype must be an integer or a float type, not {dtype}.")
+    if dtype == source.dtype:
+        return source
+    convert = partial(_rounded, dtype)
+    return (
+        source.map_blocks(convert, dtype=dtype) if is_dask(source) else Converted(source, convert)
+    )
+
+
+def _rounded(dtype: np.dtype[Any], values: Array) -> Array:
+    result = np.empty(values.shape, dtype)
+    store(values, result)
+    return result
+
+
+class Joined(ComputedArray):
+    """Two arrays, one after the other along their last axis."""
+
+    def __init__(self, first: Source, second: Source) -> None:
+        super().__init__((*first.shape[:-1], first.shape[-1] + second.shape[-1]), first.dtype)
+        self._parts = first, second
+
+    def read_box(self, box: Box) -> Array:
+        pieces, start = [], 0
+        for source in self._parts:
+            own = range(source.shape[-1])[
+                max(box[-1].start - start, 0) : max(box[-1].stop - start, 0)
+            ]
+            if own:
+                pieces.append(read(source, (*box[:-1], slice(own.start, own.stop))))
+            start += source.shape[-1]
+        return np.concatenate(pieces, -1)
