@@ -29,3 +29,8 @@ def noisy(clean):
 @pytest.fixture(scope="session")
 def photo():
     return data.astronaut()[40:200, 140:300]
+
+
+@pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,6 +1,8 @@
 import dask.array as da
 import numpy as np
 
+from napari_scs.cli import main
+
 
 def psnr(result, clean):
     return 10 * np.log10(255**2 / np.mean((np.asarray(result, float) - clean) ** 2))
@@ -17,3 +19,8 @@ def counting(shape, chunks, dtype=np.float32):
 
     sizes = da.core.normalize_chunks(chunks, shape)
     return da.map_blocks(chunk, chunks=sizes, meta=np.empty((0,) * len(shape), dtype)), reads
+
+
+def copy_by_command(source, output, *flags):
+    """Run the command so that it changes no pixel, and return its exit code."""
+    return main(["denoise", str(source), str(output), "--strength=0", "--sigma=1", "-q", *flags])

@@ -10,7 +10,7 @@ from napari_scs.io import read_image
 
 @pytest.mark.parametrize("eager_bytes", [0, 1 << 28])
 def test_tiffs_as_other_programs_write_them(eager_bytes, tmp_path, rng, monkeypatch):
-    monkeypatch.setattr("napari_scs.io.tiff._EAGER_BYTES", eager_bytes)
+    monkeypatch.setattr("napari_scs.io.reading._EAGER_BYTES", eager_bytes)
     stack, path = rng.integers(0, 255, (4, 2, 20, 30), np.uint8), tmp_path / "a.tif"
     tifffile.imwrite(
         path,

@@ -105,7 +105,7 @@ def test_a_step_without_a_unit_gains_none(name, tmp_path):
 
 
 def test_bigtiff_when_classic_offsets_would_not_reach(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_scs.io.tiff_output._CLASSIC_BYTES", 5000)
+    monkeypatch.setattr("napari_scs.io.writers.tiff._CLASSIC_BYTES", 5000)
     write_image(tmp_path / "a.tif", StoredImage(np.ones((3, 50, 50), "u1"), "ZYX"))
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert file.is_bigtiff

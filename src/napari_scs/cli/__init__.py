@@ -1,5 +1,6 @@
 """The ``napari-scs`` command."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,7 +10,12 @@ from napari_scs.cli.arguments import build_parser
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 for success, 1 if anything failed and 130 if interrupted. Bad usage exits with 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console's code page may lack the letters of a file's name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    from napari_scs.batch.folders import USER_ERRORS
     from napari_scs.cli import commands
 
     with warnings.catch_warnings():
@@ -19,6 +25,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return 130
-        except commands.USER_ERRORS as error:
+        except USER_ERRORS as error:
             commands.report(error)
             return 1

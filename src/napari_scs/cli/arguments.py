@@ -55,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_setting(
         denoise,
         "--dtype",
-        help="the output's pixel type (default: float32; for PNG and JPEG, the input's)",
+        help="the output's pixel type (default: float32; for RGB, PNG and JPEG, the input's)",
     )
     _add_setting(
         denoise, "--impulses", action="store_true", help="fill hot pixels, salt and pepper too"
@@ -111,18 +111,26 @@ def _add_restoration(
     parser: argparse.ArgumentParser, methods: Collection[str], *, mask: bool = False
 ) -> None:
     parser.add_argument(
-        "input", type=Path, metavar="IN", help="TIFF, OME-Zarr, PNG, JPEG or a folder"
+        "input",
+        type=Path,
+        metavar="IN",
+        help="TIFF, OME-Zarr, CZI, ND2, LIF, MRC, NPY, PNG, JPEG or a folder",
     )
     if mask:
         _add_mask(parser, "mask")
     parser.add_argument(
-        "output", type=Path, metavar="OUT", help=".tif, .zarr, .png, .jpg or a folder"
+        "output", type=Path, metavar="OUT", help=".tif, .zarr, .png, .jpg, .mrc, .npy or a folder"
     )
     _add_setting(parser, "--method", choices=methods)
     _add_setting(parser, "--quality", choices=QUALITIES)
     _add_setting(parser, "--basis", help="a .scsb file, or the name of a shipped or fixed basis")
     parser.add_argument(
         "--depth-axis", metavar="AXIS", help="use neighbouring planes along Z, T or an axis number"
+    )
+    parser.add_argument(
+        "--suffix",
+        type=lambda text: "." + text.lower().lstrip("."),
+        help="the format of outputs that go into a folder, such as .zarr (default: each input's)",
     )
     parser.add_argument(
         "--scheduler",
@@ -153,6 +161,12 @@ def _add_noise(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--series", help="only this image of a file that has several: its name, or its index from 0"
+    )
+    parser.add_argument(
+        "--stack", action="store_true", help="read a folder as one stack, with a plane in each file"
+    )
     parser.add_argument(
         "--axes", type=str.upper, help="overrule the file's axes, such as TCYX, or YXS for RGB"
     )

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,32 +10,38 @@ from typing import Any
 
 from tqdm import tqdm
 
-from napari_scs.atomic import check_folder
+from napari_scs.batch.files import Batch, guard, restore_file
+from napari_scs.batch.folders import (
+    USER_ERRORS,
+    Outcome,
+    Report,
+    SetsMet,
+    is_batch,
+    listed,
+    output_name,
+    restore_folder,
+    summary,
+)
+from napari_scs.batch.inputs import Choices, Input, inputs_in
+from napari_scs.batch.masks import open_masks
 from napari_scs.cli.arguments import settings_in
-from napari_scs.cli.inputs import images_in, is_batch, open_image, open_mask
-from napari_scs.io.files import PICTURES, check_output, write_image
-from napari_scs.io.zarr_output import unfinished_path
+from napari_scs.io.readers.contents import Contents
+from napari_scs.io.reading import opened
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress
 from napari_scs.parallel.threads import serial, thread_count
-from napari_scs.planning.denoising import plan_denoising
-from napari_scs.planning.inpainting import plan_inpainting
 from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.learning import learn
 from napari_scs.planning.noise import measure_noise
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.settings.learning import LearnSettings
-from napari_scs.tiling.job import JobResult
-from napari_scs.tiling.lazy import as_dask
-
-USER_ERRORS = (OSError, ValueError, TypeError, MemoryError, RuntimeError, ImportError)
 
 
-def report(error: BaseException, path: Path | None = None) -> None:
+def report(error: BaseException | str, path: Path | None = None) -> None:
     where = f"{path}: " if path and str(path) not in str(error) else ""
-    print(f"Error: {where}{error}", file=sys.stderr)
+    tqdm.write(f"Error: {where}{error}", file=sys.stderr)
 
 
 def run(arguments: Namespace) -> int:
@@ -49,9 +55,10 @@ def run(arguments: Namespace) -> int:
     return _learn(arguments) if arguments.command == "learn" else _noise(arguments)
 
 
-def _say(notes: Iterable[Warning]) -> None:
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr, flush=True)
+def _tell(line: str | Warning) -> None:
+    text, stream = (line, sys.stdout) if isinstance(line, str) else (f"Note: {line}", sys.stderr)
+    tqdm.write(text, file=stream)
+    stream.flush()
 
 
 def _given(arguments: Namespace) -> dict[str, Any]:
@@ -59,9 +66,25 @@ def _given(arguments: Namespace) -> dict[str, Any]:
     given = settings_in(arguments)
     if getattr(arguments, "camera", None):
         given["noise"] = NoiseModel.from_camera(*arguments.camera)
-    if arguments.mask:
-        given["mask"] = open_mask(arguments.mask, invert=arguments.invert_mask)
     return given
+
+
+def _choices(arguments: Namespace) -> Choices:
+    return Choices(
+        series=arguments.series,
+        axes=arguments.axes,
+        rgb=arguments.rgb,
+        channel_axis=arguments.channel_axis,
+        depth_axis=getattr(arguments, "depth_axis", None),
+    )
+
+
+def _masks(path: Path | None, *, invert: bool = False) -> tuple[Any, ...]:
+    with collected_notes() as notes:
+        masks = open_masks(path, invert=invert) if path else ()
+    for note in notes:
+        _tell(note)
+    return masks
 
 
 @contextmanager
@@ -105,99 +128,118 @@ def _scheduler(name: str) -> Iterator[bool]:
         )
 
 
-def _guard(output: Path, inputs: list[Path | None], arguments: Namespace) -> None:
-    for path in filter(None, inputs):
-        same = output.exists() and path.exists() and output.samefile(path)
-        if same or output.resolve() in path.resolve().parents:
-            raise ValueError(
-                f"The output {output} would replace the input {path}: choose another name."
-            )
-    if output.exists() and not arguments.overwrite:
-        raise FileExistsError(f"{output} exists already: choose another name, or add --overwrite.")
-    check_folder(output)
-
-
 def _restore_all(arguments: Namespace) -> int:
-    paths, batch = images_in(arguments.input), is_batch(arguments.input)
-    given, failures = _given(arguments), 0
+    kind = InpaintSettings if arguments.command == "inpaint" else DenoiseSettings
+    batch = Batch(
+        settings=kind.from_keywords(_given(arguments)),
+        choices=_choices(arguments),
+        masks=_masks(arguments.mask, invert=arguments.invert_mask),
+        overwrite=arguments.overwrite,
+        protected=[arguments.mask] if arguments.mask else [],
+    )
+    restore = _restore_folder if is_batch(arguments.input) and not arguments.stack else _restore_one
     with _scheduler(arguments.scheduler) as on_dask:
-        if batch:
-            arguments.output.mkdir(parents=True, exist_ok=True)
-        for path in paths:
-            output = (
-                arguments.output / path.name
-                if batch or is_batch(arguments.output)
-                else arguments.output
-            )
-            try:
-                _restore(path, given, output, arguments, on_dask)
-            except USER_ERRORS as error:
-                report(error, path)
-                failures += 1
-    if batch:
-        print(f"{len(paths) - failures} of {len(paths)} images written to {arguments.output}.")
-    return 1 if failures else 0
+        return restore(arguments, replace(batch, on_dask=on_dask))
 
 
-def _restore(
-    path: Path, given: dict[str, Any], output: Path, arguments: Namespace, on_dask: bool
-) -> None:
-    _guard(output, [path, arguments.mask], arguments)
-    check_output(output, overwrite=arguments.overwrite)
-    image, roles = open_image(path, arguments)
-    if arguments.command == "inpaint":
-        plan = plan_inpainting(image.data, InpaintSettings.from_keywords(given | roles))
-    else:
-        usual = {"dtype": image.data.dtype} if output.suffix.lower() in PICTURES else {}
-        plan = plan_denoising(image.data, DenoiseSettings.from_keywords(usual | given | roles))
-        print(f"Noise: {plan.noise}", flush=True)
-    _say(plan.notes)
-    result = replace(image, data=as_dask(plan.job) if on_dask else JobResult(plan.job))
-    record = plan.provenance.record()
-    if unfinished_path(output).exists():
-        print(f"Found the unfinished {unfinished_path(output)}.", flush=True)
+def _restore_one(arguments: Namespace, batch: Batch) -> int:
+    path, output = arguments.input, arguments.output
+    try:
+        contents = opened(path)
+        if is_batch(output):
+            output /= output_name(path.absolute(), contents, arguments.suffix, set())
+        if contents.absent:
+            _tell(UserWarning(f"{path} is whole, but its set lacks {contents.absent[0].name}."))
+        with _bar(output.name, arguments) as progress:
+            restore_file(path, output, batch, _tell, progress, contents)
+    except USER_ERRORS as error:
+        report(error, path)
+        return 1
+    return 0
+
+
+def _restore_folder(arguments: Namespace, batch: Batch) -> int:
+    reports, output = [], arguments.output
     with _bar(output.name, arguments) as progress:
-        write_image(output, result, overwrite=arguments.overwrite, progress=progress, record=record)
+        for each in restore_folder(
+            arguments.input, output, batch, suffix=arguments.suffix, tell=_tell, progress=progress
+        ):
+            _report_trouble(each)
+            reports.append(each)
+    _tell(summary(reports, output))
+    return int(any(each.outcome is Outcome.FAILED for each in reports))
+
+
+def _report_trouble(each: Report) -> None:
+    if each.outcome is Outcome.FAILED:
+        report(each.reason, each.path)
+    elif each.outcome is Outcome.SKIPPED:
+        _tell(UserWarning(f"Skipped {each.path}: {each.reason}."))
+
+
+def _inputs(path: Path, contents: Contents, arguments: Namespace) -> list[Input]:
+    for note in contents.notes:
+        _tell(UserWarning(f"{path}: {note}"))
+    return inputs_in(contents, path, _choices(arguments))
+
+
+def _one_mask(masks: tuple[Any, ...], count: int) -> Any:
+    if len(masks) not in (0, 1, count):
+        raise ValueError(f"The mask's file holds {len(masks)} masks, for {count} images.")
+    return list(masks) if len(masks) > 1 else next(iter(masks), None)
 
 
 def _learn(arguments: Namespace) -> int:
-    paths = [path for given in arguments.inputs for path in images_in(given)]
-    _guard(arguments.output, [*paths], arguments)
-    images, roles, failures = [], [], 0
+    paths: list[Path] = []
+    for given in arguments.inputs:
+        found, skipped = listed(given) if is_batch(given) and not arguments.stack else ([given], [])
+        paths += found
+        for each in skipped:
+            _report_trouble(each)
+    guard(arguments.output, paths, overwrite=arguments.overwrite)
+    inputs, sets, failures = list[Input](), SetsMet(), 0
     for path in paths:
         try:
-            image, own = open_image(path, arguments)
+            contents = sets.unmet(path)
+            for own in _inputs(path, contents, arguments) if contents.images else ():
+                _tell(own.describe(path))
+                inputs.append(own)
         except USER_ERRORS as error:
             report(error, path)
             failures += 1
-        else:
-            images.append(image.data)
-            roles.append(own)
     settings = replace(
         LearnSettings.from_keywords(_given(arguments)),
+        mask=_one_mask(_masks(arguments.mask, invert=arguments.invert_mask), len(inputs)),
         name=arguments.output.stem,
-        rgb=[own["rgb"] for own in roles],
-        channel_axis=[own["channel_axis"] for own in roles],
+        rgb=[own.roles["rgb"] for own in inputs],
+        channel_axis=[own.roles["channel_axis"] for own in inputs],
     )
     with _bar("Learning", arguments) as progress:
-        basis, notes = learn(images, settings, progress)
-    _say(notes)
+        basis, notes = learn([own.pixels for own in inputs], settings, progress)
+    for note in notes:
+        _tell(note)
     basis.save(arguments.output)
     print(f"Wrote {arguments.output}: {basis.description}")
     return 1 if failures else 0
 
 
 def _noise(arguments: Namespace) -> int:
-    if arguments.output:
-        _guard(arguments.output, [arguments.input], arguments)
-    image, roles = open_image(arguments.input, arguments)
-    background = open_mask(arguments.background) if arguments.background else None
-    source, axes = checked_image(image.data, roles["rgb"], roles["channel_axis"], None)
-    with collected_notes() as notes:
-        quiet = checked_mask(background, axes, "background")
-        model = measure_noise(source, axes, None, None, background=quiet)
-    print(f"Noise: {model}")
-    _say(notes)
-    if arguments.output:
-        model.save(arguments.output)
+    path, output = arguments.input, arguments.output
+    if output:
+        guard(output, [path], overwrite=arguments.overwrite)
+    inputs, backgrounds = _inputs(path, opened(path), arguments), _masks(arguments.background)
+    models = []
+    for own in inputs:
+        _tell(own.describe(path))
+        source, axes = checked_image(own.pixels, own.roles["rgb"], own.roles["channel_axis"], None)
+        with collected_notes() as notes:
+            quiet = checked_mask(own.mask_among(backgrounds), axes, "background")
+            models.append(measure_noise(source, axes, None, None, background=quiet))
+        _tell(f"Noise: {models[-1]}")
+        for note in notes:
+            _tell(UserWarning(f"{own.where(path)}: {note}"))
+    if output:
+        models[0].save(output)
+        if len(models) > 1:
+            _tell(UserWarning(f"{output} has the noise of series 0. Choose another with --series."))
     return 0

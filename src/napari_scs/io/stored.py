@@ -2,49 +2,27 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.tiling.axes import Box, full_box, looks_like_rgb
+from napari_scs.io.units import unit_name as unit_name
+from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.job import TILE, JobResult, tiles
 from napari_scs.tiling.sources import is_dask
+from napari_scs.tiling.views import part
 
 CHUNK = 512
 RECORD_KEY = "napari-scs"
-UNKNOWN_AXES = "QRUVWABDEFG"
-
-# How files spell the units, by the name that OME-Zarr gives them. OME-TIFF's symbol comes first.
-_SPELLINGS = {
-    "angstrom": ("Å", "å"),
-    "nanometer": ("nm",),
-    "micrometer": ("µm", "μm", "um", "micron", "microns", "\\u00b5m", "micrometre"),
-    "millimeter": ("mm",),
-    "centimeter": ("cm",),
-    "meter": ("m",),
-    "inch": ("in", "inches"),
-    "microsecond": ("µs", "us"),
-    "millisecond": ("ms", "msec"),
-    "second": ("s", "sec"),
-    "minute": ("min",),
-    "hour": ("h", "hr"),
-}
-
-
-def unit_name(spelling: object) -> str | None:
-    """Return the OME-Zarr name of a unit, or ``None`` for pixels and unknown ones."""
-    text = str(spelling).strip().lower()
-    for name, others in _SPELLINGS.items():
-        if text in (name, f"{name}s", *others):
-            return name
-    return None
-
-
-def unit_symbol(name: str) -> str:
-    return _SPELLINGS[name][0]
+# Axes that count separate images. No output has such an axis: it holds the images one by one.
+SEPARATE_AXES = {"P": "position", "M": "tile"}
+# What an instrument can step through, besides depth, time and channel.
+SCANNED_AXES = {"E": "wavelength", "H": "lifetime", "A": "angle", "O": "phase"}
+UNKNOWN_AXES = "QRUVWBDFGJK"
+INVERTED_TABLE = np.tile(np.arange(255, -1, -1, dtype=np.uint8), (3, 1))
 
 
 def own_text(text: object) -> dict[str, Any]:
@@ -56,10 +34,13 @@ def own_text(text: object) -> dict[str, Any]:
     return content if isinstance(content, dict) and RECORD_KEY in content else {}
 
 
-def plain_axes(shape: tuple[int, ...]) -> str:
-    """Return the axes of an array that says nothing about them."""
-    plane = "YXS" if looks_like_rgb(shape) else "YX"
-    return UNKNOWN_AXES[: max(len(shape) - len(plane), 0)] + plane
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where an image stands in an OME-Zarr plate or well."""
+
+    path: str
+    # The metadata of the groups above it, by their paths.
+    groups: Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +53,27 @@ class StoredImage:
         A NumPy array, or a lazy one if the file is large.
     axes
         A letter for each axis: T, C, Z, Y, X, and S for the colours of an RGB image, which come
-        last. Any other letter is an axis of unknown meaning.
+        last. P counts positions and M tiles; E is wavelength, H lifetime, A angle and O phase.
+        Any other letter is an axis of unknown meaning.
     spacing, units, origin
-        By letter, where the file gives them. Units have their OME-Zarr names, such as "micrometer".
+        By letter, where the file gives them. Lengths and times have their OME-Zarr names, such as
+        "micrometer". Any other unit keeps the file's own text.
     record
         How napari-scs made the image, if it did: its version, the settings and the noise model.
-    colour_profile
-        The ICC profile.
+    colour_profile, exif
+        The ICC profile, and the camera's EXIF data. The pixels are upright already.
+    name
+        What the file calls the image.
+    channel_colours
+        For each channel, a colour such as "00FF00", or "" if it has none.
+    display_ranges
+        For each channel, the values shown darkest and brightest, or ``None``.
+    lookup_tables
+        For each channel, ImageJ's table of 3 x 256 bytes, which may say more than one colour does.
+    has_alpha
+        Whether the image is grey with opacity, as two channels on the last axis.
+    place
+        Where it stands in a plate.
     """
 
     data: Any
@@ -89,6 +84,13 @@ class StoredImage:
     origin: Mapping[str, float] = field(default_factory=dict)
     record: Mapping[str, Any] = field(default_factory=dict)
     colour_profile: bytes | None = None
+    exif: bytes | None = None
+    name: str = ""
+    channel_colours: tuple[str, ...] = ()
+    display_ranges: tuple[tuple[float, float] | None, ...] = ()
+    lookup_tables: tuple[Array, ...] = ()
+    has_alpha: bool = False
+    place: Place | None = None
 
     def __post_init__(self) -> None:
         axes, shape = self.axes, tuple(self.data.shape)
@@ -113,8 +115,7 @@ class StoredImage:
     @property
     def names(self) -> tuple[str, ...]:
         """The channel names, if there is one for each channel."""
-        count = self.data.shape[self.axes.index("C")] if "C" in self.axes else 1
-        return tuple(self.channel_names) if len(self.channel_names) == count else ()
+        return per_channel(self, self.channel_names)
 
     def in_tiles(self) -> tuple[Any, list[Box]]:
         """Return the data with the boxes to write it in. No two share a chunk of a zarr output."""
@@ -129,11 +130,11 @@ class StoredImage:
         return data, list(product(*(list(map(slice, cuts, cuts[1:])) for cuts in edges)))
 
     def standard_axes(self, *, colour_as_channel: bool) -> str:
-        """Return the axes in OME's letters, with an unused one for each that OME does not know."""
+        """Return the axes in OME's letters, with an unused one for each of unknown meaning."""
         axes = (
             self.axes.replace("S", "C") if colour_as_channel and "C" not in self.axes else self.axes
         )
-        known = "TCZYX" if colour_as_channel else "TCZYXS"
+        known = {*("TCZYX" if colour_as_channel else "TCZYXS"), *SEPARATE_AXES, *SCANNED_AXES}
         spare = [letter for letter in "ZTC" if letter not in axes]
         for letter in reversed(axes):
             if letter not in known:
@@ -145,29 +146,43 @@ class StoredImage:
         return axes
 
 
-@dataclass(frozen=True, eq=False)
-class Reordered:
-    """Takes boxes in an image's order of axes, and stores them in the order that a format wants."""
+def length_of(image: StoredImage, letter: str) -> int:
+    return int(image.data.shape[image.axes.index(letter)]) if letter in image.axes else 1
 
-    target: Any
-    order: tuple[int, ...]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.target.shape[axis] for axis in np.argsort(self.order))
+def per_channel(image: StoredImage, values: Any) -> tuple[Any, ...]:
+    """Return values if they still fit: the data or the axes may have been replaced."""
+    return tuple(values) if len(values) == length_of(image, "C") else ()
 
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return tuple(self.target.chunks[axis] for axis in np.argsort(self.order))
 
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.target.dtype
+def is_grey_with_alpha(image: StoredImage) -> bool:
+    return image.has_alpha and image.axes[-1] == "C" and image.data.shape[-1] == 2
 
-    def __getitem__(self, box: Box) -> Array:
-        return self.target[tuple(box[axis] for axis in self.order)].transpose(
-            np.argsort(self.order)
-        )
 
-    def __setitem__(self, box: Box, values: Array) -> None:
-        self.target[tuple(box[axis] for axis in self.order)] = values.transpose(self.order)
+def grey_table(image: StoredImage) -> Array | None:
+    """Return the 256 greys that the values of a lone channel are shown as, if a table says so."""
+    tables = () if "S" in image.axes else per_channel(image, image.lookup_tables)
+    return tables[0][0] if len(tables) == 1 and not np.ptp(tables[0], axis=0).any() else None
+
+
+def is_inverted(image: StoredImage) -> bool:
+    """Tell whether the image is shown white at its lowest value."""
+    tables = per_channel(image, image.lookup_tables)
+    return bool(tables) and all(np.array_equal(table, INVERTED_TABLE) for table in tables)
+
+
+def separated(image: StoredImage, letters: str = "".join(SEPARATE_AXES)) -> list[StoredImage]:
+    """Return one image for each step along some axes, named after its step."""
+    letter = next((letter for letter in image.axes if letter in letters), None)
+    if letter is None:
+        return [image]
+    axis, word = image.axes.index(letter), (SEPARATE_AXES | SCANNED_AXES | {"C": "channel"})[letter]
+    images = []
+    for index in range(image.data.shape[axis]):
+        own: dict[str, Any] = {"name": f"{image.name} {word} {index}".strip()}
+        if letter == "C":
+            for kind in ("channel_names", "channel_colours", "display_ranges", "lookup_tables"):
+                own[kind] = per_channel(image, getattr(image, kind))[index : index + 1]
+        data, axes = part(image.data, {axis: index}), image.axes.replace(letter, "")
+        images += separated(replace(image, data=data, axes=axes, **own), letters)
+    return images

@@ -1,0 +1,147 @@
+"""Reading OME-Zarr up to 0.5: an image, a collection, a well or a plate."""
+
+from base64 import b64decode
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import zarr
+
+from napari_scs.io.readers.contents import Contents, display_range, distinct, laid_out
+from napari_scs.io.readers.zarr_arrays import checked, open_node, plain_image
+from napari_scs.io.stored import INVERTED_TABLE, Place, StoredImage
+from napari_scs.tiling.axis_names import UNNAMED, letter_of
+
+OWN_KEY = "napari_scs"
+# Later ones keep their axes elsewhere, and would be misread.
+_VERSIONS = ("0.4", "0.5")
+
+# An image, and the levels of its pyramid from the finest on.
+Pyramid: TypeAlias = tuple[StoredImage, list[Any]]
+
+
+def read(path: Path) -> Contents:
+    return Contents([image for image, _ in read_pyramids(path)])
+
+
+def read_pyramids(path: Path) -> list[Pyramid]:
+    found = list(_pyramids(open_node(path.absolute()), "", {}))
+    if not found:
+        raise ValueError("it is a group without an image; give the folder of one image inside it")
+    return found
+
+
+def _metadata(group: Any) -> dict[str, Any]:
+    attributes = dict(group.attrs)
+    attributes = attributes.get("ome", attributes)
+    if not str(attributes.get("version", "0.5")).startswith(_VERSIONS) and "ome" in group.attrs:
+        raise ValueError(f"it is OME-Zarr {attributes['version']}, and versions to 0.5 are read")
+    return attributes
+
+
+def _member(group: Any, name: str) -> Any:
+    if (member := group.get(name)) is None:
+        where = f"{group.path}/{name}".lstrip("/")
+        raise ValueError(f"it is incomplete: its metadata lists {where}, which is missing")
+    return member
+
+
+def _pyramids(node: Any, path: str, above: Mapping[str, Any]) -> Iterator[Pyramid]:
+    if isinstance(node, zarr.Array):
+        image = plain_image(node)
+        yield image, [image.data]
+        return
+    metadata = _metadata(node)
+    if "multiscales" in metadata:
+        # Further entries are other images, or only other ways to shrink the first.
+        distinct_ones = {own["datasets"][0]["path"]: own for own in metadata["multiscales"][::-1]}
+        for scales in (own for own in metadata["multiscales"] if own in distinct_ones.values()):
+            image, levels = _pyramid(node, scales, metadata)
+            if above:
+                image = replace(image, name=path, place=Place(path, above))
+            yield image, levels
+        return
+    if "plate" in metadata or "well" in metadata:
+        kind, key = ("plate", "wells") if "plate" in metadata else ("well", "images")
+        names = [own["path"] for own in metadata[kind][key]]
+        above = {**above, path: {kind: metadata[kind]}}
+    elif "bioformats2raw.layout" in metadata:
+        listed = _metadata(node["OME"]).get("series") if "OME" in node else None
+        numbered = [int(name) for name in node.group_keys() if name.isdecimal()]
+        names = listed or [str(index) for index in range(max(numbered, default=-1) + 1)]
+    else:
+        yield from _unlisted(node, path)
+        return
+    for name in names:
+        yield from _pyramids(_member(node, name), f"{path}/{name}".lstrip("/"), above)
+
+
+def _unlisted(group: Any, path: str) -> Iterator[Pyramid]:
+    members = sorted(group.members(), key=lambda own: (len(own[0]) * own[0].isdecimal(), own[0]))
+    for name, member in members:
+        if not isinstance(member, zarr.Array):
+            yield from _pyramids(member, f"{path}/{name}".lstrip("/"), {})
+        elif member.ndim > 1 and member.dtype.kind in "biufc":
+            image = plain_image(member, group)
+            yield image, [image.data]
+
+
+def _pyramid(group: Any, scales: dict[str, Any], metadata: dict[str, Any]) -> Pyramid:
+    finest = scales["datasets"][0]
+    levels = [checked(_member(group, finest["path"]))]
+    levels += [
+        checked(group[own["path"]]) for own in scales["datasets"][1:] if own["path"] in group
+    ]
+    described = scales.get("axes") or list("tczyx"[-levels[0].ndim :])
+    described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described]
+    if len(described) != levels[0].ndim:
+        raise ValueError(f"it names {len(described)} axes for an array of {levels[0].shape}")
+    own: Any = group.attrs.get(OWN_KEY, {})
+    axes = _letters(described).replace("C", "S" if own.get("rgb") else "C")
+    spacing, origin = np.ones(len(axes)), np.zeros(len(axes))
+    for step in (
+        *finest.get("coordinateTransformations", ()),
+        *scales.get("coordinateTransformations", ()),
+    ):
+        spacing *= step.get("scale", 1)
+        origin = origin * step.get("scale", 1) + step.get("translation", 0)
+    sizes = zip(axes, spacing.tolist(), described, strict=True)
+    steps = {
+        a: (size, axis.get("unit")) for a, size, axis in sizes if size != 1 or axis.get("unit")
+    }
+    channels = [] if own.get("rgb") else metadata.get("omero", {}).get("channels", [])
+    windows = [channel.get("window", {}) for channel in channels]
+    inverted = bool(channels) and all(channel.get("inverted") for channel in channels)
+    image = laid_out(
+        levels[0],
+        axes,
+        steps,
+        origin=dict(zip(axes, origin.tolist(), strict=True)),
+        name=str(scales.get("name") or ""),
+        channel_names=tuple(str(channel.get("label") or "") for channel in channels),
+        channel_colours=tuple(
+            str(own.get("color") or "").lstrip("#")[:6].upper() for own in channels
+        ),
+        display_ranges=tuple(display_range(own.get("start"), own.get("end")) for own in windows),
+        lookup_tables=(INVERTED_TABLE,) if inverted and len(channels) == 1 else (),
+        has_alpha=bool(own.get("alpha")),
+        record=own.get("record", {}),
+        **{key: b64decode(own[key]) for key in ("colour_profile", "exif") if key in own},
+    )
+    return image, [image.data, *(laid_out(level, axes).data for level in levels[1:])]
+
+
+def _letters(described: list[dict[str, Any]]) -> str:
+    """Go by an axis's name where its type agrees, and else by its type."""
+    by_type = {"time": "T", "channel": "C", "space": "XYZ"}
+    letters = []
+    for axis in described:
+        letter = letter_of(axis["name"]).replace("S", UNNAMED)
+        letters.append(letter if letter in by_type.get(axis.get("type", ""), letter) else UNNAMED)
+    for at in reversed(range(len(letters))):
+        free = [own for own in by_type.get(described[at].get("type", ""), "") if own not in letters]
+        if letters[at] == UNNAMED and free:
+            letters[at] = free[0]
+    return distinct("".join(letters))

@@ -1,0 +1,137 @@
+"""PNG, JPEG and the other formats of photos and drawings, which are read whole."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from PIL import Image, ImageSequence, UnidentifiedImageError
+
+from napari_scs.core.blocks import Array
+from napari_scs.io.exif import Exif
+from napari_scs.io.readers.colour import fitting_profile
+from napari_scs.io.readers.contents import Contents, NotAnImage, laid_out, upright, with_own
+from napari_scs.io.readers.formats import why_not_read
+from napari_scs.io.readers.tiff_calibration import PRINTING_DPI
+from napari_scs.io.stored import StoredImage, own_text
+
+# Pillow opens many more, but cuts some down to 8 bits or to one plane without a word.
+_TRIED = ("PNG", "JPEG", "JPEG2000", "BMP", "GIF", "WEBP", "PPM")
+_MP_ENTRIES = 0xB002
+_FIRST_BYTES_OF_PNG = 25
+
+
+def read(path: Path) -> Contents:
+    # TGA has no mark of its own, so that almost anything can pass for it.
+    formats = (*_TRIED, "TGA") if path.suffix.lower() == ".tga" else _TRIED
+    try:
+        # Pillow refuses a header that claims an absurd size, before any decoding.
+        with Image.open(path, formats=formats) as picture:
+            if picture.format != "MPO":
+                return Contents([_image(picture, path)])
+            return Contents([_image(view, path) for view in _views(picture)])
+    except UnidentifiedImageError:
+        if why_not_read(path) is None:
+            raise ValueError(
+                f"it is damaged, or not the {path.suffix} that its name says"
+            ) from None
+        raise NotAnImage(
+            "its format is none of those that are read, such as TIFF, OME-Zarr, CZI, ND2, LIF, "
+            "MRC, NPY, PNG and JPEG: save it as TIFF"
+        ) from None
+
+
+def _views(picture: Image.Image) -> Iterator[Image.Image]:
+    """Yield the photos of a JPEG that has several. Phones add previews and gain maps, too."""
+    entries = picture.mpinfo[_MP_ENTRIES]  # type: ignore[attr-defined]
+    for index, entry in enumerate(entries):
+        if not index or "Multi-Frame" in entry["Attribute"]["MPType"]:
+            picture.seek(index)
+            yield picture
+
+
+def _image(picture: Image.Image, path: Path) -> StoredImage:
+    count = 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
+    is_grey_palette = picture.mode in ("P", "PA") or picture.format == "GIF"
+    pixels = _frames(picture, path) if count > 1 else _pixels(picture, path)
+    axes = "T" * (count > 1) + "YX"
+    if pixels.ndim > len(axes) and is_grey_palette and not np.ptp(pixels[..., :3], axis=-1).any():
+        pixels = pixels[..., 0] if pixels.shape[-1] == 3 else pixels[..., 2:]
+    if pixels.ndim > len(axes):
+        axes += "S" if pixels.shape[-1] in (3, 4) else "C"
+    info, dpi = picture.info, picture.info.get("dpi", (0, 0))
+    steps = {a: (1 / n, "inch") for a, n in zip("XY", dpi, strict=True) if n > PRINTING_DPI + 1}
+    exif = Exif.of(info.get("exif"))
+    image = laid_out(
+        pixels,
+        axes,
+        steps,
+        colour_profile=fitting_profile(info.get("icc_profile"), axes),
+        exif=exif.carried(),
+        has_alpha=axes[-1] == "C" and pixels.shape[-1] == 2,
+    )
+    image = with_own(image, own_text(info.get("comment") or info.get("Comment")))
+    image = upright(image, exif.orientation)
+    return replace(image, data=np.ascontiguousarray(image.data))
+
+
+def _pixels(picture: Image.Image, path: Path) -> Array:
+    # Pillow would cut colour of 16 bits down to 8, and stretch grey of other depths.
+    if picture.format == "PNG":
+        with Image.open(path) as again:
+            again.verify()
+        # Only then are the chunks after the pixels read, which may hold EXIF data.
+        if b"eXIf" in path.read_bytes() and "exif" not in picture.info:
+            picture.load()
+        return imagecodecs.png_decode(path.read_bytes())
+    if picture.format == "JPEG2000" and picture.mode not in ("CMYK", "P", "PA"):
+        return imagecodecs.jpeg2k_decode(path.read_bytes())
+    if picture.format == "PPM" and picture.mode in ("L", "I", "RGB"):
+        return _netpbm(picture, path)
+    return _converted(picture, picture.has_transparency_data)
+
+
+def _converted(picture: Image.Image, has_alpha: bool) -> Array:
+    if picture.mode in ("F", "I;16"):
+        return np.array(picture)
+    mode = "L" if picture.mode in ("1", "L", "LA") else "RGB"
+    return np.array(picture.convert(mode + "A" * has_alpha))
+
+
+def _frames(picture: Image.Image, path: Path) -> Array:
+    if picture.format == "PNG" and path.read_bytes()[:_FIRST_BYTES_OF_PNG][-1] > 8:
+        return imagecodecs.apng_decode(path.read_bytes())
+    is_grey = picture.format == "PNG" and picture.mode in ("1", "L", "LA")
+    # An animation's first frame may only be what other programs show instead of it.
+    first = int(bool(picture.info.get("default_image")))
+    frames = [
+        np.array(own.convert("LA" if is_grey else "RGBA"))
+        for own in ImageSequence.Iterator(picture)
+    ]
+    pixels = np.stack(frames[first:])
+    if (pixels[..., -1] < 255).any():
+        return pixels
+    return pixels[..., 0] if is_grey else pixels[..., :3]
+
+
+def _netpbm(picture: Any, path: Path) -> Array:
+    """Return the values as they are stored, from where Pillow found them."""
+    decoder, _, offset, arguments = picture.tile[0]
+    deep = picture.mode == "I" or (isinstance(arguments, tuple) and arguments[-1] > 255)
+    shape = (picture.height, picture.width, 3)[: 3 if picture.mode == "RGB" else 2]
+    body, dtype = path.read_bytes()[offset:], np.dtype(">u2" if deep else "u1")
+    size = int(np.prod(shape))
+    if decoder == "ppm_plain":
+        values = np.array(re.sub(rb"#.*", b"", body).split()[:size]).astype(dtype)
+    else:
+        values = np.frombuffer(body, dtype, min(size, len(body) // dtype.itemsize))
+        if re.match(rb"\s*P[1-6]\s", body[values.nbytes :]):
+            raise ValueError(
+                "it holds several images, one after another: save them as a TIFF stack"
+            )
+    if len(values) < size:
+        raise ValueError("it is cut short")
+    return values.reshape(shape).astype(dtype.newbyteorder("="))

@@ -1,0 +1,132 @@
+"""Reading TIFF in all its kinds: plain, ImageJ, OME and the vendors'."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+import tifffile
+
+from napari_scs.io import exif
+from napari_scs.io.raw_array import RawArray
+from napari_scs.io.readers.colour import fitting_profile
+from napari_scs.io.readers.contents import (
+    Contents,
+    NotAnImage,
+    display_range,
+    laid_out,
+    never_recorded,
+    upright,
+    with_own,
+)
+from napari_scs.io.readers.formats import RAW_REFUSAL
+from napari_scs.io.readers.tiff_array import TiffArray, check_plausible
+from napari_scs.io.readers.tiff_calibration import described_by_vendor
+from napari_scs.io.readers.tiff_imagej import calibration, described_by_imagej, has_other_function
+from napari_scs.io.readers.tiff_ome import OmeSet, described_by_ome
+from napari_scs.io.readers.tiff_photometric import interpreted
+from napari_scs.io.readers.tiff_series import Series, series_in, with_other_pages
+from napari_scs.io.stamps import Stamp
+from napari_scs.io.stored import StoredImage, own_text
+from napari_scs.tiling.views import Converted
+
+
+def read(path: Path) -> Contents:
+    if path.suffix.lower() in (".ome", ".xml"):
+        return _read_set(OmeSet.of(path))
+    with tifffile.TiffFile(path) as file:
+        if file.pages and file.is_dng:
+            raise NotAnImage(RAW_REFUSAL)
+        if not (file.pages and file.is_ome):
+            return _contents(file, series_in(file))
+    try:
+        ome = OmeSet.of(path)
+        if ome.images:
+            return _read_set(ome)
+        notes: tuple[str, ...] = ()
+    except ParseError as error:
+        notes = (f"Its OME metadata is damaged ({error}), so its pages are read without it.",)
+    with tifffile.TiffFile(path, is_ome=False) as file:
+        contents = _contents(file, series_in(file))
+    return replace(contents, notes=contents.notes + notes)
+
+
+def _read_set(ome: OmeSet) -> Contents:
+    with ome.opened() as file:
+        found = list(ome.series(file))
+        # Other members' pages are not this file's to account for, if it is only a companion.
+        found = with_other_pages(file, found) if Path(file.filehandle.path) == ome.path else found
+        contents = _contents(file, found, ome.images)
+    members = {index: frozenset(ome.members(image)) for index, image in enumerate(ome.images)}
+    return replace(contents, members=members, exhausted=ome.exhausted, absent=ome.absent)
+
+
+def _contents(
+    file: tifffile.TiffFile, found: list[Series], described: Sequence[Element] = ()
+) -> Contents:
+    images, members, notes = [], {}, list[str]()
+    for index, series in enumerate(found):
+        data = _pixels(series)
+        if isinstance(data, TiffArray):
+            members[index] = frozenset(data.paths)
+        missing = sum(page is None for page in series.pages)
+        if missing and series.kind != "ome":
+            raise ValueError(
+                f"it is incomplete: {missing} of its {series.count} planes are missing"
+            )
+        notes += never_recorded(missing, series.count)
+        images.append(
+            _image(file, series, data, described[index] if index < len(described) else None)
+        )
+    if not described and has_other_function(file.imagej_metadata or {}):
+        notes.append("Its values are read as stored: ImageJ's calibration curve is not applied.")
+    return Contents(images, members, notes=tuple(notes))
+
+
+def _pixels(series: Series) -> Any:
+    page = series.keyframe
+    if series.offset is None or page.dtype is None:
+        data: Any = TiffArray(series.pages, series.shape)
+    else:
+        stamp = Stamp.of(Path(page.parent.filehandle.path))
+        check_plausible(series.shape, page.dtype, stamp.size)
+        dtype = page.dtype.newbyteorder(page.parent.byteorder)
+        data = RawArray(stamp, series.offset, series.shape, dtype)
+    return data if series.transform is None else series.transform(np.asarray(data))
+
+
+def _image(file: tifffile.TiffFile, series: Series, data: Any, ome: Element | None) -> StoredImage:
+    page = series.keyframe
+    data, axes, shown = interpreted(data, series.axes, page, series.kind)
+    channels = data.shape[axes.index("C")] if "C" in axes else 1
+    imagej = file.imagej_metadata
+    described: dict[str, Any] = {"name": series.name}
+    if imagej:
+        described |= described_by_imagej(imagej, page, axes, channels)
+    if ome is not None:
+        # Micro-Manager writes both, and has the colours and ranges only in ImageJ's.
+        described |= {
+            key: own
+            for key, own in described_by_ome(ome).items()
+            if not isinstance(own, tuple) or any(own)
+        }
+    elif not imagej:
+        described |= described_by_vendor(file, page)
+    for key, own in shown.items():
+        if not isinstance(own, tuple):
+            described[key] = own
+        elif not any(each is not None for each in described.get(key, ())):
+            described[key] = own * channels
+    if imagej and ome is None and (convert := calibration(imagej, data.dtype)):
+        ends = [own and convert(np.array(own)) for own in described["display_ranges"]]
+        ranges = (None if own is None else display_range(*sorted(own)) for own in ends)
+        data, described["display_ranges"] = Converted(data, convert), tuple(ranges)
+    if any(tag in page.tags for tag in (*exif.TEXT_TAGS, *exif.SUBDIRECTORIES)):
+        with Path(file.filehandle.path).open("rb") as handle:
+            described["exif"] = exif.Exif.in_tiff(handle, exif.TEXT_TAGS).carried()
+    own = own_text(described.pop("text", None))
+    profile = fitting_profile(page.iccprofile, axes)
+    image = with_own(laid_out(data, axes, colour_profile=profile, **described), own)
+    return upright(image, page.tags.valueof("Orientation", 1))

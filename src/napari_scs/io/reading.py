@@ -1,0 +1,115 @@
+"""Opening a file of any format that is read."""
+
+import math
+import warnings
+from dataclasses import replace
+from operator import index
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from napari_scs.io.readers.contents import Contents, NotAnImage
+from napari_scs.io.readers.formats import read_contents
+from napari_scs.io.stored import StoredImage, separated
+from napari_scs.tiling.sources import ComputedArray
+
+_EAGER_BYTES = 1 << 28
+_MOST_LISTED = 8
+
+
+def read_image(
+    path: str | PathLike[str], *, lazy: bool = False, series: int | str | None = None
+) -> StoredImage:
+    """Open an image file, a zarr, or a folder of planes as one stack.
+
+    Parameters
+    ----------
+    path
+        TIFF, OME-Zarr, CZI, ND2, LIF, MRC, NPY, PNG, JPEG and more: see the page on file formats.
+    lazy
+        Read pixels only when they are asked for. That is always so for zarr and for images over
+        256 MB, and never for PNG, JPEG and their like.
+    series
+        Which of the images that `read_images` returns: its index from 0, or its name. Without
+        it, a file of several images gives the first, and a warning.
+    """
+    contents = _noted(Path(path))
+    if series is not None:
+        return _loaded([chosen(apart(contents), series, Path(path))], lazy)[0]
+    if (count := len(contents.images)) > 1:
+        warnings.warn(
+            f"{path} holds {count} images; only the first is used. Choose one with series, or "
+            "get them all from read_images.",
+            stacklevel=2,
+        )
+    return _loaded(contents.images[:1], lazy)[0]
+
+
+def read_images(path: str | PathLike[str], *, lazy: bool = False) -> list[StoredImage]:
+    """Open every image of a file: each series, scene, stage position, or field of a well.
+
+    They are lazy as for `read_image`, by their size together. Thumbnails, a slide's label and the
+    coarser levels of a pyramid are left out.
+    """
+    return _loaded(apart(_noted(Path(path))), lazy)
+
+
+def opened(path: Path) -> Contents:
+    """Return all that a file holds, lazily. Every error names the file."""
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        contents = read_contents(path.absolute())
+        if not contents.images:
+            raise NotAnImage(" ".join(["it holds no image.", *contents.notes]))
+    except Exception as error:  # each decoder has errors of its own
+        kind = type(error) if isinstance(error, NotAnImage | ImportError) else ValueError
+        cause = str(error).rstrip(".") or type(error).__name__
+        # Ours and the system's name their cause. A decoder's only say where it stumbled.
+        if not (type(error) is kind or isinstance(error, OSError | MemoryError)):
+            cause = f"it is cut short or damaged ({cause})"
+        raise kind(f"Cannot read the image {path}: {cause}.") from error
+    return contents
+
+
+def apart(contents: Contents) -> list[StoredImage]:
+    return [own for image in contents.images for own in separated(image)]
+
+
+def chosen(images: list[StoredImage], series: int | str, path: Path) -> StoredImage:
+    if isinstance(series, str):
+        found = [image for image in images if image.name == series]
+    else:
+        found = images[index(series) : index(series) + 1] if index(series) >= 0 else []
+    if len(found) != 1:
+        listed = [f"{at} {image.name}".strip() for at, image in enumerate(images[:_MOST_LISTED])]
+        raise ValueError(
+            f"{path} has {'several' if found else 'no'} series {series!r}. Choose one of its "
+            f"{len(images)} by number or name: {', '.join(listed)}"
+            f"{' and so on' * (len(images) > _MOST_LISTED)}."
+        )
+    return found[0]
+
+
+def in_memory_if_small(images: list[StoredImage]) -> list[StoredImage]:
+    size = sum(math.prod(image.data.shape) * image.data.dtype.itemsize for image in images)
+    if size > _EAGER_BYTES:
+        return images
+    return [
+        replace(image, data=np.ascontiguousarray(image.data))
+        if isinstance(image.data, ComputedArray)
+        else image
+        for image in images
+    ]
+
+
+def _loaded(images: list[StoredImage], lazy: bool) -> list[StoredImage]:
+    return images if lazy else in_memory_if_small(images)
+
+
+def _noted(path: Path) -> Contents:
+    contents = opened(path)
+    for note in contents.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=3)
+    return contents
