@@ -67,6 +67,11 @@ def test_min_is_white_is_no_negative(imagej, output):
     assert_array_equal(by_pillow(output), by_pillow("a.tif"))
 
 
+def test_a_mask_of_booleans_is_not_inverted():
+    tifffile.imwrite("m.tif", GREY > 200)
+    assert_array_equal(open_masks(Path("m.tif"))[0], GREY > 200)
+
+
 def test_white_is_that_of_the_bit_depth():
     tifffile.imwrite("a.tif", GREY.astype("u2"), photometric="miniswhite", bitspersample=12)
     assert_array_equal(read_image("a.tif").data, 4095 - GREY.astype(int))
@@ -112,9 +117,7 @@ def test_palettes_in_every_format(suffix):
     ("name", "mode"), [("a.tif", "CMYK"), ("a.jpg", "CMYK"), ("a.tif", "YCbCr")]
 )
 def test_inks_and_luma_become_rgb(name, mode):
-    Image.fromarray(RGB).convert(mode).save(
-        name, quality=100
-    ) if "jpg" in name else Image.fromarray(RGB).convert(mode).save(name)
+    Image.fromarray(RGB).convert(mode).save(name, **{"quality": 100} if "jpg" in name else {})
     image = read_image(name)
     assert image.axes == "YXS"
     assert_allclose(image.data, RGB, atol=3)
@@ -198,7 +201,8 @@ def test_deep_pictures_keep_their_values(pixels):
     Path("b.pnm").write_bytes(head % kind + " ".join(map(str, deep.ravel())).encode())
     Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(deep, level=0, bitspersample=12))
     Path("a.png").write_bytes(imagecodecs.png_encode(deep))
-    for name in ("a.pnm", "b.pnm", "a.jp2", "a.png"):
+    Path("a.jpg").write_bytes(imagecodecs.jpeg8_encode(deep, lossless=True, bitspersample=12))
+    for name in ("a.pnm", "b.pnm", "a.jp2", "a.png", "a.jpg"):
         assert_array_equal(read_image(name).data, deep, strict=True)
     Path("a.png").write_bytes(
         imagecodecs.apng_encode(

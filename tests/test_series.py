@@ -195,10 +195,38 @@ def test_a_missing_member_is_named(capsys):
         read_image("in/p0z1.ome.tif")
 
 
-def test_a_renamed_position_is_still_itself():
+def test_a_renamed_position_is_still_itself_and_a_lost_one_is_missed(capsys):
     pixels = write_set("in", 2, 1)
-    shutil.move("in/p1z0.ome.tif", "control.tif")
-    assert_array_equal(read_image("control.tif").data, pixels[1, 0])
+    shutil.move("in/p1z0.ome.tif", "in/control.tif")
+    assert copy_by_command("in", "out") == 0
+    assert_array_equal(tifffile.imread("out/control.tif"), pixels[1, 0])
+    Path("in/control.tif").unlink()
+    assert copy_by_command("in", "out", "--overwrite") == 1
+    assert "p1z0.ome.tif: It is one of a set, and is missing" in capsys.readouterr().err
+
+
+def test_a_member_of_another_size_is_refused():
+    write_set("in", 1, 2)
+    tifffile.imwrite("in/p0z1.ome.tif", counted(14, 12))
+    with pytest.raises(ValueError, match=r"planes in p0z1\.ome\.tif are unlike"):
+        read_image("in/p0z0.ome.tif")
+
+
+@pytest.mark.parametrize("description", ["ImageJ=1.48v\nimages=6\n", "ImageJ=1.48v\n"])
+def test_a_cut_imagej_stack_that_names_no_axis(description):
+    tifffile.imwrite("a.tif", counted(6, 20, 24), description=description, metadata=None)
+    assert_holds("a.tif", [counted(6, 20, 24)])
+    os.truncate("a.tif", 3000)
+    with pytest.raises(ValueError, match="cut short"):
+        read_image("a.tif")
+
+
+def test_series_that_tifffile_would_pass_over_are_refused():
+    with tifffile.TiffWriter("a.tif") as file:
+        for _ in range(2):
+            file.write(counted(5, 6, 7), truncate=True)
+    with pytest.raises(ValueError, match="several series without their pages"):
+        read_image("a.tif")
 
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
@@ -210,11 +238,11 @@ def test_a_renamed_position_is_still_itself():
 def test_a_cut_anywhere_is_an_error_or_loses_nothing(options, compression, rng):
     pixels = rng.integers(0, 60_000, (6, 20, 24), "u2")
     tifffile.imwrite("a.tif", pixels, compression=compression, **options)
-    size, refusals = Path("a.tif").stat().st_size, []
+    size, axes, refusals = Path("a.tif").stat().st_size, read_image("a.tif").axes, []
     for length in range(size - 1, 0, -size // 23):
         os.truncate("a.tif", length)
         try:
-            assert_holds("a.tif", [pixels])
+            assert assert_holds("a.tif", [pixels])[0].axes == axes
         except ValueError as error:
             refusals.append(str(error))
     assert len(refusals) > 15
@@ -267,7 +295,7 @@ def test_a_plate_stays_a_plate():
         images = assert_holds(output, [np.full((2, 6, 7), value) for value in range(4)])
         assert [image.name for image in images] == ["A/1/0", "A/1/1", "A/2/0", "A/2/1"]
     assert copy_by_command("a.zarr", "one.zarr", "--series", "A/2/1") == 0
-    assert assert_holds("one.zarr", [np.full((2, 6, 7), 3)])[0].name == "A/2/1"
+    assert zarr.open_array("one.zarr/0")[0, 0, 0] == 3
     shutil.rmtree("a.zarr/A/2/0")
     with pytest.raises(ValueError, match="lists A/2/0, which is missing"):
         read_images("a.zarr")
@@ -318,6 +346,12 @@ def test_the_names_of_planes_give_their_axes():
     Path("in/a_t01_ch4.tif").unlink()
     with pytest.raises(ValueError, match="3 x 2 planes along TC, but 1 of the files"):
         read_image("in")
+
+
+def test_names_that_make_no_series_are_stacked_with_a_note():
+    pixels = write_planes(["dapi_1", "dapi_2", "gfp_1"])
+    with pytest.warns(UserWarning, match=r"from dapi_1\.tif and dapi_2\.tif to gfp_1\.tif"):
+        assert_holds("in", [pixels])
 
 
 def test_a_stack_with_a_gap_or_a_stranger_is_refused():

@@ -18,6 +18,9 @@ from numpy.testing import assert_array_equal
 
 import napari_scs as scs
 from napari_scs.io import StoredImage, read_image, read_images, write_image, write_images
+from napari_scs.planning.denoising import plan_denoising
+from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.storing import store_boxes
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -173,6 +176,15 @@ def test_a_picture_of_a_compressed_tiff_on_processes():
     with dask.config.set(scheduler="processes", num_workers=1):
         write_image("o.png", StoredImage(data, "YX"))
     assert_array_equal(read_image("o.png").data, pixels)
+
+
+def test_a_run_goes_on_under_another_scheduler():
+    source = save_tiff(PIXELS)
+    stopped(source)
+    kept = Path("o.zarr.partial/0/c/2/0/0").stat()
+    plan = plan_denoising(source, DenoiseSettings(sigma=7, strength=0))
+    write_image("o.zarr", StoredImage(JobResult(plan.job), "ZYX"), record=plan.provenance.record())
+    assert Path("o.zarr/0/c/2/0/0").stat().st_ino == kept.st_ino
 
 
 def test_a_file_that_the_disk_has_no_room_for_is_refused_at_once(monkeypatch):

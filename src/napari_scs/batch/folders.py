@@ -100,7 +100,7 @@ def restore_folder(
     paths, skipped = listed(folder, output)
     output.mkdir(parents=True, exist_ok=True)
     yield from skipped
-    # An output may not take another input's name, or replace an input if the folders are one.
+    # A name that is made up must not be that of another input's output.
     taken, sets = {path.name.lower() for path in paths}, SetsMet()
     for index, path in enumerate(paths):
         notes: list[Warning] = []
@@ -126,7 +126,7 @@ def restore_folder(
         except USER_ERRORS as error:
             report = Report(path, Outcome.FAILED, str(error))
         yield replace(report, notes=tuple(notes))
-    for path in sorted(sets.absent):
+    for path in sets.absent:
         yield Report(folder / path.name, Outcome.FAILED, "It is one of a set, and is missing.")
 
 
@@ -134,20 +134,26 @@ class SetsMet:
     """Gives each image of a set of files once, with the first of its members."""
 
     def __init__(self) -> None:
-        self.absent: set[Path] = set()
+        self._absent: set[Path] = set()
+        self._renamed: set[Path] = set()
         self._met: set[frozenset[Path]] = set()
         self._exhausted: set[Path] = set()
+
+    @property
+    def absent(self) -> list[Path]:
+        return sorted(self._absent - self._renamed)
 
     def unmet(self, path: Path) -> Contents:
         # Opening a member opens them all, so a large set should not be opened for each.
         if path.absolute() in self._exhausted:
             return Contents([])
         contents = opened(path)
-        self.absent |= set(contents.absent)
+        self._absent |= contents.others.absent
+        self._renamed |= contents.others.known_as
         members = contents.members
         new = [at for at in range(len(contents.images)) if members.get(at) not in self._met]
         self._met |= set(members.values())
-        self._exhausted |= contents.exhausted
+        self._exhausted |= contents.others.exhausted
         return replace(contents, images=[contents.images[at] for at in new])
 
 

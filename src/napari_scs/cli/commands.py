@@ -148,8 +148,8 @@ def _restore_one(arguments: Namespace, batch: Batch) -> int:
         contents = opened(path)
         if is_batch(output):
             output /= output_name(path.absolute(), contents, arguments.suffix, set())
-        if contents.absent:
-            _tell(UserWarning(f"{path} is whole, but its set lacks {contents.absent[0].name}."))
+        if absent := contents.others.absent:
+            _tell(UserWarning(f"{path} is whole, but its set lacks {min(absent).name}."))
         with _bar(output.name, arguments) as progress:
             restore_file(path, output, batch, _tell, progress, contents)
     except USER_ERRORS as error:

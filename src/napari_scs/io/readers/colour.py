@@ -42,7 +42,7 @@ def looked_up(table: Array, values: Array) -> Array:
 
 
 def negative(white: int, values: Array) -> Array:
-    return ~values if values.dtype.kind in "bi" else white - values
+    return ~values if values.dtype.kind == "i" else white - values
 
 
 def negative_grey(white: int, values: Array) -> Array:

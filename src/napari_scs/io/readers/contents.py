@@ -1,6 +1,7 @@
 """What every reader returns, and the steps that they share."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -19,6 +20,7 @@ Steps: TypeAlias = Mapping[str, tuple[Any, Any]]
 # What turns stored pixels upright, by the orientation tag: the axes to reverse, then a swap.
 _TURNS = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "Y", 7: "YX", 8: "X"}
 _FIRST_SWAPPED = 5
+_COLOUR = re.compile("[0-9A-F]{6}")
 
 
 class NotAnImage(ValueError):
@@ -26,14 +28,23 @@ class NotAnImage(ValueError):
 
 
 @dataclass(frozen=True)
+class Others:
+    """What a member of a set of files knows of the rest."""
+
+    # Those that hold no other images than its own.
+    exhausted: frozenset[Path] = frozenset()
+    # Those that hold other images, and are not there.
+    absent: frozenset[Path] = frozenset()
+    # What the others know this one as. It may have been renamed.
+    known_as: frozenset[Path] = frozenset()
+
+
+@dataclass(frozen=True)
 class Contents:
     images: list[StoredImage]
-    # The files that hold an image, by its index, if there are several.
+    # The files that hold an image, by its index, where that may be more than one.
     members: Mapping[int, frozenset[Path]] = field(default_factory=dict)
-    # The files of the set that hold no other images than these.
-    exhausted: frozenset[Path] = frozenset()
-    # Files of the same set that hold other images, and are not there.
-    absent: tuple[Path, ...] = ()
+    others: Others = Others()
     notes: tuple[str, ...] = ()
 
 
@@ -121,6 +132,8 @@ def laid_out(data: Any, axes: str, steps: Steps | None = None, **described: Any)
         last = "C" * axes.endswith("C") + "S" * ("S" in axes)
         order = "".join(a for a in axes if a not in plane + last) + plane + last
         data, axes = rearranged(data, [axes.index(a) for a in order]), order
+    colours = described.get("channel_colours", ())
+    described["channel_colours"] = tuple(own if _COLOUR.fullmatch(own) else "" for own in colours)
     # A tuple of blanks says nothing.
     for kind in ("channel_names", "channel_colours", "display_ranges"):
         if not any(described.get(kind, ())):

@@ -60,7 +60,7 @@ def read(folder: Path) -> Contents:
     members = frozenset().union(*first.members.values())
     if len(paths) == 1 or members >= {path for path in paths if path.suffix.lower() != ".ome"}:
         return first
-    if len(first.images) > 1 or len(members) > 1 or first.absent:
+    if len(first.images) > 1 or len(members) > 1 or first.others.absent:
         raise ValueError(f"{paths[0].name} is more than one plane of a stack: open it by itself")
     leading, letters, notes = _arranged(paths)
     image = first.images[0]
@@ -81,25 +81,27 @@ def read(folder: Path) -> Contents:
 def _arranged(paths: list[Path]) -> tuple[tuple[int, ...], str, tuple[str, ...]]:
     """Return the lengths and letters of the axes that the names count along, and any notes."""
     names = [natural(path) for path in paths]
+    unsure = (
+        f"Its names do not count one whole series. They are stacked from {paths[0].name} and "
+        f"{paths[1].name} to {paths[-1].name}.",
+    )
     if len({tuple(name[::2]) for name in names}) > 1:
-        note = "Its names differ in more than their numbers: they are stacked alphabetically."
-        return (len(paths),), UNNAMED, (note,)
+        return (len(paths),), UNNAMED, unsure
     columns = {at: sorted({int(name[at]) for name in names}) for at in range(1, len(names[0]), 2)}
     columns = {at: values for at, values in columns.items() if len(values) > 1}
     letters = "".join(_letter(str(names[0][at - 1])) for at in columns)
     lengths = tuple(map(len, columns.values()))
     if math.prod(lengths) != len(paths):
         # A counter with a time stamp after it is one axis all the same.
-        if len(paths) in lengths or UNNAMED in letters or not letters:
-            return (
-                (len(paths),),
-                letters[lengths.index(len(paths))] if len(paths) in lengths else UNNAMED,
-                (),
+        if lengths[:1] == (len(paths),):
+            columns, letters, lengths = dict([*columns.items()][:1]), letters[0], lengths[:1]
+        elif UNNAMED in letters or math.prod(lengths) < len(paths):
+            return (len(paths),), UNNAMED, unsure
+        else:
+            raise ValueError(
+                f"its names count {' x '.join(map(str, lengths))} planes along {letters}, "
+                f"but {math.prod(lengths) - len(paths)} of the files are missing"
             )
-        raise ValueError(
-            f"its names count {' x '.join(map(str, lengths))} planes along {letters}, "
-            f"but {math.prod(lengths) - len(paths)} of the files are missing"
-        )
     for letter, values in zip(letters, columns.values(), strict=True):
         steps = Counter(after - before for before, after in pairwise(values))
         # Channels and positions may be any few, and numbers with wider steps are no count.

@@ -23,7 +23,7 @@ _COLOURS = {
     "Yellow": "FFFF00",
     "Gray": "FFFFFF",
 }
-_BLUE = "3"
+_GREY, _BLUE = "0", "3"
 
 
 def read(path: Path) -> Contents:
@@ -33,6 +33,8 @@ def read(path: Path) -> Contents:
         for series in file.images:
             if series.is_flim:
                 notes.append(f"{series.path} holds photon arrival times, and is left out.")
+            elif series.xml_element.find("Memory[@Size='0']") is not None:
+                notes.append(f"{series.path} was never recorded, and is left out.")
             elif len(series.shape) - ("C" in series.dims) < 2:
                 notes.append(f"{series.path} is a curve and no image, and is left out.")
             else:
@@ -64,7 +66,7 @@ def _image(series: Any, stamp: Stamp) -> StoredImage:
     scalings = series.xml_element.findall("Data/Image/Attachment/ChannelScalingInfo")
     order = np.argsort([int(channel.get("BytesInc")) for channel in listed], kind="stable")
     channels = [listed[at] for at in order]
-    if "S" in axes and data.shape[-1] != 3:
+    if "S" in axes and (data.shape[-1] != 3 or channels[0].get("ChannelTag") == _GREY):
         axes = axes.replace("S", "C")
     elif "S" in axes:
         flipped = [len(axes) - 1] if channels[0].get("ChannelTag") == _BLUE else []

@@ -11,6 +11,7 @@ from napari_scs.io.raw_array import RawArray
 from napari_scs.io.readers.contents import Contents, laid_out, reader_module
 from napari_scs.io.stamps import Stamp
 
+_STACKS = (".mrcs", ".st", ".ali")
 # IMOD marks its files in the header's spare bytes, and says there whether bytes are signed.
 _IMOD_AT, _IMOD_STAMP, _IMOD_SIGNED = 152, 1146047817, 1
 # The filter of warnings is the whole process's, and a stack's files are opened on many threads.
@@ -35,8 +36,9 @@ def read(path: Path) -> Contents:
     data = RawArray(stamp, header.nbytes + int(header.nsymbt), shape, dtype)
     stored = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     space = "".join("XYZ"[n - 1] for n in stored) if sorted(stored) == [1, 2, 3] else "ZYX"
-    # Space group 0 marks a stack of images, such as a tilt series or a movie.
-    is_volume = len(shape) > 2 and int(header.ispg) != 0
+    # Space group 0 marks a stack, such as a tilt series. Older programs give it to volumes too.
+    has_depth = header.mz == header.nz and path.suffix.lower() not in _STACKS
+    is_volume = len(shape) > 2 and (header.ispg != 0 or has_depth)
     axes = ("I" + space if is_volume else "IYX")[-len(shape) :]
     steps, origin = {}, {}
     for axis in set(axes) - {"I"}:

@@ -37,7 +37,8 @@ class _Frames(FramedArray):
             sizes.widthPx,
             reader.components_per_channel,
         )
-        super().__init__(tuple(loop.count for loop in reader.experiment), frame, reader.dtype)
+        counts = tuple(loop.count for loop in reader.experiment) or (sizes.sequenceCount,)
+        super().__init__(counts, frame, reader.dtype)
         self._file = file
         # Colour is stored blue first, except in the old files that hold JPEG 2000.
         self._step = -1 if frame[-1] == 3 and not reader.is_legacy else 1
@@ -56,7 +57,7 @@ def read(path: Path) -> Contents:
             channels, recorded = reader.metadata.channels or [], reader.attributes.sequenceCount
     except ValueError as error:
         raise ValueError(f"it is cut short or damaged ({error})") from error
-    axes = "".join(_LETTERS.get(loop.type, "?") for loop in loops) + "CYX"
+    axes = ("".join(_LETTERS.get(loop.type, "?") for loop in loops) or "?") + "CYX"
     axes += "S" if frames.shape[-1] == 3 else "?"
     steps: dict[str, tuple[Any, str]] = {}
     for volume in (channel.volume for channel in channels[:1]):
@@ -78,7 +79,10 @@ def read(path: Path) -> Contents:
     else:
         images = [laid_out(*squeezed(frames, axes), steps, **described)]
     planned = math.prod(frames.shape[:-4])
-    return Contents(images, notes=never_recorded(planned - recorded, planned))
+    notes = never_recorded(planned - recorded, planned)
+    if recorded > planned:
+        notes += (f"It has {recorded} frames, of which its axes place only the first {planned}.",)
+    return Contents(images, notes=notes)
 
 
 def _interval(loop: Any) -> float | None:

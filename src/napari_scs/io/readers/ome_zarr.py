@@ -1,5 +1,6 @@
 """Reading OME-Zarr up to 0.5: an image, a collection, a well or a plate."""
 
+import math
 from base64 import b64decode
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -56,8 +57,10 @@ def _pyramids(node: Any, path: str, above: Mapping[str, Any]) -> Iterator[Pyrami
     metadata = _metadata(node)
     if "multiscales" in metadata:
         # Further entries are other images, or only other ways to shrink the first.
-        distinct_ones = {own["datasets"][0]["path"]: own for own in metadata["multiscales"][::-1]}
-        for scales in (own for own in metadata["multiscales"] if own in distinct_ones.values()):
+        by_array: dict[str, Any] = {}
+        for scales in metadata["multiscales"]:
+            by_array.setdefault(scales["datasets"][0]["path"], scales)
+        for scales in by_array.values():
             image, levels = _pyramid(node, scales, metadata)
             if above:
                 image = replace(image, name=path, place=Place(path, above))
@@ -130,6 +133,9 @@ def _pyramid(group: Any, scales: dict[str, Any], metadata: dict[str, Any]) -> Py
         record=own.get("record", {}),
         **{key: b64decode(own[key]) for key in ("colour_profile", "exif") if key in own},
     )
+    # Here a negative step is meant: it mirrors the image.
+    signed = {a: math.copysign(n, steps.get(a, (n,))[0]) for a, n in image.spacing.items()}
+    image = replace(image, spacing=signed)
     return image, [image.data, *(laid_out(level, axes).data for level in levels[1:])]
 
 

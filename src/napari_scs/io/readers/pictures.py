@@ -21,7 +21,8 @@ from napari_scs.io.stored import StoredImage, own_text
 # Pillow opens many more, but cuts some down to 8 bits or to one plane without a word.
 _TRIED = ("PNG", "JPEG", "JPEG2000", "BMP", "GIF", "WEBP", "PPM")
 _MP_ENTRIES = 0xB002
-_FIRST_BYTES_OF_PNG = 25
+_JPEG, _JPEG_END = b"\xff\xd8", b"\xff\xd9"
+_PNG_DEPTH_AT = 24
 
 
 def read(path: Path) -> Contents:
@@ -35,6 +36,8 @@ def read(path: Path) -> Contents:
             return Contents([_image(view, path) for view in _views(picture)])
     except UnidentifiedImageError:
         if why_not_read(path) is None:
+            if (content := path.read_bytes()).startswith(_JPEG):
+                return Contents([_deep_jpeg(content)])
             raise ValueError(
                 f"it is damaged, or not the {path.suffix} that its name says"
             ) from None
@@ -42,6 +45,14 @@ def read(path: Path) -> Contents:
             "its format is none of those that are read, such as TIFF, OME-Zarr, CZI, ND2, LIF, "
             "MRC, NPY, PNG and JPEG: save it as TIFF"
         ) from None
+
+
+def _deep_jpeg(content: bytes) -> StoredImage:
+    """Pillow does not know a JPEG of more than 8 bits."""
+    if not content.rstrip(b"\0").endswith(_JPEG_END):
+        raise ValueError("it is cut short")
+    pixels = imagecodecs.jpeg_decode(content)
+    return laid_out(pixels, "YXS"[: pixels.ndim])
 
 
 def _views(picture: Image.Image) -> Iterator[Image.Image]:
@@ -102,7 +113,7 @@ def _converted(picture: Image.Image, has_alpha: bool) -> Array:
 
 
 def _frames(picture: Image.Image, path: Path) -> Array:
-    if picture.format == "PNG" and path.read_bytes()[:_FIRST_BYTES_OF_PNG][-1] > 8:
+    if picture.format == "PNG" and path.read_bytes()[_PNG_DEPTH_AT] > 8:
         return imagecodecs.apng_decode(path.read_bytes())
     is_grey = picture.format == "PNG" and picture.mode in ("1", "L", "LA")
     # An animation's first frame may only be what other programs show instead of it.

@@ -15,6 +15,7 @@ from napari_scs.io.readers.colour import fitting_profile
 from napari_scs.io.readers.contents import (
     Contents,
     NotAnImage,
+    Others,
     display_range,
     laid_out,
     never_recorded,
@@ -25,21 +26,22 @@ from napari_scs.io.readers.formats import RAW_REFUSAL
 from napari_scs.io.readers.tiff_array import TiffArray, check_plausible
 from napari_scs.io.readers.tiff_calibration import described_by_vendor
 from napari_scs.io.readers.tiff_imagej import calibration, described_by_imagej, has_other_function
-from napari_scs.io.readers.tiff_ome import OmeSet, described_by_ome
+from napari_scs.io.readers.tiff_ome import OmeSet, described_by_ome, is_companion
 from napari_scs.io.readers.tiff_photometric import interpreted
-from napari_scs.io.readers.tiff_series import Series, series_in, with_other_pages
+from napari_scs.io.readers.tiff_series import Series, check_first_page, series_in, with_other_pages
 from napari_scs.io.stamps import Stamp
 from napari_scs.io.stored import StoredImage, own_text
 from napari_scs.tiling.views import Converted
 
 
 def read(path: Path) -> Contents:
-    if path.suffix.lower() in (".ome", ".xml"):
+    if is_companion(path):
         return _read_set(OmeSet.of(path))
     with tifffile.TiffFile(path) as file:
-        if file.pages and file.is_dng:
+        check_first_page(file)
+        if file.is_dng:
             raise NotAnImage(RAW_REFUSAL)
-        if not (file.pages and file.is_ome):
+        if not file.is_ome:
             return _contents(file, series_in(file))
     try:
         ome = OmeSet.of(path)
@@ -56,11 +58,12 @@ def read(path: Path) -> Contents:
 def _read_set(ome: OmeSet) -> Contents:
     with ome.opened() as file:
         found = list(ome.series(file))
-        # Other members' pages are not this file's to account for, if it is only a companion.
+        # A companion file has no pages of its own.
         found = with_other_pages(file, found) if Path(file.filehandle.path) == ome.path else found
         contents = _contents(file, found, ome.images)
     members = {index: frozenset(ome.members(image)) for index, image in enumerate(ome.images)}
-    return replace(contents, members=members, exhausted=ome.exhausted, absent=ome.absent)
+    others = Others(ome.exhausted, ome.absent, ome.former_paths)
+    return replace(contents, members=members, others=others)
 
 
 def _contents(

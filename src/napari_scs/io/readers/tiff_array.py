@@ -80,6 +80,8 @@ class TiffArray(FramedArray):
         def described(page: Any) -> _Page:
             key = page.parent.filehandle.path, page.keyframe.hash
             if key not in encodings:
+                if (page.keyframe.shaped, page.keyframe.dtype) != (first.shaped, first.dtype):
+                    raise ValueError(f"the planes in {Path(key[0]).name} are unlike the others")
                 encodings[key] = _encoding(page.keyframe, stamp_of(Path(key[0])))
             return _checked(page, encodings[key])
 

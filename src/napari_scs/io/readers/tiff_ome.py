@@ -20,8 +20,12 @@ def _beside(path: Path, name: str) -> Path:
     return path.parent.joinpath(*PureWindowsPath(name).parts)
 
 
+def is_companion(path: Path) -> bool:
+    return path.suffix.lower() in (".ome", ".xml")
+
+
 def _own_xml(path: Path) -> Element:
-    if path.suffix.lower() in (".ome", ".xml"):
+    if is_companion(path):
         return ElementTree.parse(path).getroot()
     with tifffile.TiffFile(path) as file:
         return ElementTree.fromstring(file.ome_metadata or "")
@@ -53,11 +57,7 @@ class OmeSet:
         mine = [key for key, path in files.items() if path == self.path and key[1]]
         if not mine:
             mine = [key for key in files if key[0] == self.uuid or len(files) == 1]
-        return files if self._is_companion else files | dict.fromkeys(mine, self.path)
-
-    @property
-    def _is_companion(self) -> bool:
-        return self.path.suffix.lower() in (".ome", ".xml")
+        return files if is_companion(self.path) else files | dict.fromkeys(mine, self.path)
 
     def _file_of(self, planes: Element) -> Path:
         uuid = planes.find("{*}UUID")
@@ -71,7 +71,9 @@ class OmeSet:
         """Those that this file has a part in. A companion file speaks for them all."""
         found = [(image, self.members(image)) for image in self.document.iterfind("{*}Image")]
         own = [
-            image for image, files in found if self.path in files or (files and self._is_companion)
+            image
+            for image, files in found
+            if self.path in files or (files and is_companion(self.path))
         ]
         if not own and any(files for _, files in found):
             raise ValueError("its OME metadata describes other files, and not this one")
@@ -84,15 +86,20 @@ class OmeSet:
         return frozenset(path for image in self.images for path in self.members(image)) - shared
 
     @property
-    def absent(self) -> tuple[Path, ...]:
-        return tuple(sorted({path for path in self._files.values() if not path.exists()}))
+    def absent(self) -> frozenset[Path]:
+        return frozenset(path for path in self._files.values() if not path.exists())
+
+    @property
+    def former_paths(self) -> frozenset[Path]:
+        names = (name for (_, name), path in self._files.items() if path == self.path)
+        return frozenset(_beside(self.path, name) for name in names if name)
 
     def opened(self) -> tifffile.TiffFile:
         """Open a member, with XML that has only our images, named by their index."""
         members = [path for image in self.images for path in self.members(image)]
         if missing := [path.name for path in dict.fromkeys(members) if not path.exists()]:
             raise ValueError(f"it is one of a set, from which {', '.join(missing[:5])} is missing")
-        anchor = members[0] if self._is_companion else self.path
+        anchor = members[0] if is_companion(self.path) else self.path
         document = Element("OME", UUID=anchor.as_uri())
         for index, image in enumerate(map(copy.deepcopy, self.images)):
             image.set("Name", str(index))

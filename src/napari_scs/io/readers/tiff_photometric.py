@@ -40,7 +40,8 @@ def interpreted(
     if page.colormap is not None and (photometric == PHOTOMETRIC.PALETTE or measured):
         return _with_palette(data, axes, page.colormap, measured, photometric)
     if photometric == PHOTOMETRIC.MINISWHITE:
-        if measured or data.dtype.kind not in "biu":
+        # One bit is a mask, and tifffile marks every array of booleans as min-is-white.
+        if measured or data.dtype.kind not in "iu":
             return data, axes, {"lookup_tables": (INVERTED_TABLE,)}
         data = Converted(data, partial(colour.negative, _white(page)))
     shallow = data.dtype == np.uint8 and _white(page) < 255

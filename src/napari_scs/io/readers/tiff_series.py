@@ -12,10 +12,14 @@ from tifffile.tifffile import shaped_description_metadata
 
 from napari_scs.io.readers.tiff_calibration import measured_resolution
 
-# The kinds of file that say how their pages are arranged.
 _SLIDES = ("svs", "qpi", "ndpi", "bif", "philips", "avs")
 _MICROSCOPES = ("lsm", "mmstack", "ndtiff", "fluoview", "stk", "sis", "scn", "eer", "scanimage")
+# The kinds of file that say how their pages are arranged.
 _ARRANGED = ("shaped", "imagej", "mdgel", *_SLIDES, *_MICROSCOPES)
+# The kinds that count their planes, so that a missing one shows without the chain of pages.
+_COUNTING = ("imagej", "lsm", "mmstack", "ndtiff", "fluoview", "stk", "ndpi")
+# The description, the palette, the ICC profile and ImageJ's own.
+_METADATA_TAGS = (270, 320, 34675, 50839)
 _BESIDE_A_SLIDE = ("thumbnail", "label", "macro", "map", "overview", "probability")
 # Where tifffile's letters differ from ours: its R is a tile and its P a phase.
 _LETTERS = {"ome": ("RP", "MO"), "mmstack": ("R", "P"), "ndtiff": ("R", "P"), "shaped": ("R", "M")}
@@ -47,24 +51,41 @@ class Series:
 
 def series_in(file: tifffile.TiffFile) -> list[Series]:
     """Return every image of a file that is not OME-TIFF, without previews and pyramid levels."""
-    if not file.pages:
-        raise ValueError(_CUT_SHORT + "it has no first page")
     arranged = any(getattr(file, f"is_{kind}") for kind in _ARRANGED)
+    expected = (file.imagej_metadata or {}).get("images", 1)
     if not arranged or _is_appended(file) or file.series[0].kind in ("generic", "uniform"):
-        expected = (file.imagej_metadata or {}).get("images", 1)
         if len(file.pages) < expected:
             raise ValueError(_CUT_SHORT + f"it should hold {expected} planes")
         _check_chain(file)
         return _stacked(_pages(file, range(len(file.pages))))
-    kind = file.series[0].kind
+    kind, last = file.series[0].kind, file.series[-1]
     if kind == "scanimage":
         return _scanimage(file)
-    if kind in ("shaped", *_SLIDES) and kind != "ndpi":
+    if kind not in _COUNTING or (kind == "imagej" and expected == 1):
         _check_chain(file)
+    if kind == "shaped" and last.is_truncated and last.keyframe.index < len(file.pages) - 1:
+        raise ValueError("it has several series without their pages: write it without truncate")
     found = [taken(series) for series in file.series if not _is_preview(series)]
-    if kind == "imagej":
-        return with_other_pages(file, found)
-    return found or [taken(file.series[0])]
+    if kind != "imagej" or not found:
+        return found or [taken(file.series[0])]
+    if found[0].count * found[0].keyframe.samplesperpixel < expected:
+        raise ValueError(_CUT_SHORT + f"it should hold {expected} planes")
+    return with_other_pages(file, found)
+
+
+def check_first_page(file: tifffile.TiffFile) -> None:
+    """Writers put metadata last. tifffile drops a tag that is cut off, and reads on without it."""
+    if not file.pages:
+        raise ValueError(_CUT_SHORT + "it has no first page")
+    handle, layout, start = file.filehandle, file.tiff, file.pages.first.offset
+    handle.seek(start)
+    (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
+    for code, _, length, place in struct.iter_unpack(
+        layout.tagheaderformat, handle.read(count * layout.tagsize)
+    ):
+        end = int.from_bytes(place, "little" if file.byteorder == "<" else "big") + length
+        if code in _METADATA_TAGS and length > len(place) and end > handle.size:
+            raise ValueError(_CUT_SHORT + "its metadata is missing")
 
 
 def taken(series: tifffile.TiffPageSeries) -> Series:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from dask.task_spec import Task, TaskRef
 
 from napari_scs.io.stamps import Stamp
 from napari_scs.provenance.digest import digest
@@ -32,8 +33,12 @@ def fingerprint(data: Any) -> str:
 def _sources(value: Any, seen: dict[int, Any], *, with_values: bool) -> Iterator[str]:
     if id(value) in seen or isinstance(value, int | float | slice | Provenance):
         return
-    seen[id(value)] = value
-    if isinstance(value, np.ndarray):
+    # A large image has millions of tasks, and each is met once anyway.
+    if not isinstance(value, tuple | Task | TaskRef):
+        seen[id(value)] = value
+    if isinstance(value, np.memmap) and value.mode != "c":
+        yield from _sources(value.filename, seen, with_values=False)
+    elif isinstance(value, np.ndarray):
         if with_values and value.ndim > 1 and value.size:
             yield digest(value)
     elif isinstance(value, Stamp):
@@ -55,11 +60,8 @@ def _sources(value: Any, seen: dict[int, Any], *, with_values: bool) -> Iterator
             yield from own
     else:
         # An operation's own arrays are estimates, whose last digits differ between machines.
-        with_values = (
-            with_values
-            and not hasattr(type(value), "halo")
-            and "halo" not in getattr(value, "__dict__", ())
-        )
+        is_operation = type(value).__module__.startswith("napari_scs.") and hasattr(value, "halo")
+        with_values = with_values and not is_operation
         for part in _parts(value):
             yield from _sources(part, seen, with_values=with_values)
 
@@ -71,10 +73,9 @@ def _parts(value: Any) -> list[Any]:
         return list(value.values())
     if isinstance(value, partial) or type(value).__module__.startswith(_LOOKED_INTO):
         return gc.get_referents(value)
-    # An HDF5 dataset.
-    return (
-        [getattr(getattr(value, "file", None), "filename", None)] if hasattr(value, "shape") else []
-    )
+    # An HDF5 dataset knows its file.
+    file = getattr(value, "file", None) if hasattr(value, "shape") else None
+    return [] if file is None else [getattr(file, "filename", None)]
 
 
 def _listing(folder: Path) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -122,17 +122,19 @@ def _window(
 
 def hierarchy(images: Sequence[StoredImage]) -> tuple[list[str], dict[str, dict[str, Any]]]:
     """Return the path of each image, and the attributes of the groups above them."""
-    if len(images) == 1 and images[0].place is None:
-        return [""], {}
     places = [image.place for image in images if image.place]
     paths = [place.path for place in places]
-    if len(set(paths)) == len(images) and len({str(place.groups[""]) for place in places}) == 1:
+    if len(set(paths)) == len(images) and len({str(place.groups.get("")) for place in places}) == 1:
         listed = {path: own for place in places for path, own in place.groups.items()}
         present = {*paths, *listed}
-        groups = {path: _pruned(path, dict(own), present) for path, own in listed.items()}
+        groups = {path: _pruned(path, own, present) for path, own in listed.items()}
         # The rows of a plate are groups with nothing to say.
         rows = {path.rpartition("/")[0]: dict[str, Any]() for path in present}
-        return paths, rows | groups
+        # One field that is picked from many is simply an image.
+        if len(images) > 1 or all(len(_members(own)[2]) == 1 for own in listed.values()):
+            return paths, rows | groups
+    if len(images) == 1:
+        return [""], {}
     paths = [str(index) for index in range(len(images))]
     return paths, {"": _ome(**{"bioformats2raw.layout": 3}), "OME": _ome(series=paths)}
 
@@ -141,10 +143,15 @@ def _ome(**metadata: Any) -> dict[str, Any]:
     return {"ome": {"version": _VERSION, **metadata}}
 
 
-def _pruned(path: str, metadata: dict[str, Any], present: set[str]) -> dict[str, Any]:
-    """List only the wells and fields that are written."""
+def _members(metadata: Mapping[str, Any]) -> tuple[str, str, list[dict[str, Any]]]:
     kind, key = ("plate", "wells") if "plate" in metadata else ("well", "images")
-    kept = [own for own in metadata[kind][key] if f"{path}/{own['path']}".lstrip("/") in present]
+    return kind, key, metadata[kind][key]
+
+
+def _pruned(path: str, metadata: Mapping[str, Any], present: set[str]) -> dict[str, Any]:
+    """List only the wells and fields that are written."""
+    kind, key, members = _members(metadata)
+    kept = [own for own in members if f"{path}/{own['path']}".lstrip("/") in present]
     return _ome(**{kind: metadata[kind] | {key: kept, "version": _VERSION}})
 
 
