@@ -78,6 +78,15 @@ def test_no_step_is_made_up(output):
     assert (back.spacing, back.units) == (image.spacing, image.units)
 
 
+@pytest.mark.parametrize("shape", [(2, 1, 1), (3, 5, 1), (4, 1, 5), (5, 6, 3), (3, 4, 4)])
+def test_narrow_planes_stay_planes(shape):
+    pixels = np.arange(np.prod(shape), dtype="u1").reshape(shape)
+    write_image("o.tif", StoredImage(pixels, "TYX"))
+    back = read_image("o.tif")
+    assert back.axes == "TYX"
+    assert_array_equal(back.data, pixels)
+
+
 def zeiss(*entries):
     return [(34118, "s", 0, "0\r\n" + "".join(f"{line}\r\n" for line in entries), True)]
 

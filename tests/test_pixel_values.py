@@ -156,7 +156,8 @@ def test_four_planes_are_four_channels(dtype):
     assert image.axes == "CYX"
     assert_array_equal(image.data, planes)
     tifffile.imwrite("a.tif", np.moveaxis(planes, 0, -1), photometric="rgb", extrasamples=[0])
-    assert read_image("a.tif").axes == "YXC"
+    image = read_image("a.tif")
+    assert (image.axes, image.channel_colours) == ("YXC", ("FF0000", "00FF00", "0000FF", ""))
 
 
 @pytest.mark.parametrize("output", ["o.png", "o.tif", "o.zarr"])

@@ -179,6 +179,9 @@ def test_a_set_of_files_is_restored_once_for_each_position(master, compression, 
 def test_a_companion_file_gives_the_whole_set():
     pixels = write_set("in", 2, 2, master="all.companion.ome")
     assert_holds("in/all.companion.ome", pixels)
+    os.truncate("in/all.companion.ome", 200)
+    with pytest.raises(ValueError, match=r"in all\.companion\.ome, is damaged"):
+        read_image("in/p0z0.ome.tif")
 
 
 def test_a_missing_member_is_named(capsys):
@@ -322,6 +325,12 @@ def test_every_frame_of_an_animation(suffix):
     image = read_image(f"a{suffix}")
     assert image.axes == ("TYXS" if suffix == ".webp" else "TYX")
     assert_array_equal(image.data[..., 0] if suffix == ".webp" else image.data, stack)
+
+
+def test_both_views_of_a_stereo_photo_but_no_preview():
+    views = [Image.new("L", size, grey) for size, grey in [((9, 8), 50), ((9, 8), 90), ((4, 4), 0)]]
+    views[0].save("a.jpg", "MPO", save_all=True, append_images=views[1:])
+    assert_holds("a.jpg", [np.full((8, 9), 50), np.full((8, 9), 90)])
 
 
 def write_planes(names, suffix=".tif"):

@@ -20,7 +20,7 @@ from napari_scs.io.stored import StoredImage, own_text
 
 # Pillow opens many more, but cuts some down to 8 bits or to one plane without a word.
 _TRIED = ("PNG", "JPEG", "JPEG2000", "BMP", "GIF", "WEBP", "PPM")
-_MP_ENTRIES = 0xB002
+_MP_ENTRIES, _GAIN_MAP = 0xB002, (b"hdrgm", b"iso:ts:21496")
 _JPEG, _JPEG_END = b"\xff\xd8", b"\xff\xd9"
 _PNG_DEPTH_AT = 24
 
@@ -55,13 +55,15 @@ def _deep_jpeg(content: bytes) -> StoredImage:
     return laid_out(pixels, "YXS"[: pixels.ndim])
 
 
-def _views(picture: Image.Image) -> Iterator[Image.Image]:
+def _views(picture: Any) -> Iterator[Image.Image]:
     """Yield the photos of a JPEG that has several. Phones add previews and gain maps, too."""
-    entries = picture.mpinfo[_MP_ENTRIES]  # type: ignore[attr-defined]
-    for index, entry in enumerate(entries):
-        if not index or "Multi-Frame" in entry["Attribute"]["MPType"]:
+    has_gain_map = any(mark in content for _, content in picture.applist for mark in _GAIN_MAP)
+    first = picture.size, picture.mode
+    for index, entry in enumerate(picture.mpinfo[_MP_ENTRIES][: 1 if has_gain_map else None]):
+        if not (index and "Thumbnail" in entry["Attribute"]["MPType"]):
             picture.seek(index)
-            yield picture
+            if (picture.size, picture.mode) == first:
+                yield picture
 
 
 def _image(picture: Image.Image, path: Path) -> StoredImage:

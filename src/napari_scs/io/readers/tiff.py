@@ -121,7 +121,7 @@ def _image(file: tifffile.TiffFile, series: Series, data: Any, ome: Element | No
         if not isinstance(own, tuple):
             described[key] = own
         elif not any(each is not None for each in described.get(key, ())):
-            described[key] = own * channels
+            described[key] = own * (channels // len(own))
     if imagej and ome is None and (convert := calibration(imagej, data.dtype)):
         ends = [own and convert(np.array(own)) for own in described["display_ranges"]]
         ranges = (None if own is None else display_range(*sorted(own)) for own in ends)

@@ -9,6 +9,7 @@ import tifffile
 
 from napari_scs.core.blocks import Array
 from napari_scs.io.readers.contents import colour_of, display_range, number
+from napari_scs.io.stored import own_text
 from napari_scs.io.units import imagej_unescaped, unit_of
 
 # What a composite shows its channels in, if it has no tables of its own.
@@ -27,8 +28,9 @@ def described_by_imagej(
     steps: dict[str, tuple[Any, Any]] = {}
     if unit_of(unit) or (unit and set(page.resolution) != {1}):
         steps = {a: (1 / n, units[a]) for a, n in zip("XY", page.resolution, strict=True) if n}
-    # ImageJ leaves out a spacing of 1.
-    implied = 1 if "Z" in axes and unit_of(units["Z"]) else None
+    # ImageJ leaves out a spacing of 1. We leave out only one that is not known.
+    is_implied = "Z" in axes and unit_of(units["Z"]) and not own_text(entries.get("Info"))
+    implied = 1 if is_implied else None
     steps["Z"] = entries.get("spacing", implied), units["Z"]
     steps["T"] = entries.get("finterval"), imagej_unescaped(entries.get("tunit", "s"))
     # Its origin is the pixel that lies at 0.

@@ -46,7 +46,12 @@ class OmeSet:
             master = _beside(path, pointer.get("MetadataFile", ""))
             if not master.is_file():
                 raise ValueError(f"it is one of a set, whose metadata in {master.name} is missing")
-            document = _own_xml(master)
+            try:
+                document = _own_xml(master)
+            except (ElementTree.ParseError, tifffile.TiffFileError) as error:
+                raise ValueError(
+                    f"the metadata of its set, in {master.name}, is damaged"
+                ) from error
         return cls(path, document, own.get("UUID"))
 
     @cached_property

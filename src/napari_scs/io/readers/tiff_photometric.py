@@ -91,7 +91,11 @@ def _with_samples(
     if other_inks or not (has_alpha or count == own > 1):
         if is_negative:
             data = Converted(data, partial(colour.negative, _white(page)))
-        return data, axes.replace("S", "?" if "C" in axes else "C"), {}
+        # Such as red, green, blue and infrared.
+        is_tinted = photometric == PHOTOMETRIC.RGB and extra[:1] == (EXTRASAMPLE.UNSPECIFIED,)
+        colours = ("FF0000", "00FF00", "0000FF", *[""] * (count - 3))
+        shown = {"channel_colours": colours} if is_tinted and axes[-1] == "S" else {}
+        return data, axes.replace("S", "?" if "C" in axes else "C"), shown
     last = axes.replace("S", "") + "S"
     data, convert = rearranged(data, [axes.index(letter) for letter in last]), None
     if photometric == PHOTOMETRIC.SEPARATED:

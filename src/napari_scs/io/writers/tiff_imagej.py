@@ -20,6 +20,9 @@ def suits_imagej(layout: Layout) -> bool:
     axes, dtype = layout.axes, layout.dtype.name
     if axes != "".join(letter for letter in _AXES if letter in axes):
         return False
+    # tifffile would take a width of 1 for a number of samples.
+    if layout.shape[-1] == 1:
+        return False
     if not all(_SMALLEST_STEP < layout.steps.get(a, (1,))[0] < _LARGEST_STEP for a in "YX"):
         return False
     if "S" in axes:
