@@ -14,6 +14,18 @@ from napari_scs.core.blocks import Array
 from napari_scs.core.statistics import QUANTILE_LEVELS, Summary
 
 _ROOT_TWO = np.sqrt(2)
+# At one half the strongly sparse density is Laplace's, and its alpha is infinite.
+_LEAST_K = 0.505
+# A component that seems to be all noise keeps this share of its variance, so that it can be fitted.
+_LEAST_SIGNAL = 0.01
+# Dividing out the noise can give any excess kurtosis. The estimator needs a positive, finite one.
+_LEAST_KURTOSIS, _MOST_KURTOSIS = 0.01, 300
+# It also needs |rho| < 1, which is skewness squared below 0.6 of the kurtosis.
+_MOST_SKEW = 0.5
+# Keeps one Gaussian of a mixture from collapsing onto codes that are exactly 0, in deviations.
+_NARROWEST = 1e-3
+# The mass given to an empty bin of the histogram, whose logarithm would be infinite.
+_EMPTY_BIN = 1e-7
 
 
 class Density(ABC):
@@ -90,8 +102,7 @@ class StronglySparse(Density):
 
     @classmethod
     def fit(cls, summary: Summary) -> "StronglySparse":
-        # At one half the density is Laplace's, and alpha is infinite.
-        k = max((summary.deviation * summary.peak) ** 2, 0.505)
+        k = max((summary.deviation * summary.peak) ** 2, _LEAST_K)
         return cls(summary.deviation, (2 - k + np.sqrt(k * (k + 4))) / (2 * k - 1))
 
     @property
@@ -144,7 +155,9 @@ class GaussianMixture(Density):
             terms = mixture._log_terms(codes)
             claims = masses * np.exp(terms - np.logaddexp(*terms)) + 1e-12
             shares = claims.sum(axis=1)
-            deviations = np.maximum(np.sqrt(claims @ codes**2 / shares), 1e-3 * summary.deviation)
+            deviations = np.maximum(
+                np.sqrt(claims @ codes**2 / shares), _NARROWEST * summary.deviation
+            )
             mixture = cls(tuple(shares), tuple(deviations))
         return mixture
 
@@ -169,7 +182,7 @@ class Empirical(Density):
         unit = 0.2 * summary.mean_absolute
         edges = unit * np.sinh(np.linspace(0, np.arcsinh(max(magnitudes.max() / unit, 1)), 13))
         below = [np.interp(side * edges, summary.quantiles, QUANTILE_LEVELS) for side in (1, -1)]
-        density = np.maximum(np.diff(below[0] - below[1]), 1e-7) / np.diff(edges)
+        density = np.maximum(np.diff(below[0] - below[1]), _EMPTY_BIN) / np.diff(edges)
         penalties = optimize.isotonic_regression(-np.log(density)).x
         return cls((edges[1:] + edges[:-1]) / 2, penalties)
 
@@ -194,12 +207,11 @@ class NormalInverseGaussian(Density):
     @classmethod
     def fit(cls, summary: Summary, sigma: float = 0) -> "NormalInverseGaussian":
         """Fit to codes that carry Gaussian noise of deviation ``sigma``."""
-        variance = max(summary.deviation**2 - sigma**2, 0.01 * summary.deviation**2)
+        variance = max(summary.deviation**2 - sigma**2, _LEAST_SIGNAL * summary.deviation**2)
         # Noise adds to the second cumulant alone.
         ratio = summary.deviation**2 / variance
-        kurtosis = min(max(summary.kurtosis * ratio**2, 0.01), 300)
-        # The estimator needs |rho| < 1, which is skewness squared below 0.6 of the kurtosis.
-        limit = np.sqrt(0.5 * kurtosis)
+        kurtosis = min(max(summary.kurtosis * ratio**2, _LEAST_KURTOSIS), _MOST_KURTOSIS)
+        limit = np.sqrt(_MOST_SKEW * kurtosis)
         skewness = min(max(summary.skewness * ratio**1.5, -limit), limit)
         xi = 3 / (kurtosis - 4 / 3 * skewness**2)
         rho = skewness / 3 * np.sqrt(xi)

@@ -5,6 +5,9 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 
+# An atom with less squared length than this outside the span of those chosen adds only rounding.
+_IN_THE_SPAN = 1e-4
+
 
 @kernel
 def pursue(
@@ -35,7 +38,7 @@ def pursue(
             overlap = directions[earlier, best]
             for atom in range(count):
                 direction[atom] -= overlap * directions[earlier, atom]
-        if largest == 0 or direction[best] < 1e-4:
+        if largest == 0 or direction[best] < _IN_THE_SPAN:
             break
         scale = np.float32(1) / np.sqrt(direction[best])
         weight = products[best] * scale

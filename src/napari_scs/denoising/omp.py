@@ -15,6 +15,8 @@ from napari_scs.denoising.task import DenoisingTask
 # The residual's allowed excess over its expected energy, in deviations of that energy. For 8 x 8
 # patches it is the usual factor 1.15 on sigma.
 _MARGIN = 1.8
+# A share of white noise, so that whitening does not blow up frequencies that have no noise.
+_RIDGE = 1e-4
 _STRIDES = {"fast": 3, "balanced": 2, "best": 1}
 
 
@@ -44,7 +46,7 @@ def set_up(task: DenoisingTask) -> Patchwise:
     pursuers = []
     for noise in task.noises:
         covariance = centred(centred(patch_covariance(noise, basis.patch_size)).T)
-        covariance += 1e-4 * covariance[0, 0] * centred(np.eye(len(covariance)))
+        covariance += _RIDGE * covariance[0, 0] * centred(np.eye(len(covariance)))
         variances, axes = np.linalg.eigh(covariance)
         # The first direction is the mean, which has been removed.
         deviations, axes = np.sqrt(variances[1:]), axes[:, 1:]

@@ -23,6 +23,8 @@ _CODES = _SPAN * _T / (1 - np.abs(_T))
 # Local normalisation scales the curves by a patch's contrast over the noise, tabulated at these.
 _CONTRASTS = np.geomspace(1 / 16, 64, 21)
 _SAMPLE_PATCHES = 20_000
+# An image that seems to be all noise is given this share of the noise's variance as its signal.
+_LEAST_SIGNAL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,9 @@ def set_up(task: DenoisingTask) -> Patchwise:
             # The statistics are those of images of unit variance, as in the paper.
             values = np.concatenate([plane[np.isfinite(plane)] for plane in planes] or [[0]])
             unit = np.sqrt(
-                max(np.var(values, dtype=float) - covariance[0, 0], 0.01 * covariance[0, 0])
+                max(
+                    np.var(values, dtype=float) - covariance[0, 0], _LEAST_SIGNAL * covariance[0, 0]
+                )
             )
         units = _CONTRASTS * patch_noise if normalise else [unit]
         tables = np.empty((len(units), basis.n_atoms, _STEPS + 1), np.float32)

@@ -14,6 +14,11 @@ from napari_scs.learning.patches import PatchPool
 from napari_scs.learning.task import LearningTask
 from napari_scs.settings.learning import USUAL_PATCHES
 
+# With fewer patches than this for each pixel or atom, a basis fits the sample and not the image.
+_PATCHES_AN_UNKNOWN = 4
+# An image that seems to be all noise is given this share of the noise's variance as its signal.
+_LEAST_SIGNAL = 0.1
+
 
 def finished(
     basis: Basis, found: Mapping[str, object], patches: Array, noise: Array | None
@@ -40,7 +45,10 @@ def draw_patches(task: LearningTask, size: int) -> tuple[Array, Array | None]:
     """Return mean-free patches of the images at unit variance, and their noise's covariance."""
     images, settings, rng = task.images, task.settings, task.rng
     pools = [PatchPool(image.planes, size) for image in images]
-    available, needed = sum(map(len, pools)), 4 * max(size * size, settings.n_atoms or 0)
+    available, needed = (
+        sum(map(len, pools)),
+        _PATCHES_AN_UNKNOWN * max(size * size, settings.n_atoms or 0),
+    )
     count = min(available, settings.n_patches or USUAL_PATCHES)
     if count < needed:
         raise ValueError(
@@ -54,7 +62,7 @@ def draw_patches(task: LearningTask, size: int) -> tuple[Array, Array | None]:
         if not centred(values).any():
             continue
         noise = patch_covariance(image.noise, size) if image.noise else np.zeros((size**2, size**2))
-        variance = max(values.var(dtype=float) - noise[0, 0], 0.1 * noise[0, 0])
+        variance = max(values.var(dtype=float) - noise[0, 0], _LEAST_SIGNAL * noise[0, 0])
         drawn.append(centred(values / np.float32(np.sqrt(variance))))
         noises.append(share * centred(centred(noise).T) / variance)
     if not drawn:

@@ -15,8 +15,17 @@ from napari_scs.notes import warn
 
 # Two directions count as the same when their cosine is within this of 1.
 _TOLERANCE = 1e-4
+# A few nearly Gaussian components never stop turning among themselves. So it is enough if the mean
+# change is this small, or if one component in this many is left.
+_MEAN_TOLERANCE, _ONE_IN = _TOLERANCE / 10, 10
 # The share of a new direction's overlap with earlier ones that Filipović and Kopriva remove.
 _QUASI_ORTHOGONAL = 0.5
+# An axis with less than this share of all variance holds only rounding.
+_EMPTY_AXIS = 1e-9
+# The entries of a mean-free axis sum to 0, and those of the constant one to the patch's side.
+_MEAN_FREE = 0.5
+# Dividing by less signal than this share of the noise would leave little but amplified noise.
+_LEAST_SIGNAL = 0.5
 
 
 def principal_axes(patches: Array, noise: Array | None) -> tuple[Array, Array]:
@@ -27,11 +36,12 @@ def principal_axes(patches: Array, noise: Array | None) -> tuple[Array, Array]:
     covariance = patches.T.astype(float) @ patches / len(patches)
     variances, axes = np.linalg.eigh(covariance if noise is None else covariance - noise)
     variances, axes = variances[::-1], axes.T[::-1]
-    floor = 1e-9 * covariance.trace()
-    real = (np.abs(axes.sum(axis=1)) < 0.5) & (((axes @ covariance) * axes).sum(axis=1) > floor)
+    floor = _EMPTY_AXIS * covariance.trace()
+    real = (np.abs(axes.sum(axis=1)) < _MEAN_FREE) & (
+        ((axes @ covariance) * axes).sum(axis=1) > floor
+    )
     if noise is not None:
-        # Dividing by less signal than this would leave little but amplified noise.
-        variances = np.maximum(variances, 0.5 * ((axes @ noise) * axes).sum(axis=1))
+        variances = np.maximum(variances, _LEAST_SIGNAL * ((axes @ noise) * axes).sum(axis=1))
     return variances[real], axes[real]
 
 
@@ -82,9 +92,8 @@ def fast_ica(
         converged, done = False, 0
         while done < iterations and not converged:
             directions, change = _settle(directions, orthogonalised(step(directions)))
-            # A few nearly Gaussian components never stop turning among themselves.
             converged, done = (
-                bool(change.mean() < _TOLERANCE / 10 or change.max() < _TOLERANCE),
+                bool(change.mean() < _MEAN_TOLERANCE or change.max() < _TOLERANCE),
                 done + 1,
             )
             report(done, iterations, lambda found=directions: found @ colour)  # type: ignore[misc]
@@ -103,7 +112,7 @@ def fast_ica(
                 unsettled += 1
             directions[index] = direction[0]
             report(index + 1, count, lambda found=directions[: index + 1]: found @ colour)  # type: ignore[misc]
-        converged = unsettled <= count // 10
+        converged = unsettled <= count // _ONE_IN
     return Unmixing(directions @ whiten, directions @ colour, done, converged)
 
 

@@ -20,7 +20,10 @@ _ATOMS_A_PIXEL = 40 / 256
 _NOISE_MARGIN = 1.15
 
 _BATCH = 1024
+# Two atoms with a cosine above this are one, and the second is put to better use.
 _TWINS = 0.99
+# A patch with less energy than this, in variances of a pixel, is flat and cannot start an atom.
+_FLAT = 1e-6
 
 
 def k_svd(
@@ -34,8 +37,8 @@ def k_svd(
     report: Report,
 ) -> Floats:
     """Return unit atoms. Codes use up to ``sparsity`` atoms, and stop at the squared ``error``."""
-    lively = patches[np.einsum("ij,ij->i", patches, patches) > 1e-6 * patches.var()]
-    atoms = unit_rows(lively[rng.choice(len(lively), count, replace=count > len(lively))])
+    textured = patches[np.einsum("ij,ij->i", patches, patches) > _FLAT * patches.var()]
+    atoms = unit_rows(textured[rng.choice(len(textured), count, replace=count > len(textured))])
     batches = np.array_split(patches, -(-len(patches) // _BATCH))
     for done in range(1, iterations + 1):
         code = partial(sparse_codes, atoms=atoms, gram=atoms @ atoms.T, most=sparsity, error=error)

@@ -13,6 +13,10 @@ from napari_scs.tiling.job import Job, JobResult
 from napari_scs.tiling.masks import EitherMask
 from napari_scs.tiling.sources import Source
 
+# Rounding is noise too, and keeps the steps of a clean image from counting. Floats are taken to be
+# rounded to this share of their range, which leaves out the tails that impulses lie in.
+_FLOAT_STEP, _RANGE = 1e-3, (0.01, 0.99)
+
 
 def with_impulses(
     source: Source, axes: Axes, mask: Source | None, progress: Progress | None
@@ -31,12 +35,11 @@ def plan_impulses(source: Source, axes: Axes, progress: Progress | None) -> Job:
         for plane in planes:
             plane[salt_and_pepper(plane, extremes)] = np.nan
         curves = estimate_channel(sample).for_components(axes.components)[0]
-        # Rounding is noise too, and keeps the steps of a clean image from counting.
-        least = 1.0 if source.dtype.kind in "iu" else 1e-3 * max(map(_extent, planes))
+        least = 1.0 if source.dtype.kind in "iu" else _FLOAT_STEP * max(map(_extent, planes))
         channels.append(ImpulseLimits(extremes, curves, least))
     return Job(source, axes, FindingImpulses(axes, tuple(channels)), np.dtype(bool))
 
 
 def _extent(plane: Array) -> float:
     values = plane[np.isfinite(plane)]
-    return float(np.ptp(np.quantile(values, (0.01, 0.99)))) if len(values) else 0.0
+    return float(np.ptp(np.quantile(values, _RANGE))) if len(values) else 0.0

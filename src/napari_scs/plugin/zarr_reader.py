@@ -9,7 +9,9 @@ import numpy as np
 from napari_scs.io.ome_zarr import is_zarr, read_zarr
 from napari_scs.tiling.lazy import wrapped
 
-_GLIMPSE_SIDE = 1024
+_SAMPLE_SIDE = 1024
+# The contrast leaves out the tails, so that a hot pixel does not darken the picture.
+_CONTRAST_RANGE = 0.001, 0.999
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[Any]] | None:
@@ -33,11 +35,11 @@ def _read(path: str) -> list[Any]:
 
 def _contrast_limits(coarsest: Any, axes: str) -> tuple[float, float] | None:
     """Return the range in the middle of the image, so that napari need not look for it."""
-    sides = [{"Y": _GLIMPSE_SIDE, "X": _GLIMPSE_SIDE, "S": 4}.get(axis, 1) for axis in axes]
+    sides = [{"Y": _SAMPLE_SIDE, "X": _SAMPLE_SIDE, "S": 4}.get(axis, 1) for axis in axes]
     starts = np.maximum(np.subtract(coarsest.shape, sides), 0) // 2 * [a != "C" for a in axes]
     values = np.asarray(coarsest[tuple(map(slice, starts, np.add(starts, sides)))])
     values = values[np.isfinite(values)]
     if not len(values) or values.dtype == np.uint8:
         return None
-    low, high = np.quantile(values, (0.001, 0.999)).tolist()
+    low, high = np.quantile(values, _CONTRAST_RANGE).tolist()
     return (low, high) if low < high else None

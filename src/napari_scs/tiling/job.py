@@ -14,8 +14,12 @@ from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, box_shape, full_box, within
 from napari_scs.tiling.sources import ComputedArray, Source, read
 
+# Large enough that halos cost little, and small enough that every thread can hold one.
 TILE = 1024
-_TILE_PLANES = 16
+# Along a depth axis a tile takes this many planes, and a shorter side to make room for them.
+_TILE_PLANES, _DEEP_TILE = 16, 512
+# Small planes go several to a tile, or starting tiles would cost more than restoring them.
+_FEWEST_PIXELS = 256**2
 
 
 class Operation(Protocol):
@@ -40,12 +44,11 @@ class Job:
         axes = self.axes
         planes = min(axes.extent[0], _TILE_PLANES)
         if planes > 1:
-            side = min(side, 512)
+            side = min(side, _DEEP_TILE)
         sizes = {axes.y: side, axes.x: side, axes.depth: planes, axes.colour: 4}
         shape = [min(sizes.get(axis, 1), length) for axis, length in enumerate(axes.shape)]
-        # Small planes go several to a tile.
         for axis in reversed(axes.independent):
-            shape[axis] = min(max(256**2 // math.prod(shape), 1), axes.shape[axis])
+            shape[axis] = min(max(_FEWEST_PIXELS // math.prod(shape), 1), axes.shape[axis])
         return tuple(shape)
 
     def compute(self, box: Box | None = None, progress: Progress | None = None) -> Array:

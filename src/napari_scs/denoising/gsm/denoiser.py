@@ -16,9 +16,13 @@ from napari_scs.parallel.threads import parallel_map
 
 # The filters never quite end. This is where their effect has become invisible.
 _HALO = 160
+# How far the image is mirrored at its edges, so that the Fourier transform does not wrap around.
 _MIRROR = 96
 _NOISE_GRID = 256
+# A constant square of this side is padding or saturation, and says nothing of the signal.
 _FLAT_SIDE = 15
+# No frequency gets less noise than this share of the variance, so covariances stay invertible.
+_LEAST_POWER = 1e-4
 
 
 def set_up(task: DenoisingTask) -> "GsmDenoiser":
@@ -104,7 +108,7 @@ def _noisy_covariances(planes: list[Floats]) -> Array:
 def _noise_covariances(noise: Autocovariance) -> Array:
     """Decompose the one signal that has the noise's power spectrum and no randomness."""
     lags = noise(_NOISE_GRID // 2)[:-1, :-1]
-    power = np.maximum(fft.fft2(fft.ifftshift(lags)).real, 1e-4 * lags.max())
+    power = np.maximum(fft.fft2(fft.ifftshift(lags)).real, _LEAST_POWER * lags.max())
     pulse = (fft.ifft2(np.sqrt(power)).real * _NOISE_GRID).astype(np.float32)
     sums, counts = _scatters(pulse, np.ones_like(pulse))
     return sums / counts

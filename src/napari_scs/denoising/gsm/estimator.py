@@ -11,6 +11,8 @@ from napari_scs.core.jit import decay, kernel
 NEIGHBOURS, _CENTRE = 10, 4
 # Jeffreys' prior is flat on these.
 _MULTIPLIERS = np.exp(np.arange(-20.5, 3.6, 2))
+# Neighbours in a smooth band are nearly dependent. Below this share, single precision has nothing.
+_LEAST_EIGENVALUE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +29,7 @@ class BandModel:
         values, axes = np.linalg.eigh(noisy_covariance - noise_covariance)
         signal = (axes * np.maximum(values, 0)) @ axes.T
         values, axes = np.linalg.eigh(noise_covariance)
-        # Neighbours in a smooth band are nearly dependent; single precision bounds what is left.
-        roots = np.sqrt(np.maximum(values, 1e-8 * values[-1]))
+        roots = np.sqrt(np.maximum(values, _LEAST_EIGENVALUE * values[-1]))
         root, inverse_root = axes * roots, (axes / roots).T
         strengths, turn = np.linalg.eigh(inverse_root @ signal @ inverse_root.T)
         ratios = np.outer(_MULTIPLIERS, np.maximum(strengths, 0))
