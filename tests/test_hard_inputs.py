@@ -8,6 +8,7 @@ import pytest
 from helpers import psnr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import napari_scs as scs
 
@@ -60,10 +61,23 @@ def test_constants_and_extreme_ranges(method, rng):
             np.testing.assert_allclose(
                 scs.denoise(np.full((40, 50), value), method=method, sigma=sigma), value, atol=1e-5
             )
-    dim = rng.normal(1e-3, 1e-4, (96, 96))
-    dim[20::30, 20::30] = 1
+
+
+@every_method
+def test_a_dim_image_is_denoised_and_keeps_its_bright_spots(method, rng):
+    dim, spots = rng.normal(1e-3, 1e-4, (96, 96)), np.zeros((96, 96), bool)
+    spots[20::30, 20::30] = True
+
+    def noise_left(result):
+        away = ndimage.distance_transform_edt(~spots) > 10
+        return np.sqrt(np.mean((result[away] - 1e-3) ** 2)) / 1e-4
+
+    assert noise_left(scs.denoise(dim, method=method)) < 0.25
+    dim[spots] = 1
     result = scs.denoise(dim, method=method)
     np.testing.assert_allclose(result, dim, atol=2e-2)
+    # These two fit one prior to the whole image, and the spots make it too wide to shrink anything.
+    assert noise_left(result) < (1.05 if method in ("scs", "gsm") else 0.25)
 
 
 @every_method
