@@ -11,7 +11,7 @@ from common import run, tiled_zarr
 from qtpy.QtCore import QEventLoop, QTimer
 from skimage import data
 
-from napari_scs.layers.live_view import canvas_of
+from napari_scs.display.napari_private import canvas_of
 
 SCENE = np.random.default_rng(0).poisson(data.camera() / 5 + 5).astype("u2")
 

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 import napari_scs as scs
 from napari_scs import layers
 from napari_scs.io import StoredImage, read_image, write_image
-from napari_scs.layers.masks import Marking, layer_mask
+from napari_scs.masks.from_layers import Marking, layer_mask
 
 
 @pytest.fixture

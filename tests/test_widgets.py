@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -12,8 +13,8 @@ from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_scs as scs
 from napari_scs import layers
-from napari_scs.layers.live_view import UNFINISHED, ZOOMED_OUT
-from napari_scs.layers.window import NOTICE
+from napari_scs.display.live_view import UNFINISHED, ZOOMED_OUT
+from napari_scs.display.window import NOTICE
 from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.plugin.widgets.inpaint import InpaintWidget
@@ -283,3 +284,15 @@ def test_layers_are_removed_in_the_canvass_own_context(make_napari_viewer, qtbot
     canvas.doneCurrent()
     widget.preview.native.click()
     assert contexts == [canvas.context()]
+
+
+def test_the_controls_show_the_model_through_renames_and_deletions(viewer, noisy):
+    first, second = viewer.add_image(noisy), viewer.add_image(np.stack([noisy] * 2))
+    widget = DenoiseWidget(viewer)
+    widget.depth_axis.value, second.name = "0", "renamed"
+    assert (widget.image.current_choice, widget.model.settings.value.depth_axis) == ("renamed", 0)
+    widget.model.settings.value = replace(widget.model.settings.value, method="gsm", strength=0.5)
+    assert (widget.method.current_choice, widget.strength.value) == ("BLS-GSM", 0.5)
+    viewer.layers.remove(second)
+    assert widget.image.value is widget.model.source.value is first
+    assert (widget.depth_axis.value, widget.model.settings.value.depth_axis) == ("", None)

@@ -1,4 +1,8 @@
-"""Denoise and inpaint images with learned sparse bases."""
+"""Denoise and inpaint images with learned sparse bases.
+
+Public is what this package, `napari_scs.layers` and `napari_scs.io` list in ``__all__``. Every
+other module is internal, and may change.
+"""
 
 # Names load on first use, so that napari finds the plugin without importing numba.
 import lazy_loader

@@ -35,3 +35,7 @@ def issue(notes: Iterable[Warning]) -> None:
     """Issue notes as warnings, from a public function at the line that called it."""
     for note in notes:
         warnings.warn(note, stacklevel=3)
+
+
+def in_one_line(notes: Iterable[Warning]) -> str:
+    return " ".join(map(str, notes))

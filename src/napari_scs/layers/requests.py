@@ -15,10 +15,11 @@ from napari.layers import Image, Layer
 
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
-from napari_scs.layers.geometry import finest, look, placement
-from napari_scs.layers.masks import Marking, dims_that_matter, layer_mask
-from napari_scs.layers.meaning import channel_axis_of, file_of
+from napari_scs.display.napari_private import canvas_of, job_of
+from napari_scs.geometry import finest, look, placement
+from napari_scs.layers.metadata import channel_axis_of, file_of
 from napari_scs.layers.results import Result, Template
+from napari_scs.masks.from_layers import Marking, dims_that_matter, layer_mask
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.denoising import plan_denoising
 from napari_scs.planning.inpainting import plan_inpainting
@@ -156,6 +157,10 @@ def _channel_axis(layer: Image, depth_axis: object) -> int | None:
 
 
 def _template(layer: Image, suffix: str) -> Template:
+    lazy = not isinstance(finest(layer), np.ndarray)
     sources = list(layer.data) if layer.multiscale else [layer.data]
+    # A lazy result's coarse levels take all its tiles to compute, so its own stand-ins serve again.
+    if (canvas := canvas_of(layer)) and job_of(layer):
+        sources = list(canvas.sources)
     keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}
-    return Template(sources, keywords, file_of(layer))
+    return Template(lazy, layer.multiscale, sources, keywords, file_of(layer))

@@ -8,8 +8,8 @@ from napari.layers import Image, Layer
 
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
-from napari_scs.layers.masks import Marking
 from napari_scs.layers.requests import denoising_request, inpainting_request, learning_request
+from napari_scs.masks.from_layers import Marking
 from napari_scs.notes import issue
 from napari_scs.parallel.progress import Progress
 from napari_scs.settings.denoising import DenoiseSettings
@@ -46,7 +46,7 @@ def denoise_layer(
     request = denoising_request(viewer, image_layer, settings, mask_layer, background_layer)
     result = request.run(progress)
     layer = result.add_to(viewer)
-    issue(result.plan.notes)
+    issue(result.notes)
     return layer
 
 
@@ -82,7 +82,7 @@ def inpaint_layer(
     settings, marking = InpaintSettings.from_keywords(options), Marking(planes, label, invert)
     result = inpainting_request(viewer, image_layer, settings, mask_layer, marking).run(progress)
     layer = result.add_to(viewer)
-    issue(result.plan.notes)
+    issue(result.notes)
     return layer
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from napari_scs.display.napari_private import job_of
+from napari_scs.geometry import finest, look, placement
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.io.ome_zarr import read_zarr
 from napari_scs.io.zarr_output import file_order
-from napari_scs.layers.geometry import finest, look, placement
-from napari_scs.layers.live_view import canvas_of
-from napari_scs.layers.meaning import completed, file_of, labelled
+from napari_scs.layers.metadata import completed, file_of, labelled
 from napari_scs.parallel.progress import Progress
 from napari_scs.provenance.call import PROVENANCE_KEY
 from napari_scs.tiling.job import JobResult
@@ -36,8 +36,8 @@ def save_layer(
 
 
 def _writing(layer: Image, path: Path, overwrite: bool) -> Callable[[Progress | None], StoredImage]:
-    canvas, source = canvas_of(layer), file_of(layer)
-    own = labelled(layer, JobResult(canvas.job) if canvas else finest(layer))
+    job, source = job_of(layer), file_of(layer)
+    own = labelled(layer, JobResult(job) if job else finest(layer))
     provenance = layer.metadata.get(PROVENANCE_KEY)
 
     def write(progress: Progress | None) -> StoredImage:

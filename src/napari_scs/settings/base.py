@@ -1,7 +1,7 @@
 """What the settings of all tasks share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields, replace
 from enum import Enum
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
@@ -44,6 +44,11 @@ class Settings:
         if unknown := keywords.keys() - {field.name for field in fields(cls)}:
             raise TypeError(f"{cls.function} has no option {' or '.join(sorted(unknown))}.")
         return cls(**keywords)
+
+    def without(self, names: Collection[str]) -> Self:
+        """Return the settings with some options back at their defaults."""
+        defaults: dict[str, Any] = {f.name: f.default for f in fields(self) if f.name in names}
+        return replace(self, **defaults)
 
     def keywords(self) -> dict[str, object]:
         """Return the options that have a value."""

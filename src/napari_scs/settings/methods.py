@@ -45,6 +45,12 @@ def table(*rows: Row) -> dict[str, Row]:
     return {row.name: row for row in rows}
 
 
+def foreign_options(methods: Mapping[str, Row], name: str | None) -> set[str]:
+    """Return the settings that some method takes, and the one of this name does not."""
+    own = methods[name].options if name else ()
+    return {option for method in methods.values() for option in method.options} - set(own)
+
+
 def has_cascade(basis: "Basis") -> bool:
     return basis.cascade is not None
 

@@ -8,6 +8,7 @@ from qtpy.QtGui import QImage, QPixmap
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.plugin.library import mosaic
+from napari_scs.plugin.models.observable import Observable
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.plots import Plot, draw_component
 
@@ -15,7 +16,7 @@ _MOSAIC_SIDE = 260
 
 
 class BasisView:
-    def __init__(self) -> None:
+    def __init__(self, basis: Observable[Basis | None]) -> None:
         self.atoms = Label(
             name="atoms", visible=False, tooltip="The atoms, in reading order from 0"
         )
@@ -29,15 +30,10 @@ class BasisView:
         self._inspector = controls.group("inspector", [choice, self.plot], labels=False)
         self._inspector.visible = False
         self.widgets = [self.atoms, self._inspector]
-        self._basis: Basis | None = None
+        self._basis = basis
+        basis.changed.connect(self._show)
         self.component.changed.connect(self._plot, max_args=0)
         self.density.changed.connect(self._plot, max_args=0)
-
-    def show(self, basis: Basis) -> None:
-        self.show_atoms(basis.atoms)
-        self.component.max = basis.n_atoms - 1
-        self._basis = basis
-        self._plot()
 
     def show_atoms(self, atoms: Array) -> None:
         """Show atoms alone, as they are while they are being learned."""
@@ -47,10 +43,16 @@ class BasisView:
         picture = QImage(content, width, height, width, QImage.Format.Format_Grayscale8)
         side = _MOSAIC_SIDE // width * width or _MOSAIC_SIDE
         self.atoms.native.setPixmap(QPixmap.fromImage(picture).scaledToWidth(side))
-        self.atoms.visible, self._inspector.visible, self._basis = True, False, None
+        self.atoms.visible, self._inspector.visible = True, False
+
+    def _show(self) -> None:
+        if (basis := self._basis.value) is not None:
+            self.show_atoms(basis.atoms)
+            self.component.max = basis.n_atoms - 1
+            self._plot()
 
     def _plot(self) -> None:
-        basis, index, density = self._basis, self.component.value, self.density.value
+        basis, index, density = self._basis.value, self.component.value, self.density.value
         if basis is not None and basis.statistics is not None:
             self._inspector.visible = True
             self.plot.redraw(lambda figure: draw_component(figure, basis, index, density), rows=3)

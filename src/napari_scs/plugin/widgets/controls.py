@@ -5,19 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
 from napari_scs.core.densities import FITTERS
-from napari_scs.layers.meaning import axis_letters
-from napari_scs.layers.preview import PREVIEW_KEY
-from napari_scs.plugin.basis_reader import MOSAIC_KEY
 from napari_scs.plugin.library import library
 from napari_scs.settings.base import QUALITIES
 from napari_scs.settings.methods import Method
-
-_AXIS_NAMES = {"T": "time", "Z": "z", "C": "channels"}
 
 
 def combo(name: str, label: str, choices: Any, tooltip: str, **keywords: Any) -> ComboBox:
@@ -28,38 +23,20 @@ def combo(name: str, label: str, choices: Any, tooltip: str, **keywords: Any) ->
     return box
 
 
-def pictures(viewer: Any) -> list[tuple[str, Image]]:
-    ours = {PREVIEW_KEY, MOSAIC_KEY}
-    return [
-        (layer.name, layer)
-        for layer in viewer.layers
-        if isinstance(layer, Image) and not ours & set(layer.metadata)
-    ]
+def named(layers: Iterable[Layer]) -> list[tuple[str, Layer]]:
+    return [(layer.name, layer) for layer in layers]
 
 
-def image_combo(viewer: Any) -> ComboBox:
-    box = combo(
-        "image", "Image", lambda _: pictures(viewer), "The layer to restore. It is never changed."
-    )
-    if viewer.layers.selection.active in box.choices:
-        box.value = viewer.layers.selection.active
-    return box
-
-
-def mask_combo(
-    viewer: Any, name: str, label: str, tooltip: str, *, none: str | None = None
+def layer_combo(
+    name: str, label: str, layers: Callable[[], Iterable[Layer]], tooltip: str, *, none: str = ""
 ) -> ComboBox:
-    def choices(_: ComboBox) -> list[tuple[str, Any]]:
-        masks = [
-            (layer.name, layer) for layer in viewer.layers if isinstance(layer, Shapes | Labels)
-        ]
-        return [(none, False), *masks] if none else masks
-
-    return combo(name, label, choices, tooltip)
+    """Return a choice among layers. The entry ``none``, if there is one, has the value False."""
+    first = [(none, False)] if none else []
+    return combo(name, label, lambda _: [*first, *named(layers())], tooltip)
 
 
 def quality_combo(tooltip: str) -> ComboBox:
-    return combo("quality", "Quality", QUALITIES, tooltip, value="balanced")
+    return combo("quality", "Quality", QUALITIES, tooltip)
 
 
 def method_choices(methods: Mapping[str, Method[Any, Any]]) -> list[tuple[str, str]]:
@@ -94,37 +71,6 @@ def basis_combo() -> ComboBox:
     return box
 
 
-def axis_combo(name: str, label: str, image: ComboBox, tooltip: str, usual: str = "") -> ComboBox:
-    """Return a choice among an image's axes, which starts at the one with the letter ``usual``."""
-    letters = ""
-
-    def choices(_: ComboBox) -> list[tuple[str, Any]]:
-        layer = image.value
-        if layer is None or layer.ndim < 3 or len(letters) < layer.ndim:
-            return [("none", "")]
-        shape, last = layer.data.shape, layer.ndim - 1
-        # A short last axis is likelier to be channels than the width of the image.
-        axes = [*range(layer.ndim - 2), *([last] if shape[last] <= 16 else [])]
-        names = [_AXIS_NAMES.get(letters[a], f"axis {layer.axis_labels[a]}") for a in axes]
-        pairs = zip(axes, names, strict=True)
-        return [("none", ""), *((f"{name} ({shape[a]} long)", str(a)) for a, name in pairs)]
-
-    def start_again() -> None:
-        nonlocal letters
-        letters = "" if image.value is None else axis_letters(image.value)
-        box.reset_choices()
-        box.value = str(letters.index(usual)) if usual and usual in letters else ""
-
-    box = combo(name, label, choices, tooltip)
-    image.changed.connect(start_again, max_args=0)
-    start_again()
-    return box
-
-
-def chosen_axis(box: ComboBox) -> int | None:
-    return int(box.value) if box.value else None
-
-
 def button(
     name: str, text: str, tooltip: str, action: Callable[[], Any] | None = None
 ) -> PushButton:
@@ -132,6 +78,7 @@ def button(
     widget = PushButton(name=name, text=text, tooltip=tooltip)
     if action is None:
         widget.native.setCheckable(True)
+        widget.native.toggled.connect(widget.changed.emit)
     else:
         widget.changed.connect(lambda: action())
     return widget

@@ -1,38 +1,37 @@
 """The Denoise widget."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, FloatSlider
+from napari.components import ViewerModel
 
 from napari_scs.denoising.methods import METHODS
-from napari_scs.layers.geometry import finest
-from napari_scs.layers.requests import Request, denoising_request
-from napari_scs.layers.results import Result
 from napari_scs.noise.model import NoiseModel
+from napari_scs.notes import in_one_line
 from napari_scs.planning.plan import Plan
+from napari_scs.plugin.models.denoising import DenoisingModel, Estimate
+from napari_scs.plugin.models.preview import Frame
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.noise_options import NoiseOptions
-from napari_scs.plugin.widgets.panel import in_words
 from napari_scs.plugin.widgets.plots import Plot, draw_noise
-from napari_scs.plugin.widgets.previewer import Previewer
 from napari_scs.plugin.widgets.restoring import RestoringPanel
-from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.plugin.widgets.worker import Run, Worker
+from napari_scs.settings.base import ESTIMATORS
+from napari_scs.settings.methods import foreign_options
 
 
-class DenoiseWidget(RestoringPanel):
-    def __init__(self, napari_viewer: Any) -> None:
+class DenoiseWidget(RestoringPanel[DenoisingModel]):
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        model = DenoisingModel(napari_viewer)
         super().__init__(
-            napari_viewer,
+            model,
             METHODS,
             "Fast takes about a third of the time of balanced, and best ten times as long.",
         )
         self.strength = FloatSlider(
             name="strength",
             label="Strength",
-            value=1,
             min=0,
             max=2,
             step=0.05,
@@ -50,7 +49,7 @@ class DenoiseWidget(RestoringPanel):
             "removed", "Removed", "Show what is taken away. It should look like noise alone."
         )
         self.noise_line = controls.text_line("noise_line")
-        self.noise = NoiseOptions(self.viewer)
+        self.noise = NoiseOptions(model, self.bindings)
         self.impulses = CheckBox(
             name="impulses",
             text="Remove hot pixels",
@@ -62,7 +61,7 @@ class DenoiseWidget(RestoringPanel):
             tooltip="Round the result to the source's type, in place of floating point",
         )
         self.shrinkage = controls.density_combo()
-        estimators = [("as in its paper", ""), ("exact", "exact"), ("first order", "first_order")]
+        estimators = [("as in its paper", ""), *((e.replace("_", " "), e) for e in ESTIMATORS)]
         self.estimator = controls.combo(
             "estimator",
             "Estimator",
@@ -112,108 +111,55 @@ class DenoiseWidget(RestoringPanel):
                 self.plot,
             ],
         )
-        self._previewer = Previewer(
-            self.viewer,
-            self.native,
-            self._on_noise,
-            lambda error: controls.say(self.status, in_words(error)),
-        )
-        # What the preview last estimated, and from what.
-        self._estimated: tuple[Any, NoiseModel | None] = (), None
-        for control in (self.image, self.quality, self.strength, *settings):
-            control.changed.connect(self._on_setting_changed, max_args=0)
-        self.image.changed.connect(self._on_image_changed, max_args=0)
-        self.preview.native.toggled.connect(self._on_setting_changed)
-        self.removed.native.toggled.connect(self._on_setting_changed)
-        self.compare.native.toggled.connect(self._previewer.compare)
-        self.viewer.layers.events.removed.connect(self._on_layer_removed)
-        self.when_closed(lambda: self.preview.native.setChecked(False))
-        self._on_image_changed()
-        self._on_setting_changed()
+        self.bindings.bind_field(self.strength, model.settings, lambda value: round(value, 3))
+        for control in (self.impulses, self.shrinkage, self.normalise):
+            self.bindings.bind_field(control, model.settings)
+        self.bindings.bind_optional(self.estimator, model.settings, "")
+        self.bindings.bind(self.keep_type, model.keep_type)
+        self.bindings.bind(self.preview, model.previewing)
+        self.bindings.bind(self.compare, model.comparing)
+        self.bindings.bind(self.removed, model.removed)
+        self._preview_worker = Worker(self.native)
+        model.changed.connect(self._on_model_changed)
+        model.source.changed.connect(self.plot.hide)
+        model.found_noise.changed.connect(self._say_noise)
+        self.when_closed(lambda: setattr(model.previewing, "value", False))
+        self._on_model_changed()
 
-    def _settings(self) -> DenoiseSettings:
-        settings = DenoiseSettings(
-            strength=round(self.strength.value, 3),
-            impulses=self.impulses.value,
-            dtype=np.dtype(self.source().dtype).name if self.keep_type.value else None,
-        )
-        if self.method.value == "scs":
-            settings = replace(
-                settings,
-                shrinkage=self.shrinkage.value,
-                estimator=self.estimator.value or None,
-                normalise=self.normalise.value,
-            )
-        return self.noise.applied_to(self.with_shared(settings))
-
-    def request(self, settings: DenoiseSettings | None = None) -> Request:
-        settings, background = settings or self._settings(), self.noise.background_layer()
-        return denoising_request(self.viewer, self.source(), settings, None, background)
-
-    def add_result(self, result: Result) -> str:
-        self.preview.native.setChecked(False)
-        self._say_noise(result.plan.noise)
-        return super().add_result(result)
-
-    def _on_setting_changed(self, *_: Any) -> None:
-        self.noise.show_relevant()
+    def _on_model_changed(self) -> None:
+        model = self.model
+        self.noise.show_only(model.noise.value.kind)
+        idle = foreign_options(METHODS, model.settings.value.method)
         for control in (self.shrinkage, self.estimator, self.normalise):
-            control.visible = self.method.value == "scs"
-        previewing = self.preview.native.isChecked()
-        self.compare.enabled = self.removed.enabled = previewing
-        self.compare.native.setChecked(False)
-        if previewing and self.image.value is not None:
+            control.visible = control.name not in idle
+        self.compare.enabled = self.removed.enabled = model.previewing.value
+        # Whatever is being planned is for the settings before.
+        self._preview_worker.cancel()
+        if model.wants_preview:
             controls.say(self.status, "")
-            self.attempt(self._update_preview)()
-        else:
-            self._previewer.close()
+            self.attempt(
+                lambda: self._preview_worker.start(model.next_preview(), self._on_planned)
+            )()
 
-    def _update_preview(self) -> None:
-        source, settings = self.source(), self._settings()
-        inputs = (
-            source,
-            id(finest(source)),
-            self.noise.kind.value,
-            self.impulses.value,
-            self.channel_axis.value,
-            self.depth_axis.value,
-        )
-        if self._estimated[0] != inputs:
-            self._estimated = inputs, None
-        elif self.noise.kind.value == "estimate":
-            settings = replace(settings, noise=self._estimated[1])
-        if removed := self.removed.native.isChecked():
-            settings = replace(settings, dtype=None)
-        request = self.request(settings)
-        self._previewer.update(source, request, removed=removed)
+    def _on_planned(self, run: Run[tuple[Frame, Estimate]]) -> None:
+        if run.cancelled.is_set():
+            return
+        if run.error is not None:
+            self.model.preview.close()
+            self.say_error(run.error)
+        elif notes := self.model.show_preview(*run.result):
+            controls.say(self.status, in_one_line(notes))
 
-    def _on_image_changed(self) -> None:
-        controls.say(self.noise_line, "")
-        self.plot.visible = False
-        # Photos are saved as 8 bits, and napari takes floating-point colour to run from 0 to 1.
-        layer = self.image.value
-        self.keep_type.value = layer is not None and layer.rgb and layer.dtype == np.uint8
-
-    def _say_noise(self, noise: NoiseModel) -> None:
-        controls.say(self.noise_line, f"Noise: {noise}".replace("; ", "\n"))
-
-    def _on_noise(self, plan: Plan) -> None:
-        self._estimated = self._estimated[0], plan.noise
-        self._say_noise(plan.noise)
-        controls.say(self.status, " ".join(map(str, plan.notes)))
-
-    def _on_layer_removed(self, event: Any) -> None:
-        if event.value is self._previewer.layer:
-            self.preview.native.setChecked(False)
+    def _say_noise(self) -> None:
+        noise = self.model.found_noise.value
+        controls.say(self.noise_line, f"Noise: {noise}".replace("; ", "\n") if noise else "")
 
     def _with_noise(self, use: Callable[[NoiseModel], str]) -> None:
-        request = self.request()
-
         def done(plan: Plan) -> str:
-            self._say_noise(plan.noise)
-            return " ".join([use(plan.noise), *map(str, plan.notes)]).strip()
+            self.model.found_noise.value = plan.noise
+            return f"{use(plan.noise)} {in_one_line(plan.notes)}".strip()
 
-        self.run_job("Measuring the noise…", request.plan, done)
+        self.run_job("Measuring the noise…", self.model.request().plan, done)
 
     def _plot_noise(self) -> None:
         def draw(noise: NoiseModel) -> str:

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
-from napari.layers import Labels
+from napari.components import ViewerModel
+from qtpy.QtCore import QTimer
 
 from napari_scs.inpainting.methods import METHODS
-from napari_scs.layers.mask_making import as_labels, marking_request, new_mask
-from napari_scs.layers.masks import Marking
-from napari_scs.layers.requests import Request, inpainting_request
+from napari_scs.masks.making import as_labels, marking_request, new_mask
+from napari_scs.notes import in_one_line
+from napari_scs.plugin.models.inpainting import InpaintingModel, Refill
 from napari_scs.plugin.widgets import controls
-from napari_scs.plugin.widgets.panel import in_words
-from napari_scs.plugin.widgets.refiller import Refiller
 from napari_scs.plugin.widgets.restoring import RestoringPanel
-from napari_scs.settings.inpainting import MOST_GROWTH, InpaintSettings
+from napari_scs.plugin.widgets.worker import Run, Worker
+from napari_scs.settings.inpainting import MOST_GROWTH
 
 _PLANES = [("where it is drawn", "drawn"), ("this plane only", "current"), ("all planes", "all")]
 _FINDERS = {
@@ -25,11 +25,12 @@ _FINDERS = {
 }
 
 
-class InpaintWidget(RestoringPanel):
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, METHODS, "How many rounds of filling are made")
-        self.mask = controls.mask_combo(
-            self.viewer, "mask", "Mask", "Shapes or labels over the pixels to fill"
+class InpaintWidget(RestoringPanel[InpaintingModel]):
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        model = InpaintingModel(napari_viewer)
+        super().__init__(model, METHODS, "How many rounds of filling are made")
+        self.mask = controls.layer_combo(
+            "mask", "Mask", model.masks, "Shapes or labels over the pixels to fill"
         )
         self.new_mask = controls.button(
             "new_mask",
@@ -104,46 +105,50 @@ class InpaintWidget(RestoringPanel):
                 controls.group("settings", settings),
             ],
         )
-        self._refiller = Refiller(
-            self.viewer,
-            self.native,
-            self.request,
-            lambda error: controls.say(self.status, in_words(error)),
-        )
-        for control in (self.live, self.image, self.mask, self.quality, *settings):
-            control.changed.connect(self._on_setting_changed, max_args=0)
-        self.when_closed(lambda: setattr(self.live, "value", False))
+        self.bindings.bind_field(self.grow, model.settings)
+        self.bindings.bind_field(self.grain, model.settings)
+        self.bindings.bind_field(self.planes, model.marking)
+        self.bindings.bind_field(self.invert, model.marking)
+        self.bindings.bind(self.mask, model.mask)
+        self.bindings.bind(self.selected, model.selected_only)
+        self.bindings.bind(self.live, model.live)
+        self._refill_worker = Worker(self.native)
+        # Gathers the several events of one stroke.
+        self._refill_timer = QTimer(self.native)
+        self._refill_timer.setSingleShot(True)
+        self._refill_timer.timeout.connect(self.attempt(self._refill))
+        model.changed.connect(self._refill_worker.cancel)
+        model.refill_due.connect(self._on_refill_due)
+        self.when_closed(lambda: setattr(model.live, "value", False))
 
-    def request(self) -> Request:
-        source, mask = self.source(), self.mask.value
-        if mask is None and np.dtype(source.dtype).kind != "f":
-            raise ValueError("There is no mask yet. Press Paint a new mask, or draw some shapes.")
-        settings = self.with_shared(InpaintSettings(grow=self.grow.value, grain=self.grain.value))
-        one_label = self.selected.value and isinstance(mask, Labels)
-        label = int(mask.selected_label) if one_label else None
-        marking = Marking(self.planes.value, label, self.invert.value)
-        return inpainting_request(self.viewer, source, settings, mask, marking)
+    def _on_refill_due(self) -> None:
+        self._refill_timer.start(0)
 
-    def _on_setting_changed(self) -> None:
-        self._refiller.follow(self.mask.value if self.live.value else None)
+    def _refill(self) -> None:
+        if self.model.wants_refill:
+            self._refill_worker.start(self.model.next_refill(), self._on_refilled)
+
+    def _on_refilled(self, run: Run[Refill]) -> None:
+        if run.cancelled.is_set():
+            return
+        if run.error is not None:
+            self.say_error(run.error)
+        else:
+            self.model.show_refill(run.result)
+            controls.say(self.status, in_one_line(run.result.result.notes))
 
     def _new_mask(self) -> None:
-        self.mask.value = new_mask(self.viewer, self.source())
+        self.model.mask.value = new_mask(self.model.viewer, self.model.chosen_source())
         controls.say(self.status, "Paint over what should go.")
 
     def _find(self, kind: str) -> None:
-        source = self.source()
+        source, channels = self.model.chosen_source(), self.model.settings.value.channel_axis
 
         def show(data: Any) -> str:
-            self.mask.value = self.viewer.add_layer(as_labels(source, data, kind))
+            self.model.mask.value = self.model.viewer.add_layer(as_labels(source, data, kind))
             counted = (
                 f"Marked {np.count_nonzero(data)} pixels. " if isinstance(data, np.ndarray) else ""
             )
             return f"{counted}Edit the mask if you like, then Apply."
 
-        self.run_job(
-            "Searching…",
-            marking_request(source, kind, controls.chosen_axis(self.channel_axis)),
-            show,
-            [source],
-        )
+        self.run_job("Searching…", marking_request(source, kind, channels), show, [source])

@@ -1,32 +1,32 @@
 """The Learn basis widget."""
 
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit, Select, SpinBox
+from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog
 
 from napari_scs.bases.archive import SUFFIX
 from napari_scs.bases.basis import Basis, read_basis
 from napari_scs.core.blocks import Array
-from napari_scs.layers.requests import LearningRequest, learning_request
 from napari_scs.learning.methods import METHODS
-from napari_scs.plugin.library import library
+from napari_scs.plugin.models.learning import LearningModel
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.basis_view import BasisView
-from napari_scs.plugin.widgets.learning_options import LearningOptions
+from napari_scs.plugin.widgets.learning_options import method_controls
 from napari_scs.plugin.widgets.panel import Panel
 
 
-class LearnWidget(Panel):
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+class LearnWidget(Panel[LearningModel]):
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        model = LearningModel(napari_viewer)
+        super().__init__(model)
         self.images = Select(
             name="images",
             label="Images",
-            choices=lambda _: controls.pictures(self.viewer),
+            choices=lambda _: controls.named(model.images()),
             tooltip="The layers to learn from. Ctrl-click for several.",
         )
         self.images.max_height = 80
@@ -39,7 +39,6 @@ class LearnWidget(Panel):
         self.noisy = CheckBox(
             name="noisy",
             text="The images are noisy",
-            value=True,
             tooltip="Measure their noise and allow for it. Untick for clean examples.",
         )
         self.learn = controls.button(
@@ -48,19 +47,19 @@ class LearnWidget(Panel):
             "Learn a basis, and offer it in Denoise and Inpaint",
             self.attempt(self._learn),
         )
-        self.region = controls.mask_combo(
-            self.viewer,
+        self.region = controls.layer_combo(
             "region",
             "Region",
+            model.masks,
             "Learn only inside these shapes or labels",
             none="(everywhere)",
         )
         self.basis_name = LineEdit(
-            name="basis_name",
+            name="name",
             label="Name",
             tooltip="What to call the basis. Empty takes the first image's name.",
         )
-        self.by_method = LearningOptions()
+        self.by_method = method_controls()
         self.seed = SpinBox(
             name="rng",
             label="Seed",
@@ -68,7 +67,7 @@ class LearnWidget(Panel):
             max=1_000_000,
             tooltip="The same seed gives the same basis.",
         )
-        self.view = BasisView()
+        self.view = BasisView(model.basis)
         self.save = controls.button(
             "save", "Save…", "Keep the basis as a .scsb file", self.attempt(self._ask_and_save)
         )
@@ -87,80 +86,66 @@ class LearnWidget(Panel):
             [controls.group("files", [self.save, self.open, self.copy], row=True)],
             [
                 controls.group(
-                    "settings", [self.region, self.basis_name, *self.by_method.widgets, self.seed]
+                    "settings", [self.region, self.basis_name, *self.by_method, self.seed]
                 )
             ],
             self.view.widgets,
         )
-        self._forming: list[Array] = []
-        self._shown: tuple[str, Basis] | None = None
-        self.method.changed.connect(self.by_method.show_relevant)
-        self.by_method.show_relevant(self.method.value)
-        self.reset_choices()
-
-    def reset_choices(self, *_: Any) -> None:
-        super().reset_choices()
-        if hasattr(self, "images") and not self.images.value and self.images.choices:
-            active = self.viewer.layers.selection.active
-            self.images.value = [
-                active if active in self.images.choices else self.images.choices[0]
-            ]
-
-    def on_poll(self) -> None:
-        if self._forming:
-            self.view.show_atoms(self._forming[-1])
-            self._forming.clear()
+        self.bindings.bind(self.images, model.sources, list)
+        self.bindings.bind(
+            self.region, model.region, lambda layer: layer or None, lambda layer: layer or False
+        )
+        self.bindings.bind_optional(self.basis_name, model.settings, "")
+        for control in (self.method, self.noisy, self.seed, *self.by_method):
+            # A count of 0 leaves it to the method.
+            if isinstance(control, SpinBox) and control is not self.seed:
+                self.bindings.bind_optional(control, model.settings, 0)
+            else:
+                self.bindings.bind_field(control, model.settings)
+        model.settings.changed.connect(self._show_relevant)
+        self._show_relevant()
 
     def save_to(self, path: Path) -> None:
-        library.save(self._basis()[0], path)
+        self.model.save(path)
         controls.say(self.status, f"Wrote {path}.")
 
     def open_file(self, path: Path) -> None:
-        controls.say(self.status, self._show(read_basis(path)))
+        controls.say(self.status, self._keep(read_basis(path)))
 
-    def _request(self) -> LearningRequest:
-        if not (layers := list(self.images.value)):
-            raise ValueError(
-                "Choose an image to learn from. There are some under File > Open Sample."
-            )
-        name = self.basis_name.value.strip() or f"{layers[0].name} {self.method.value}"
-        settings = replace(
-            self.by_method.settings(self.method.value),
-            noisy=self.noisy.value,
-            rng=self.seed.value,
-            name=name,
-        )
-        region = None if self.region.value is False else self.region.value
-        return learning_request(layers, settings, region)
+    def _show_relevant(self) -> None:
+        idle = self.model.idle_options()
+        for control in self.by_method:
+            control.visible = control.name not in idle
 
     def _learn(self) -> None:
-        request = self._request()
+        request = self.model.request()
+        # Hands the latest atoms from the job's thread to the window's.
+        forming: deque[Array] = deque(maxlen=1)
+
+        def show_atoms() -> None:
+            if forming:
+                self.view.show_atoms(forming.pop())
+
         self.run_job(
             "Learning…",
-            lambda progress: request.run(progress, self._forming.append),
-            lambda learned: self._show(*learned),
-            list(self.images.value),
+            lambda progress: request.run(progress, forming.append),
+            lambda learned: self._keep(*learned),
+            self.model.sources.value,
+            meanwhile=show_atoms,
         )
 
-    def _show(self, basis: Basis, notes: Sequence[Warning] = ()) -> str:
-        self._shown = library.add(basis), basis
-        self._forming.clear()
-        self.view.show(basis)
+    def _keep(self, basis: Basis, notes: Sequence[Warning] = ()) -> str:
+        self.model.keep(basis)
+        what = f"{self.model.basis_name()}: {basis.description}."
         where = "Choose it in Denoise or Inpaint, under More options."
-        return " ".join([f"{self._shown[0]}: {basis.description}.", *map(str, notes), where])
-
-    def _basis(self) -> tuple[str, Basis]:
-        if self._shown is None:
-            raise ValueError("There is no basis yet: press Learn first.")
-        return self._shown
+        return " ".join([what, *map(str, notes), where])
 
     def _copy(self) -> None:
-        self.copy_python(self._request().call.python())
+        self.copy_python(self.model.request().call.python())
 
     def _ask_and_save(self) -> None:
-        if path := controls.ask_where_to_save(
-            self, "Save the basis", self._basis()[0], {SUFFIX: "Basis"}
-        ):
+        name = self.model.basis_name()
+        if path := controls.ask_where_to_save(self, "Save the basis", name, {SUFFIX: "Basis"}):
             self.save_to(path)
 
     def _ask_and_open(self) -> None:

@@ -1,20 +1,26 @@
 """What the three widgets share: folded options, and a job with progress, Cancel and errors."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from magicgui.widgets import Container, ProgressBar, Widget
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea
 
-from napari_scs.layers.window import guard_removals
+from napari_scs.display.window import guard_removals
 from napari_scs.parallel.progress import Progress
+from napari_scs.plugin.models.base import Model
+from napari_scs.plugin.widgets.bindings import Bindings
 from napari_scs.plugin.widgets.controls import button, group, say, text_line
-from napari_scs.plugin.widgets.worker import Run, Worker
+from napari_scs.plugin.widgets.worker import Outcome, Run, Worker
+
+_Model = TypeVar("_Model", bound=Model)
+
+_PROGRESS_STEPS = 1000
 
 
-def in_words(error: Exception) -> str:
+def _in_words(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Open the image lazily, as zarr or with dask."
     expected = isinstance(error, ValueError | TypeError | OSError)
@@ -37,16 +43,19 @@ class _ClosingWatch(QObject):
         return False
 
 
-class Panel(Container):  # type: ignore[type-arg]
-    def __init__(self, viewer: Any) -> None:
+class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
+    """Shows a model and changes it. It keeps nothing that the model does not."""
+
+    def __init__(self, model: _Model) -> None:
+        self.model, self.bindings = model, Bindings()
         super().__init__(labels=False)
-        # Layers reached through napari's proxy are not identical to themselves.
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
-        guard_removals(self.viewer)
+        guard_removals(model.viewer)
+        self.native.destroyed.connect(model.close)
         self._worker = Worker(self.native)
-        self._needed: Sequence[Layer] = ()
         self.status = text_line("status")
-        self.progress = ProgressBar(name="progress", min=0, max=1000, tooltip="How much is done")
+        self.progress = ProgressBar(
+            name="progress", min=0, max=_PROGRESS_STEPS, tooltip="How much is done"
+        )
         self.cancel = button("cancel", "Cancel", "Stop this run", self._cancel)
         self.when_closed(self._worker.cancel)
         self.more = button("more", "More options", "Show or hide the other options")
@@ -79,9 +88,11 @@ class Panel(Container):  # type: ignore[type-arg]
         scroller.setWidget(self._body.native)
         self.native.layout().addWidget(scroller)
         self.native.setMinimumWidth(310)
-        events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
-            event.connect(self._follow_layers)
+        self.model.layers_changed.connect(self._on_layers_changed)
+
+    def reset_choices(self, *_: Any) -> None:
+        with self.bindings.changing_choices():
+            super().reset_choices()
 
     @property
     def busy(self) -> bool:
@@ -104,50 +115,48 @@ class Panel(Container):  # type: ignore[type-arg]
             try:
                 action()
             except (ValueError, TypeError, OSError, MemoryError) as error:
-                say(self.status, in_words(error))
+                self.say_error(error)
 
         return guarded
+
+    def say_error(self, error: Exception) -> None:
+        say(self.status, _in_words(error))
 
     def run_job(
         self,
         doing: str,
-        work: Callable[[Progress], Any],
-        done: Callable[[Any], str],
+        work: Callable[[Progress], Outcome],
+        done: Callable[[Outcome], str],
         needs: Sequence[Layer] = (),
         if_cancelled: str = "",
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> None:
         """Run work beside the window. ``done`` takes its result, and returns what to say."""
         if self.busy:
             raise ValueError("Wait for the running job, or cancel it.")
 
-        def on_poll(run: Run) -> None:
-            self.progress.value = int(1000 * run.share)
+        def on_poll(run: Run[Outcome]) -> None:
+            self.progress.value = int(_PROGRESS_STEPS * run.share)
             if not run.cancelled.is_set():
                 say(self.status, f"{doing}{_time_left(run.seconds_left)}")
-            self.on_poll()
+            meanwhile()
 
-        def on_end(run: Run) -> None:
+        def on_end(run: Run[Outcome]) -> None:
             self._running.visible, self._start.enabled = False, True
-            if any(layer not in self.viewer.layers for layer in self._needed):
+            lost, self.model.in_use = self.model.lost_a_layer, None
+            if lost:
                 say(self.status, "Stopped, because its layer was deleted.")
             elif run.cancelled.is_set():
                 say(self.status, f"Cancelled. {if_cancelled}".strip())
             elif run.error is not None:
-                say(self.status, in_words(run.error))
+                self.say_error(run.error)
             else:
                 self.attempt(lambda: say(self.status, done(run.result)))()
-            self._needed = ()
 
-        self._needed, self.progress.value = needs, 0
+        self.model.in_use, self.progress.value = needs, 0
         self._running.visible, self._start.enabled = True, False
         say(self.status, doing)
         self._worker.start(work, on_end, on_poll)
-
-    def on_layers_changed(self, new: Layer | None) -> None:
-        """Called once the controls offer the viewer's layers anew, with the one that was added."""
-
-    def on_poll(self) -> None:
-        """Called on the window's thread now and then while a job runs."""
 
     def copy_python(self, code: str) -> None:
         QApplication.clipboard().setText(code)
@@ -157,14 +166,10 @@ class Panel(Container):  # type: ignore[type-arg]
         say(self.status, "Cancelling…")
         self._worker.cancel()
 
-    def _follow_layers(self, event: Any) -> None:
-        if any(layer not in self.viewer.layers for layer in self._needed):
+    def _on_layers_changed(self) -> None:
+        if self.model.lost_a_layer:
             self._worker.cancel()
-        try:
-            self.reset_choices()
-            self.on_layers_changed(event.value if event.type == "inserted" else None)
-        except RuntimeError:  # Qt has deleted the widget
-            self.viewer.layers.events.disconnect(self._follow_layers)
+        self.reset_choices()
 
 
 def _time_left(seconds: float | None) -> str:

@@ -1,48 +1,47 @@
 """What Denoise and Inpaint share: an image, its axes, and a result to keep."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from napari.layers import Image, Layer
+from magicgui.widgets import ComboBox
+from napari.layers import Image
 
-from napari_scs.layers.live_view import canvas_of
-from napari_scs.layers.meaning import file_of
-from napari_scs.layers.requests import Request
-from napari_scs.layers.results import Result
+from napari_scs.geometry import finest
+from napari_scs.layers.metadata import file_of
+from napari_scs.layers.results import Result, is_result
 from napari_scs.layers.saving import saving_request
-from napari_scs.plugin.library import library
+from napari_scs.notes import in_one_line
+from napari_scs.plugin.models.restoring import RestoringModel
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.panel import Panel
-from napari_scs.provenance.call import SUMMARY_KEY as KEY
-from napari_scs.settings.base import RestoreSettings
+from napari_scs.provenance.call import SUMMARY_KEY
 from napari_scs.settings.methods import Method
 
-_Settings = TypeVar("_Settings", bound=RestoreSettings)
+_Model = TypeVar("_Model", bound=RestoringModel[Any])
 
 
-class RestoringPanel(Panel):
+class RestoringPanel(Panel[_Model]):
     def __init__(
-        self, viewer: Any, methods: Mapping[str, Method[Any, Any]], quality_tip: str
+        self, model: _Model, methods: Mapping[str, Method[Any, Any]], quality_tip: str
     ) -> None:
-        super().__init__(viewer)
-        self.image = controls.image_combo(self.viewer)
+        super().__init__(model)
+        self.image = controls.layer_combo(
+            "image", "Image", model.images, "The layer to restore. It is never changed."
+        )
         self.quality = controls.quality_combo(quality_tip)
         self.method = controls.method_combo(methods)
         self.basis = controls.basis_combo()
-        self.channel_axis = controls.axis_combo(
+        self.channel_axis = self._axis_combo(
             "channel_axis",
             "Channels",
-            self.image,
             "An axis of separate channels. No signal crosses between them.",
-            "C",
         )
-        self.depth_axis = controls.axis_combo(
+        self.depth_axis = self._axis_combo(
             "depth_axis",
             "Use planes along",
-            self.image,
             "An axis, z or time, whose neighbouring planes are used together",
         )
         self.apply = controls.button(
@@ -61,79 +60,59 @@ class RestoringPanel(Panel):
             self.attempt(self._ask_and_save),
         )
         self.outputs = controls.group("outputs", [self.copy, self.save], row=True)
-        self._last_result: Image | None = None
-        self.on_layers_changed(None)
-
-    def on_layers_changed(self, new: Layer | None) -> None:
-        self.outputs.visible = any(KEY in layer.metadata for layer in self.viewer.layers)
-        # An image that has just been opened is the one that the user wants next.
-        if (
-            new is not None
-            and new in self.image.choices
-            and KEY not in new.metadata
-            and not self.busy
-        ):
-            self.image.value = new
-
-    def request(self) -> Request:
-        raise NotImplementedError
-
-    def source(self) -> Image:
-        if self.image.value is None:
-            raise ValueError("Open an image first. There are some under File > Open Sample.")
-        return self.image.value
-
-    def with_shared(self, settings: _Settings) -> _Settings:
-        """Add what the controls of both widgets say."""
-        settings = replace(
-            settings,
-            quality=self.quality.value,
-            method=self.method.value or None,
-            basis=library.option(self.basis.value) if self.basis.value else None,
-        )
-        if self.source().ndim == 2:
-            return settings
-        return replace(
-            settings,
-            channel_axis=controls.chosen_axis(self.channel_axis),
-            depth_axis=controls.chosen_axis(self.depth_axis),
-        )
-
-    def add_result(self, result: Result) -> str:
-        layer = self._last_result = result.add_to(self.viewer)
-        lazy = (
-            " It is computed as you look; Save to disk writes all of it." if result.canvas else ""
-        )
-        return f"Added {layer.name}.{lazy} {layer.metadata[KEY].get('note', '')}".strip()
+        self.bindings.bind(self.image, model.source)
+        self.bindings.bind_field(self.quality, model.settings)
+        for box in (self.method, self.basis):
+            self.bindings.bind_optional(box, model.settings, "")
+        model.source.changed.connect(self.reset_choices)
+        model.layers_changed.connect(self._show_outputs)
+        self._show_outputs()
 
     def save_to(self, path: Path) -> None:
-        layer = self._result()
+        layer = self.model.current_result()
 
         def show(saved: tuple[Any, dict[str, Any]]) -> str:
-            self.viewer.add_image(saved[0], **saved[1])
+            self.model.viewer.add_image(saved[0], **saved[1])
             layer.visible = False
             return f"Wrote {path}, and opened it."
 
         resumes = f"Save as {path.name} again to go on." if path.suffix.lower() == ".zarr" else ""
         self.run_job("Writing…", saving_request(layer, path), show, if_cancelled=resumes)
 
-    def _apply(self) -> None:
-        self.run_job("Working…", self.request().run, self.add_result, [self.source()])
+    def _axis_combo(self, name: str, label: str, tooltip: str) -> ComboBox:
+        def choices(_: ComboBox) -> list[tuple[str, str]]:
+            return [("none", ""), *((text, str(a)) for a, text in self.model.spare_axes().items())]
 
-    def _result(self) -> Image:
-        """Return the selected layer if it is a result, or else the last one made here."""
-        for layer in (self.viewer.layers.selection.active, self._last_result):
-            if layer is not None and layer in self.viewer.layers and KEY in layer.metadata:
-                return layer
-        raise ValueError("There is no result yet: press Apply first.")
+        box = controls.combo(name, label, choices, tooltip)
+        self.bindings.bind_field(
+            box,
+            self.model.settings,
+            lambda text: int(text) if text else None,
+            lambda axis: str(axis) if isinstance(axis, int) else "",
+        )
+        return box
+
+    def _show_outputs(self) -> None:
+        self.outputs.visible = any(map(is_result, self.model.viewer.layers))
+
+    def _apply(self) -> None:
+        source, request = self.model.chosen_source(), self.model.request()
+        self.run_job("Working…", request.run, partial(self._add_result, source), [source])
+
+    def _add_result(self, source: Image, result: Result) -> str:
+        layer = self.model.add_result(source, result)
+        lazy = (
+            " It is computed as you look; Save to disk writes all of it." * result.pyramid.is_lazy
+        )
+        return f"Added {layer.name}.{lazy} {in_one_line(result.notes)}".strip()
 
     def _copy(self) -> None:
-        self.copy_python(self._result().metadata[KEY]["python"])
+        self.copy_python(self.model.current_result().metadata[SUMMARY_KEY]["python"])
 
     def _ask_and_save(self) -> None:
-        layer = self._result()
+        layer = self.model.current_result()
         kinds = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF", ".zarr": "OME-Zarr"}
-        if canvas_of(layer):
+        if not isinstance(finest(layer), np.ndarray):
             kinds = dict(reversed(kinds.items()))
         if layer.ndim == 2 and layer.dtype == np.uint8:
             kinds |= {".png": "PNG", ".jpg": "JPEG"}

@@ -1,23 +1,34 @@
-"""Running a long call beside the window."""
+"""Running a long call beside the window.
+
+superqt's workers do not fit. They can stop only a generator, where our calls stop in a progress
+callback, and a generator's `RuntimeError` ends its worker without any signal.
+"""
 
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from qtpy.QtCore import QObject, QTimer
 
 from napari_scs.parallel.progress import Cancelled, Progress
 
+Outcome = TypeVar("Outcome")
+
+# Well under a frame, so that polling adds nothing to the preview's delay.
 _POLL_MS = 10
+# Before this many seconds, the pace says little about the time left.
+_SETTLING = 1
 
 
-class Run:
+class Run(Generic[Outcome]):
     """One call on a thread of its own. The window only ever looks at it, so either may go first."""
 
-    def __init__(self, work: Callable[[Progress], Any]) -> None:
+    # Set if it ends with no error, and is not cancelled.
+    result: Outcome
+
+    def __init__(self, work: Callable[[Progress], Outcome]) -> None:
         self.share, self.started = 0.0, time.monotonic()
-        self.result: Any = None
         self.error: Exception | None = None
         self.cancelled = threading.Event()
         self._thread = threading.Thread(
@@ -32,9 +43,9 @@ class Run:
     @property
     def seconds_left(self) -> float | None:
         spent = time.monotonic() - self.started
-        return spent * (1 - self.share) / self.share if self.share and spent > 1 else None
+        return spent * (1 - self.share) / self.share if self.share and spent > _SETTLING else None
 
-    def _run(self, work: Callable[[Progress], Any]) -> None:
+    def _run(self, work: Callable[[Progress], Outcome]) -> None:
         try:
             self.result = work(self._progress)
         except Cancelled:
@@ -52,8 +63,8 @@ class Worker:
     """Keeps one run at a time. Starting another cancels the first and drops its answer."""
 
     def __init__(self, parent: QObject) -> None:
-        self.run: Run | None = None
-        self._on_poll: Callable[[Run], None] | None = None
+        self.run: Run[Any] | None = None
+        self._on_poll: Callable[[Run[Any]], None] | None = None
         self._timer = QTimer(parent)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
@@ -61,12 +72,13 @@ class Worker:
 
     def start(
         self,
-        work: Callable[[Progress], Any],
-        on_end: Callable[[Run], None],
-        on_poll: Callable[[Run], None] | None = None,
+        work: Callable[[Progress], Outcome],
+        on_end: Callable[[Run[Outcome]], None],
+        on_poll: Callable[[Run[Outcome]], None] | None = None,
     ) -> None:
         self.cancel()
-        self.run, self._on_end, self._on_poll = Run(work), on_end, on_poll
+        self._on_end: Callable[[Run[Any]], None] = on_end
+        self.run, self._on_poll = Run(work), on_poll
         self._timer.start()
 
     def cancel(self, *_: Any) -> None:

@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import dask.array as da
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position
-from napari_scs.layers.canvas import Canvas
-from napari_scs.layers.lazy_data import live_levels
+from napari_scs.display import napari_private
+from napari_scs.display.canvas import Canvas
+from napari_scs.display.pyramid import Pyramid, lazy_pyramid
 from napari_scs.tiling.axes import Box, within
 from napari_scs.tiling.job import Job, Operation
+from napari_scs.tiling.lazy import as_dask
 from napari_scs.tiling.sources import ComputedArray, Source
 
 PREVIEW_KEY = "napari_scs_preview"
+# The graph is seldom computed, so it should be quick to build: few, large chunks.
+_CHUNK_SIDE = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +55,15 @@ class _Shown(ComputedArray):
         return self._canvas.job.compute(box)
 
 
-def preview_levels(job: Job, sources: Sequence[Source]) -> tuple[list[Any], Canvas]:
+def preview_pyramid(job: Job, sources: Sequence[Source], *, multiscale: bool) -> Pyramid:
     """Set up a layer's data, whose job can be replaced through its canvas."""
     canvas, shape = Canvas(job, sources), job.axes.shape
+    if not napari_private.CAN_DRAW_LIVE:
+        return lazy_pyramid(as_dask(job), canvas, multiscale=multiscale)
     exact = da.from_array(
         _Shown(canvas),
-        job.tile_shape(2048),
+        job.tile_shape(_CHUNK_SIDE),
         name=False,
         meta=np.empty((0,) * len(shape), job.dtype),
     )
-    return live_levels(exact, canvas, multiscale=len(sources) > 1), canvas
+    return lazy_pyramid(exact, canvas, multiscale=multiscale)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
+from napari.components import ViewerModel
 from napari.qt import QtViewer
 from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QApplication, QLabel
@@ -13,7 +14,7 @@ _MARGIN = 8
 _guarded: "WeakSet[Any]" = WeakSet()
 
 
-def _canvas_of(viewer: Any) -> Any:
+def _gl_widget(viewer: ViewerModel) -> Any:
     shown = (w for w in QApplication.allWidgets() if isinstance(w, QtViewer) and w.viewer is viewer)
     return next((widget.canvas.native for widget in shown), None)
 
@@ -24,23 +25,23 @@ class _ContextKeeper(QObject):
             self.parent().makeCurrent()
 
 
-def guard_removals(viewer: Any) -> None:
+def guard_removals(viewer: ViewerModel) -> None:
     """Keep the removal of a layer, such as the preview, from crashing a later frame.
 
     napari 0.9 then runs the canvas's pending OpenGL commands in whichever context is current.
     """
-    if viewer.layers not in _guarded and (canvas := _canvas_of(viewer)) is not None:
+    if viewer.layers not in _guarded and (canvas := _gl_widget(viewer)) is not None:
         _guarded.add(viewer.layers)
         # napari holds a method weakly, so this does not keep the window alive.
         viewer.layers.events.removing.connect(_ContextKeeper(canvas).make_current)
 
 
-def show_notice(viewer: Any, text: str) -> None:
+def show_notice(viewer: ViewerModel, text: str) -> None:
     """Show a text over the canvas, or with an empty one, nothing.
 
     napari's text overlay is the user's, and holds the window while it makes each new letter.
     """
-    if (canvas := _canvas_of(viewer)) is not None:
+    if (canvas := _gl_widget(viewer)) is not None:
         label = canvas.findChild(QLabel, NOTICE) or _new_label(canvas)
         label.setText(text)
         label.setMaximumWidth(canvas.width() - 2 * _MARGIN)

@@ -9,13 +9,19 @@ from napari.layers import Image, Shapes
 from skimage.measure import points_in_poly
 
 from napari_scs.core.blocks import Array, Mask
-from napari_scs.layers.geometry import grid_shape, pixels_to_layer
+from napari_scs.geometry import grid_shape, pixels_to_layer
 from napari_scs.tiling.axes import Box, box_shape, within
 from napari_scs.tiling.job import tiles
 from napari_scs.tiling.sources import ComputedArray
 
+# Keeps a pixel's centre that lies on an edge inside, whichever way the transform rounds.
 _SLACK = 1e-6
-_PIECE, _SEGMENT = 512, 128
+# What rounding leaves of a transform's zeros, and a reach past the end of any image.
+_NEGLIGIBLE, _ENDLESS = 1e-12, 1e12
+# Shapes are drawn in pieces of this side, to bound memory.
+_PIECE = 512
+# Short strokes keep the boxes around a long diagonal small: their length in half-widths, and count.
+_SEGMENT, _MOST_SEGMENTS = 128, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +95,7 @@ class ShapesMask(ComputedArray):
 
     def _extent(self, figure: _Figure, inverse: Array) -> Array:
         """Return the first and the past-the-end pixel of a box around a figure."""
-        centre, radius = np.nan_to_num(figure.place), np.where(np.isnan(figure.place), 1e12, 0)
+        centre, radius = np.nan_to_num(figure.place), np.where(np.isnan(figure.place), _ENDLESS, 0)
         low, high = figure.points.min(axis=0), figure.points.max(axis=0)
         centre[figure.plane], radius[figure.plane] = (
             (low + high) / 2,
@@ -131,7 +137,7 @@ def mapped(linear: Array, offset: Array, box: Box) -> list[Array]:
             (
                 weight * axis
                 for weight, axis in zip(row, pixels, strict=True)
-                if abs(weight) > 1e-12
+                if abs(weight) > _NEGLIGIBLE
             ),
             start + shift,
         )
@@ -148,7 +154,8 @@ def _figures(
     for joint in points[1:-1]:
         yield _Figure("joint", joint[None], half_width, plane, place)
     for start, end in pairwise(points):
-        # Short strokes keep the boxes around a long diagonal small.
-        count = min(int(np.ceil(np.hypot(*(end - start)) / (_SEGMENT * half_width))), 256)
+        count = min(
+            int(np.ceil(np.hypot(*(end - start)) / (_SEGMENT * half_width))), _MOST_SEGMENTS
+        )
         for ends in pairwise(np.linspace(start, end, count + 1)):
             yield _Figure("stroke", np.array(ends), half_width, plane, place)

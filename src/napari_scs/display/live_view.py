@@ -5,12 +5,15 @@ from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_scs.layers.canvas import Canvas
-from napari_scs.layers.geometry import displayed_axes, finest
+from napari_scs.display.canvas import Canvas
+from napari_scs.display.napari_private import canvas_of, unwrapped
+from napari_scs.geometry import displayed_axes, finest
 from napari_scs.tiling.axes import Box, full_box
 
+# About one frame.
 _INTERVAL_MS = 15
 ZOOMED_OUT = "showing source pixels. Zoom in for the result."
 UNFINISHED = "showing source pixels until tiles are ready."
@@ -18,25 +21,20 @@ UNFINISHED = "showing source pixels until tiles are ready."
 _watchers: "WeakKeyDictionary[Any, _Watcher]" = WeakKeyDictionary()
 
 
-def keep_live(viewer: Any, canvas: Canvas) -> None:
+def keep_live(viewer: ViewerModel, canvas: Canvas) -> None:
     """Prepare to add a layer that this canvas draws. Without a Qt application nothing is drawn."""
     widgets = sys.modules.get("qtpy.QtWidgets")
     if widgets is not None and widgets.QApplication.instance() is not None:
         # Reading a lazy source would slow the window down while it adds the layer.
         if isinstance(canvas.job.source, np.ndarray):
             canvas.start()
-        # A plugin is handed a new proxy for the same viewer every time.
-        viewer = getattr(viewer, "__wrapped__", viewer)
+        viewer = unwrapped(viewer)
         if viewer.layers not in _watchers:
             _watchers[viewer.layers] = _Watcher(viewer)
 
 
-def canvas_of(layer: Any) -> Canvas | None:
-    return getattr(finest(layer), "canvas", None) if isinstance(layer, Image) else None
-
-
 class _Watcher:
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         from qtpy.QtCore import QTimer
 
         self._viewer = ref(viewer)
@@ -64,16 +62,17 @@ class _Watcher:
         lines = []
         for canvas, layer in live.items():
             canvas.start()
+            canvas.retry()
             focus = _in_view(viewer, layer)
             canvas.look_at(focus)
             if canvas.take_change() or canvas in new:
                 layer.refresh(extent=False)
-            if canvas.error is not None:
-                lines.append(f"{layer.name}: cannot be computed. {canvas.error}")
+            if (error := canvas.error_at(layer.data_level)) is not None:
+                lines.append(f"{layer.name}: cannot be computed. {error}")
             elif layer.visible and (focus is None or canvas.unfinished):
                 lines.append(f"{layer.name}: {UNFINISHED if focus else ZOOMED_OUT}")
         if (text := "\n".join(lines)) != self._text:
-            from napari_scs.layers.window import show_notice
+            from napari_scs.display.window import show_notice
 
             show_notice(viewer, text)
             self._text = text
@@ -81,7 +80,7 @@ class _Watcher:
             self._timer.stop()
 
 
-def _in_view(viewer: Any, layer: Image) -> Box | None:
+def _in_view(viewer: ViewerModel, layer: Image) -> Box | None:
     """Return the full-size pixels on screen, or ``None`` if there are none."""
     if not layer.visible or (layer.multiscale and layer.data_level):
         return None

@@ -9,14 +9,14 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_scs.core.blocks import Array
-from napari_scs.layers.geometry import (
+from napari_scs.geometry import (
     current_index,
     displayed_axes,
     finest,
     grid_shape,
     pixels_to_layer,
 )
-from napari_scs.layers.shape_masks import ShapesMask, mapped
+from napari_scs.masks.shapes import ShapesMask, mapped
 from napari_scs.settings.checks import choice
 from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
 from napari_scs.tiling.cache import ArrayCache
@@ -24,6 +24,10 @@ from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.sources import ComputedArray, Source, read
 
 PLANES = ("drawn", "current", "all")
+# Of a pixel. Transforms that differ by less are the same but for rounding.
+_ROUNDING = 1e-9
+# However fine the labels, a piece of the image is worth a read only at about this side.
+_SMALLEST_PIECE = 16
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,10 @@ class _LabelsMask(ComputedArray):
         self._linear[self._merged], self._offset[self._merged] = 0, 0
         self._projections = ArrayCache()
         self._same_grid = self._data.shape == self.shape and np.allclose(
-            np.c_[self._linear, self._offset], np.eye(self.ndim, self.ndim + 1), rtol=0, atol=1e-9
+            np.c_[self._linear, self._offset],
+            np.eye(self.ndim, self.ndim + 1),
+            rtol=0,
+            atol=_ROUNDING,
         )
 
     def _chosen(self, labels: Array) -> Array:
@@ -139,10 +146,10 @@ class _LabelsMask(ComputedArray):
             return self._read(box)
         result = np.zeros(box_shape(box), bool)
         # Pieces small enough that finer labels under them still fit in memory.
-        side = max(int(TILE / max(np.abs(self._linear).max(), 1)), 16)
+        side = max(int(TILE / max(np.abs(self._linear).max(), 1)), _SMALLEST_PIECE)
         for piece in tiles(box, [side] * self.ndim):
             voxels = [
-                np.floor(each + 0.5 + 1e-9).astype(int)
+                np.floor(each + 0.5 + _ROUNDING).astype(int)
                 for each in mapped(self._linear, self._offset, piece)
             ]
             near = overlap(

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 import zarr
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
-from napari_scs.layers.geometry import finest, grid_shape, placement
+from napari_scs.geometry import finest, grid_shape, placement
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import parallel_map
 from napari_scs.planning.impulses import with_impulses
 from napari_scs.planning.inputs import checked_image
+from napari_scs.settings.base import Axis
 from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.sources import read
@@ -31,7 +33,7 @@ def as_labels(image: Image, data: Any, suffix: str) -> Labels:
     return Labels(data, name=f"{image.name} {suffix}", opacity=0.4, **placement(image))
 
 
-def new_mask(viewer: Any, image: Image) -> Layer:
+def new_mask(viewer: ViewerModel, image: Image) -> Layer:
     """Add an empty mask with its brush picked: labels, or paths over a very large plane."""
     shape = grid_shape(image)
     if math.prod(shape[-2:]) > _LARGEST_PLANE:
@@ -45,7 +47,9 @@ def new_mask(viewer: Any, image: Image) -> Layer:
     return layer
 
 
-def marking_request(image: Image, kind: str, channel_axis: int | None) -> Callable[[Progress], Any]:
+def marking_request(
+    image: Image, kind: str, channel_axis: int | Axis | None
+) -> Callable[[Progress], Any]:
     """Return the call that finds "impulses", "saturated" or "NaN" pixels, as label data."""
     data, shape, rgb = finest(image), grid_shape(image), image.rgb
     boxes = tiles(full_box(data.shape), [*[1] * (len(shape) - 2), TILE, TILE, 4][: len(data.shape)])

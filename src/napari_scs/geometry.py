@@ -4,6 +4,7 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_scs.core.blocks import Array
@@ -60,7 +61,7 @@ def pixels_to_layer(image: Image, other: Layer) -> Array:
     return np.linalg.solve(_to_world(other, ndim), factors[:, None] * _to_world(image, ndim))
 
 
-def current_index(viewer: Any, layer: Layer) -> tuple[int, ...]:
+def current_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
     """Return the layer's data index nearest to the viewer's sliders."""
     point = np.array(viewer.dims.point[-layer.ndim :], float)
     for axis, world in enumerate(viewer.dims.units[-layer.ndim :] if viewer.dims.units else ()):
@@ -69,7 +70,7 @@ def current_index(viewer: Any, layer: Layer) -> tuple[int, ...]:
     return tuple(int(value) for value in np.rint(layer.world_to_data(point)))
 
 
-def displayed_axes(viewer: Any, ndim: int) -> list[int]:
+def displayed_axes(viewer: ViewerModel, ndim: int) -> list[int]:
     """Return which of a layer's axes span the plane on screen."""
     offset = viewer.dims.ndim - ndim
     return sorted([axis - offset for axis in viewer.dims.order if axis >= offset][-2:])

@@ -1,4 +1,4 @@
-"""What a layer's axes and pixels mean, by its own labels or else by the file that it came from.
+"""A layer's axes and calibration, by its own labels or else by the file that it came from.
 
 napari's own reader keeps none of a file's axes, calibration or channel names.
 """
@@ -10,9 +10,9 @@ from typing import Any
 
 from napari.layers import Image
 
+from napari_scs.geometry import finest
 from napari_scs.io import StoredImage, read_image
 from napari_scs.io.stored import UNKNOWN_AXES, unit_name
-from napari_scs.layers.geometry import finest
 from napari_scs.provenance.call import SUMMARY_KEY
 
 _LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "ch": "C", "channel": "C", "channels": "C"}

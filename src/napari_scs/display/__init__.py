@@ -1,0 +1,1 @@
+"""Drawing a lazy result in napari without computing more than is looked at."""

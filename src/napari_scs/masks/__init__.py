@@ -1,0 +1,1 @@
+"""Shapes and Labels layers as masks on an image's grid, and new mask layers."""

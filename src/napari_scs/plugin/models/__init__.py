@@ -1,0 +1,1 @@
+"""What the widgets show and change. Nothing here needs Qt."""
