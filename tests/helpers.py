@@ -24,3 +24,7 @@ def counting(shape, chunks, dtype=np.float32):
 def copy_by_command(source, output, *flags):
     """Run the command so that it changes no pixel, and return its exit code."""
     return main(["denoise", str(source), str(output), "--strength=0", "--sigma=1", "-q", *flags])
+
+
+def on_screen(layer):
+    return layer._slice.image.raw

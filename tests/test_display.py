@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import counting
+from helpers import counting, on_screen
 from napari.components import ViewerModel
 
 import napari_scs as scs
@@ -31,10 +31,6 @@ def add_slide(viewer):
     finest, reads = counting((16384, 16384), 512)
     coarse = [da.full((16384 >> n,) * 2, 470, dtype="f4") for n in range(1, 6)]
     return viewer.add_image([finest, *coarse], contrast_limits=(0, 999)), reads
-
-
-def on_screen(layer):
-    return layer._slice.image.raw
 
 
 def wait_for(condition):
@@ -110,7 +106,7 @@ def test_a_slides_value_and_contrast_cost_a_few_tiles_and_hovering_none(viewer):
     slide, reads = add_slide(viewer)
     result = layers.denoise_layer(viewer, slide, **OPTIONS)
     reads.clear()
-    assert result.get_status((9000, 700))["value"] == "0", "the level, and no value"
+    assert result.get_status((9000, 700))["value"] == ""
     assert not reads
     level, value = result.get_value((9000, 700))
     assert (level, value) == (0, pytest.approx(result.data[0][9000, 700].compute(), abs=0.02))

@@ -265,6 +265,10 @@ def test_the_flags_of_inpaint(image):
             {"method": "ica", "patch_size": 3, "tanh_scale": 2, "sequential": True}
             | {"orthogonalise": False, "rng": 5},
         ),
+        (
+            "--method ica --patch-size 3 --no-sequential --orthogonalise",
+            {"method": "ica", "patch_size": 3, "sequential": False, "orthogonalise": True},
+        ),
         ("--quality fast --iterations 1", {"quality": "fast", "iterations": 1}),
         (f"--start {shlex.quote(CONTEXT)} --iterations 1", {"start": CONTEXT, "iterations": 1}),
     ],
@@ -281,6 +285,11 @@ def test_the_flags_of_learn(flags, options, noisy):
 def test_the_flags_of_noise(image):
     run("noise in.tif --background kept.tif -o found.json")
     assert scs.NoiseModel.load("found.json") == scs.estimate_noise(image, background=~HOLE)
+
+
+def test_the_flag_of_demo():
+    assert main(["demo", "--output", "demo.png"]) == 0
+    assert io.read_image("demo.png").data.shape == (512, 1024)
 
 
 def test_the_version_flag(capsys):

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from helpers import counting
+from helpers import counting, on_screen
 from magicgui.widgets import Container, Label
 from napari.components import ViewerModel
 from qtpy.QtGui import QOpenGLContext
@@ -44,10 +44,6 @@ def press(qtbot):
 def notice(viewer):
     label = viewer.window._qt_window.findChild(QLabel, NOTICE)
     return label.text() if label and label.isVisible() else ""
-
-
-def on_screen(layer):
-    return layer._slice.image.raw
 
 
 def test_the_main_job_in_a_real_viewer(make_napari_viewer, press):

@@ -140,13 +140,13 @@ class Canvas:
         with self._lock:
             job, cache = self.job, self._tiles
         result = _View(box, np.empty(box_shape(box), job.dtype))
-
-        def fetch(tile: Box) -> None:
-            if not compute and cache.get(str(tile)) is None:
+        for tile in _tiles_of(job, box):
+            if compute:
+                _put(result, tile, cache.get_or_compute(str(tile), partial(job.compute, tile)))
+            elif (pixels := cache.get(str(tile))) is not None:
+                _put(result, tile, pixels)
+            else:
                 raise Unfinished
-            _put(result, tile, cache.get_or_compute(str(tile), partial(job.compute, tile)))
-
-        parallel_map(fetch, _tiles_of(job, box))
         return result.pixels
 
     def show(self, level: int, box: Box) -> Array:

@@ -5,6 +5,7 @@ They are tried when this module is imported, and `CAN_DRAW_LIVE` says whether th
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache, partial
@@ -80,7 +81,8 @@ class LiveImage(Image):
                 pixels = self._exact_view(np.array([pixel, pixel]))
                 value = None if pixels is None else pixels[(0,) * len(shown)]
             except Unfinished:
-                pass
+                # With its level alone, the status bar would seem to give a value of 0.
+                return None
         return (0, value) if self.multiscale else value
 
     def _get_value_3d(self, *arguments: Any, **keywords: Any) -> Any:
@@ -117,7 +119,7 @@ class LiveImage(Image):
         request = state._make_slice_request_internal(
             slice_input=self._slice_input,
             data_slice=state.data_slice,
-            dask_indexer=state.dask_optimized_slicing,
+            dask_indexer=nullcontext,
         )
         ranges = [
             range(corners[0, axis], corners[1, axis] + 1) if axis in shown else range(length)

@@ -49,7 +49,7 @@ class Run(Generic[Outcome]):
         try:
             self.result = work(self._progress)
         except Cancelled:
-            pass
+            self.cancelled.set()
         except Exception as error:  # the widget puts it into words
             self.error = error
 
