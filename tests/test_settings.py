@@ -123,7 +123,8 @@ def test_a_note_is_a_warning_at_the_callers_line(call, doubtful):
 def test_the_command_gives_the_note_for_every_file(doubtful, capsys):
     Path("other.tif").write_bytes(Path("in.tif").read_bytes())
     assert main(["denoise", ".", "out", "-q"]) == main(["noise", "in.tif"]) == 0
-    assert capsys.readouterr().err.count("Note: The noise is <b>odd.") == 3
+    notes = [f"Note: {name}.tif: The noise is <b>odd." for name in ("in", "other", "in")]
+    assert capsys.readouterr().err.splitlines() == notes
 
 
 def test_the_widget_gives_the_note_at_every_run_and_in_the_preview(doubtful, qtbot):
