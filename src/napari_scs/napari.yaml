@@ -48,7 +48,7 @@ contributions:
     - command: napari-scs.read_basis
       filename_patterns: ["*.scsb"]
     - command: napari-scs.read_zarr
-      filename_patterns: ["*.zarr"]
+      filename_patterns: ["*.zarr", "*.zarr.zip", "*.ozx"]
       accepts_directories: true
   sample_data:
     - command: napari-scs.noisy_cells

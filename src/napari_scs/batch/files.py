@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import dask.array as da
-import numpy as np
 
 from napari_scs.atomic import check_folder
 from napari_scs.batch.inputs import Choices, Input, inputs_in
@@ -14,8 +13,7 @@ from napari_scs.io.readers.contents import Contents
 from napari_scs.io.reading import opened
 from napari_scs.io.stored import StoredImage, is_grey_with_alpha
 from napari_scs.io.writers.ome_zarr import unfinished_path
-from napari_scs.io.writers.pictures import PICTURES
-from napari_scs.io.writing import check_output, write_recorded
+from napari_scs.io.writing import check_output, keeps_its_type, write_recorded
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.denoising import plan_denoising
 from napari_scs.planning.inpainting import plan_inpainting
@@ -95,7 +93,7 @@ def _result(
     if isinstance(settings, InpaintSettings):
         plan = plan_inpainting(own.pixels, settings, progress)
     else:
-        if settings.dtype is None and _keeps_its_type(image, output):
+        if settings.dtype is None and keeps_its_type(image, image.data.dtype, output):
             settings = replace(settings, dtype=image.data.dtype.newbyteorder("="))
         plan = plan_denoising(own.pixels, settings, progress)
         tell(f"Noise: {plan.noise}")
@@ -106,10 +104,3 @@ def _result(
         alpha = rounded(part(image.data, {data.ndim - 1: slice(1, 2)}), data.dtype)
         data = da.concatenate([data, wrapped(alpha)], -1) if batch.on_dask else Joined(data, alpha)
     return replace(image, data=data, record=plan.provenance.record())
-
-
-def _keeps_its_type(image: StoredImage, output: Path) -> bool:
-    """Few programs open colour or alpha in floating point, and PNG and JPEG cannot hold it."""
-    is_photo = "S" in image.axes or is_grey_with_alpha(image)
-    is_whole = np.can_cast(image.data.dtype, np.int32) or image.data.dtype == np.uint32
-    return output.suffix.lower() in PICTURES or (is_photo and is_whole)

@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_scs.io.reading import apart, in_memory_if_small, opened
 from napari_scs.io.stored import StoredImage, is_grey_with_alpha
 from napari_scs.notes import warn
-from napari_scs.tiling.lazy import wrapped
+from napari_scs.tiling.views import as_array
 
 
 def open_masks(path: Path, *, invert: bool = False) -> tuple[Any, ...]:
@@ -21,7 +19,7 @@ def open_masks(path: Path, *, invert: bool = False) -> tuple[Any, ...]:
 
 
 def _marked(image: StoredImage, path: Path) -> Any:
-    values = image.data if isinstance(image.data, np.ndarray) else wrapped(image.data)
+    values = as_array(image.data)
     opaque = None
     if is_grey_with_alpha(image):
         values, opaque = values[..., 0], values[..., 1] != 0

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.io.units import unit_name as unit_name
 from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.job import TILE, JobResult, tiles
 from napari_scs.tiling.sources import is_dask
-from napari_scs.tiling.views import part
+from napari_scs.tiling.views import Converted, part
 
 CHUNK = 512
 RECORD_KEY = "napari-scs"
@@ -122,7 +121,10 @@ class StoredImage:
         data, sizes = self.data, {"Y": TILE, "X": TILE, "S": 4}
         shape = tuple(sizes.get(axis, 1) for axis in self.axes)
         if not is_dask(data):
-            shape = data.job.tile_shape() if isinstance(data, JobResult) else shape
+            inner = data
+            while isinstance(inner, Converted) and inner.source.shape == inner.shape:
+                inner = inner.source
+            shape = inner.job.tile_shape() if isinstance(inner, JobResult) else shape
             return data, tiles(full_box(data.shape), shape)
         if any(np.any(np.array(data.chunks[self.axes.index(a)][:-1]) % CHUNK) for a in "YX"):
             data = data.rechunk(shape)
@@ -157,6 +159,11 @@ def per_channel(image: StoredImage, values: Any) -> tuple[Any, ...]:
 
 def is_grey_with_alpha(image: StoredImage) -> bool:
     return image.has_alpha and image.axes[-1] == "C" and image.data.shape[-1] == 2
+
+
+def is_photo(image: StoredImage) -> bool:
+    """Tell whether it has colour or alpha, which few programs open in floating point."""
+    return "S" in image.axes or is_grey_with_alpha(image)
 
 
 def grey_table(image: StoredImage) -> Array | None:

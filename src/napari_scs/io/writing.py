@@ -8,11 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_scs.atomic import atomic_path, check_folder
 from napari_scs.io.readers.formats import is_zarr
-from napari_scs.io.stored import StoredImage, separated
+from napari_scs.io.stored import StoredImage, is_photo, separated
 from napari_scs.io.writers.arrays import MRC, write_mrc, write_npy
 from napari_scs.io.writers.ome_zarr import write_zarr
 from napari_scs.io.writers.pictures import PICTURES, write_picture
@@ -75,6 +76,12 @@ def _recorded(
     return replace(
         image, data=image.data if dtype is None else rounded(image.data, dtype), record=record
     )
+
+
+def keeps_its_type(image: StoredImage, dtype: DTypeLike, path: Path) -> bool:
+    """Tell whether a result goes out in its input's type, unless another is asked for."""
+    is_held = np.dtype(dtype).kind in "iu" and np.dtype(dtype).itemsize <= 4
+    return path.suffix.lower() in PICTURES or (is_photo(image) and is_held)
 
 
 def check_output(path: Path, *, overwrite: bool) -> None:

@@ -17,7 +17,7 @@ from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.display.napari_private import canvas_of, job_of
 from napari_scs.geometry import finest, look, placement
-from napari_scs.layers.metadata import channel_axis_of, file_of
+from napari_scs.layers.metadata import channel_axis_of, origin_of
 from napari_scs.layers.results import Result, Template
 from napari_scs.masks.from_layers import Marking, dims_that_matter, layer_mask
 from napari_scs.parallel.progress import Progress
@@ -163,4 +163,4 @@ def _template(layer: Image, suffix: str) -> Template:
     if (canvas := canvas_of(layer)) and job_of(layer):
         sources = list(canvas.sources)
     keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}
-    return Template(lazy, layer.multiscale, sources, keywords, file_of(layer))
+    return Template(lazy, layer.multiscale, sources, keywords, origin_of(layer))

@@ -10,6 +10,7 @@ from napari.layers import Image, Layer
 from napari_scs.display.canvas import Canvas
 from napari_scs.display.pyramid import Pyramid, computed_pyramid, lazy_pyramid
 from napari_scs.inpainting.filled import filled_pixels
+from napari_scs.layers.metadata import ORIGIN_KEY, Origin
 from napari_scs.notes import in_one_line
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.plan import Plan
@@ -32,7 +33,7 @@ class Template:
     stand_ins: Sequence[Source]
     # For `Image`: the name, the placement and the look.
     keywords: Mapping[str, Any]
-    file: str | None
+    origin: Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +59,12 @@ class Result:
     def metadata(self, name: str) -> dict[str, Any]:
         """Return the metadata for a layer of this name."""
         provenance = self.plan.provenance
-        summary = provenance.summary(name) | {"file": self.template.file}
+        summary = provenance.summary(name) | {"file": self.template.origin.path}
         if provenance.operation == "inpainting":
             summary["filled"] = filled_pixels(self.plan.job)
         if self.notes:
             summary["note"] = in_one_line(self.notes)
-        return {SUMMARY_KEY: summary, PROVENANCE_KEY: provenance}
+        return {SUMMARY_KEY: summary, PROVENANCE_KEY: provenance, ORIGIN_KEY: self.template.origin}
 
     def add_to(self, viewer: ViewerModel) -> Image:
         name = self.template.keywords["name"]

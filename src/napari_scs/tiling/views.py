@@ -11,7 +11,8 @@ from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.sources import ComputedArray, Source, chunk_shape, is_dask, read
 
 
-def _as_array(source: Source) -> Any:
+def as_array(source: Source) -> Any:
+    """Return a NumPy array as it is, and any other as a dask array."""
     if isinstance(source, np.ndarray):
         return source
     # Imported late: an image in memory should not wait for dask.
@@ -24,7 +25,7 @@ def part(source: Source, index: dict[int, int | slice]) -> Any:
     """Index some axes: by a number, which drops the axis, or by a slice with both ends."""
     if isinstance(source, ComputedArray):
         return _Part(source, index)
-    return _as_array(source)[tuple(index.get(a, slice(None)) for a in range(len(source.shape)))]
+    return as_array(source)[tuple(index.get(a, slice(None)) for a in range(len(source.shape)))]
 
 
 def rearranged(source: Source, order: Sequence[int], flipped: Collection[int] = ()) -> Any:
@@ -34,7 +35,7 @@ def rearranged(source: Source, order: Sequence[int], flipped: Collection[int] = 
     if isinstance(source, ComputedArray):
         return _Rearranged(source, tuple(order), tuple(flipped))
     steps = tuple(slice(None, None, -1 if axis in flipped else 1) for axis in range(len(order)))
-    return _as_array(source)[steps].transpose(order)
+    return as_array(source)[steps].transpose(order)
 
 
 class _Part(ComputedArray):
@@ -79,7 +80,7 @@ class Converted(ComputedArray):
     def __init__(
         self, source: Source, convert: Callable[[Array], Array], *, has_samples: bool = False
     ) -> None:
-        self._source, self._convert = source, convert
+        self.source, self.convert = source, convert
         self._outer = len(source.shape) - has_samples
         pixel = convert(np.zeros((1, *source.shape[self._outer :]), source.dtype))
         super().__init__((*source.shape[: self._outer], *pixel.shape[1:]), pixel.dtype)
@@ -87,22 +88,24 @@ class Converted(ComputedArray):
         self.chunks = chunks and (*chunks[: self._outer], *pixel.shape[1:])
 
     def read_box(self, box: Box) -> Array:
-        held = (*box[: self._outer], *full_box(self._source.shape[self._outer :]))
-        converted = self._convert(read(self._source, held))
+        held = (*box[: self._outer], *full_box(self.source.shape[self._outer :]))
+        converted = self.convert(read(self.source, held))
         return converted[(*[slice(None)] * self._outer, *box[self._outer :])]
 
 
-def rounded(source: Any, dtype: Any) -> Any:
+def mapped(source: Any, convert: Callable[[Array], Array]) -> Any:
+    """Apply a function to each value, lazily."""
+    if is_dask(source):
+        return source.map_blocks(convert, dtype=convert(np.zeros(1, source.dtype)).dtype)
+    return Converted(source, convert)
+
+
+def rounded(source: Source, dtype: Any) -> Any:
     """Return an array in another type, rounded and clipped to it."""
     dtype = np.dtype(dtype)
     if dtype.kind not in "iuf":
         raise TypeError(f"dtype must be an integer or a float type, not {dtype}.")
-    if dtype == source.dtype:
-        return source
-    convert = partial(_rounded, dtype)
-    return (
-        source.map_blocks(convert, dtype=dtype) if is_dask(source) else Converted(source, convert)
-    )
+    return source if dtype == source.dtype else mapped(source, partial(_rounded, dtype))
 
 
 def _rounded(dtype: np.dtype[Any], values: Array) -> Array:

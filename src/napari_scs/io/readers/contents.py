@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from napari_scs.core.blocks import Array
 from napari_scs.io.stored import RECORD_KEY, UNKNOWN_AXES, StoredImage
 from napari_scs.io.units import unit_of
 from napari_scs.tiling.axes import looks_like_rgb
 from napari_scs.tiling.axis_names import UNNAMED
-from napari_scs.tiling.views import rearranged
+from napari_scs.tiling.views import mapped, rearranged
 
 # The size of a step and the spelling of its unit, by letter, as a file has them.
 Steps: TypeAlias = Mapping[str, tuple[Any, Any]]
@@ -20,6 +21,8 @@ Steps: TypeAlias = Mapping[str, tuple[Any, Any]]
 # What turns stored pixels upright, by the orientation tag: the axes to reverse, then a swap.
 _TURNS = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "Y", 7: "YX", 8: "X"}
 _FIRST_SWAPPED = 5
+# The other turns undo themselves.
+_UNDONE_BY = {6: 8, 8: 6}
 _COLOUR = re.compile("[0-9A-F]{6}")
 
 
@@ -40,12 +43,31 @@ class Others:
 
 
 @dataclass(frozen=True)
+class Coding:
+    """How a file's first image differs from its stored pixels, which plainer readers return."""
+
+    orientation: int = 1
+    # A function of each grey value, which takes fractions too.
+    values: Callable[[Array], Array] | None = None
+
+    def stored(self, image: StoredImage) -> StoredImage:
+        """Return an upright image turned as it is stored."""
+        return upright(image, _UNDONE_BY.get(self.orientation, self.orientation))
+
+    def meant(self, image: StoredImage) -> StoredImage:
+        """Return an image that was made from stored pixels as the file means them."""
+        data = image.data if self.values is None else mapped(image.data, self.values)
+        return upright(replace(image, data=data), self.orientation)
+
+
+@dataclass(frozen=True)
 class Contents:
     images: list[StoredImage]
     # The files that hold an image, by its index, where that may be more than one.
     members: Mapping[int, frozenset[Path]] = field(default_factory=dict)
     others: Others = Others()
     notes: tuple[str, ...] = ()
+    coding: Coding = Coding()
 
 
 def reader_module(name: str, kind: str) -> Any:

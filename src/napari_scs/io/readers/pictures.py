@@ -13,7 +13,7 @@ from PIL import Image, ImageSequence, UnidentifiedImageError
 from napari_scs.core.blocks import Array
 from napari_scs.io.exif import Exif
 from napari_scs.io.readers.colour import fitting_profile
-from napari_scs.io.readers.contents import Contents, NotAnImage, laid_out, upright, with_own
+from napari_scs.io.readers.contents import Coding, Contents, NotAnImage, laid_out, upright, with_own
 from napari_scs.io.readers.formats import why_not_read
 from napari_scs.io.readers.tiff_calibration import PRINTING_DPI
 from napari_scs.io.stored import StoredImage, own_text
@@ -31,9 +31,9 @@ def read(path: Path) -> Contents:
     try:
         # Pillow refuses a header that claims an absurd size, before any decoding.
         with Image.open(path, formats=formats) as picture:
-            if picture.format != "MPO":
-                return Contents([_image(picture, path)])
-            return Contents([_image(view, path) for view in _views(picture)])
+            views = _views(picture) if picture.format == "MPO" else [picture]
+            decoded = [_image(view, path) for view in views]
+        return Contents([image for image, _ in decoded], coding=decoded[0][1])
     except UnidentifiedImageError:
         if why_not_read(path) is None:
             if (content := path.read_bytes()).startswith(_JPEG):
@@ -66,7 +66,7 @@ def _views(picture: Any) -> Iterator[Image.Image]:
                 yield picture
 
 
-def _image(picture: Image.Image, path: Path) -> StoredImage:
+def _image(picture: Image.Image, path: Path) -> tuple[StoredImage, Coding]:
     count = 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
     is_grey_palette = picture.mode in ("P", "PA") or picture.format == "GIF"
     pixels = _frames(picture, path) if count > 1 else _pixels(picture, path)
@@ -88,7 +88,7 @@ def _image(picture: Image.Image, path: Path) -> StoredImage:
     )
     image = with_own(image, own_text(info.get("comment") or info.get("Comment")))
     image = upright(image, exif.orientation)
-    return replace(image, data=np.ascontiguousarray(image.data))
+    return replace(image, data=np.ascontiguousarray(image.data)), Coding(exif.orientation)
 
 
 def _pixels(picture: Image.Image, path: Path) -> Array:

@@ -13,6 +13,7 @@ from napari_scs.io import exif
 from napari_scs.io.raw_array import RawArray
 from napari_scs.io.readers.colour import fitting_profile
 from napari_scs.io.readers.contents import (
+    Coding,
     Contents,
     NotAnImage,
     Others,
@@ -69,7 +70,7 @@ def _read_set(ome: OmeSet) -> Contents:
 def _contents(
     file: tifffile.TiffFile, found: list[Series], described: Sequence[Element] = ()
 ) -> Contents:
-    images, members, notes = [], {}, list[str]()
+    decoded, members, notes = [], {}, list[str]()
     for index, series in enumerate(found):
         data = _pixels(series)
         if isinstance(data, TiffArray):
@@ -80,12 +81,12 @@ def _contents(
                 f"it is incomplete: {missing} of its {series.count} planes are missing"
             )
         notes += never_recorded(missing, series.count)
-        images.append(
-            _image(file, series, data, described[index] if index < len(described) else None)
-        )
+        ome = described[index] if index < len(described) else None
+        decoded.append(_image(file, series, data, ome))
     if not described and has_other_function(file.imagej_metadata or {}):
         notes.append("Its values are read as stored: ImageJ's calibration curve is not applied.")
-    return Contents(images, members, notes=tuple(notes))
+    images = [image for image, _ in decoded]
+    return Contents(images, members, notes=tuple(notes), coding=decoded[0][1])
 
 
 def _pixels(series: Series) -> Any:
@@ -100,9 +101,11 @@ def _pixels(series: Series) -> Any:
     return data if series.transform is None else series.transform(np.asarray(data))
 
 
-def _image(file: tifffile.TiffFile, series: Series, data: Any, ome: Element | None) -> StoredImage:
+def _image(
+    file: tifffile.TiffFile, series: Series, stored: Any, ome: Element | None
+) -> tuple[StoredImage, Coding]:
     page = series.keyframe
-    data, axes, shown = interpreted(data, series.axes, page, series.kind)
+    data, axes, shown = interpreted(stored, series.axes, page, series.kind)
     channels = data.shape[axes.index("C")] if "C" in axes else 1
     imagej = file.imagej_metadata
     described: dict[str, Any] = {"name": series.name}
@@ -132,4 +135,10 @@ def _image(file: tifffile.TiffFile, series: Series, data: Any, ome: Element | No
     own = own_text(described.pop("text", None))
     profile = fitting_profile(page.iccprofile, axes)
     image = with_own(laid_out(data, axes, colour_profile=profile, **described), own)
-    return upright(image, page.tags.valueof("Orientation", 1))
+    is_rescaled = isinstance(data, Converted) and data.source is stored and "S" not in series.axes
+    is_looked_up = page.colormap is not None and not imagej
+    coding = Coding(
+        int(page.tags.valueof("Orientation", 1)),
+        data.convert if is_rescaled and not is_looked_up else None,
+    )
+    return upright(image, coding.orientation), coding

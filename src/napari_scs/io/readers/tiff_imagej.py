@@ -73,7 +73,8 @@ def calibration(entries: dict[str, Any], dtype: np.dtype[Any]) -> Callable[[Arra
 
 
 def _signed(values: Array) -> Array:
-    return (values.astype(np.int32) + _SIGNED[0]).astype(np.int16)
+    shifted = values + np.float32(_SIGNED[0])
+    return shifted if values.dtype.kind == "f" else shifted.astype(np.int16)
 
 
 def _polynomial(terms: list[float], values: Array) -> Array:

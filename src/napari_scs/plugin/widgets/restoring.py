@@ -76,7 +76,9 @@ class RestoringPanel(Panel[_Model]):
             layer.visible = False
             return f"Wrote {path}, and opened it."
 
-        resumes = f"Save as {path.name} again to go on." if path.suffix.lower() == ".zarr" else ""
+        # Saving over a file starts afresh.
+        can_resume = path.suffix.lower() == ".zarr" and not path.exists()
+        resumes = f"Save as {path.name} again to go on." if can_resume else ""
         self.run_job("Writing…", saving_request(layer, path), show, if_cancelled=resumes)
 
     def _axis_combo(self, name: str, label: str, tooltip: str) -> ComboBox:
