@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.layers import Layer
+from qtpy.compat import isalive
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
@@ -13,6 +15,10 @@ from napari_scs.core.densities import FITTERS
 from napari_scs.plugin.library import library
 from napari_scs.settings.base import QUALITIES
 from napari_scs.settings.methods import Method
+
+# The library outlives every window. A closure on ``destroyed`` cannot tell it when a combo goes:
+# the garbage collector may have emptied the closure by then, and calling it crashes.
+_basis_combos: WeakSet[ComboBox] = WeakSet()
 
 
 def combo(name: str, label: str, choices: Any, tooltip: str, **keywords: Any) -> ComboBox:
@@ -65,10 +71,15 @@ def basis_combo() -> ComboBox:
     box = combo(
         "basis", "Basis", choices, "Bases that you learn, or drop on the window, appear here."
     )
-    refresh = library.added.connect(box.reset_choices, max_args=0)
-    # The library outlives every window.
-    box.native.destroyed.connect(lambda: library.added.disconnect(refresh))
+    _basis_combos.add(box)
     return box
+
+
+@library.added.connect
+def _offer_new_basis() -> None:
+    for box in list(_basis_combos):
+        if isalive(box.native):
+            box.reset_choices()
 
 
 def button(
