@@ -15,6 +15,7 @@ from napari.components import ViewerModel
 import napari_scs as scs
 from napari_scs import layers
 from napari_scs.cli import main
+from napari_scs.inpainting.rounding import dither
 from napari_scs.io import read_image
 
 INPAINTERS = ["iterated", "sl0", "omp"]
@@ -107,6 +108,8 @@ def test_inpainting_in_any_units(method, dtype, scale, offset, clean):
     filled = inpainted((scene * scale + offset).astype(dtype), method)
     assert filled.dtype == dtype
     error = (filled.astype(float) - offset) / scale - inpainted(scene, method).clip(0, 255)
+    if filled.dtype.kind in "iu":
+        error -= dither(np.s_[0:1, 0:64, 0:64])[0, 0] / scale
     assert np.quantile(np.abs(error[scratch(scene)]), 0.9) < 0.6
 
 

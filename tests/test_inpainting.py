@@ -1,3 +1,6 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,6 +10,10 @@ from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 import napari_scs as scs
+from napari_scs.planning.inpainting import plan_inpainting
+from napari_scs.settings.inpainting import InpaintSettings
+from napari_scs.tiling.cache import ArrayCache
+from napari_scs.tiling.sources import ComputedArray
 
 every_method = pytest.mark.parametrize("method", ["iterated", "sl0", "omp"])
 
@@ -110,3 +117,71 @@ def test_grain_matches_the_noise_around(rng):
     image, mask = rng.normal(100, 5, (160, 160)), block((160, 160), slice(60, 100), slice(60, 100))
     assert scs.inpaint(image, mask)[mask].std() < 2.5
     assert scs.inpaint(image, mask, grain=True)[mask].std() == pytest.approx(5, rel=0.15)
+
+
+@pytest.mark.parametrize("texture", [False, True])
+@pytest.mark.parametrize("band", [np.s_[56:72, :], np.s_[:, 60]])
+def test_an_integer_fill_keeps_the_mean_of_the_float_one(band, texture, rng):
+    counts, mask = rng.poisson(1.35, (128, 128)), block((128, 128), *band)
+    whole, exact = (
+        scs.inpaint(counts.astype(kind), mask, texture=texture, quality="fast")[mask].mean()
+        for kind in ("u2", "f4")
+    )
+    assert whole == pytest.approx(exact, abs=0.05)
+    assert whole == pytest.approx(1.35, abs=0.15)
+
+
+@pytest.mark.parametrize("value", [0, 7, 255])
+def test_a_flat_integer_area_is_not_dithered(value):
+    image = np.full((64, 64), value, np.uint8)
+    np.testing.assert_array_equal(scs.inpaint(image, block(image.shape, slice(9, 50))), value)
+
+
+@pytest.mark.parametrize(("width", "height"), [(2, 3), (6, 10), (12, 3)])
+def test_a_saturated_star_gets_a_peak(width, height, rng):
+    y, x = np.ogrid[-48:48, -256:48]
+    star = 4000 * height * np.exp(-(y**2 + x**2) / (2 * width**2)) + 100
+    recorded = np.minimum(rng.poisson(star), 4095).astype(np.uint16)
+    mask = recorded == 4095
+    filled = scs.inpaint(recorded, mask, saturated=True, quality="fast")
+    assert (filled >= recorded).all()
+    assert 1.4 * 4095 < filled[48, 256] < star.max()
+    assert filled[48, 256] > 0.98 * filled.max()
+    settings = InpaintSettings(mask=mask, saturated=True, quality="fast")
+    box = slice(40, 50), slice(250, 258)
+    np.testing.assert_array_equal(plan_inpainting(recorded, settings).job.compute(box), filled[box])
+
+
+def test_saturation_bounds_wide_holes_and_grain_but_not_nan(rng):
+    image, mask = rng.normal(100, 5, (64, 160)), block((64, 160), slice(20, 26))
+    image[mask], image[40, 40], image[50, 50] = 101, np.nan, np.inf
+    filled = scs.inpaint(image, mask, saturated=True, grain=True, quality="fast")
+    assert filled[mask].min() == 101 < filled[mask].max()
+    np.testing.assert_allclose(filled[[40, 50], [40, 50]], 100, atol=25)
+
+
+def test_the_mask_is_searched_once():
+    class Counted(ComputedArray):
+        pixels = 0
+
+        def read_box(self, box):
+            self.pixels += mask[box].size
+            return mask[box]
+
+    mask = block((2500, 2500), slice(2400, 2403), slice(2400, 2403))
+    counted = Counted(mask.shape, bool)
+    assert not scs.inpaint(mask.astype(np.uint8), counted).any()
+    assert counted.pixels < 1.1 * mask.size
+
+
+def test_threads_that_want_one_cell_compute_it_once():
+    cache, calls = ArrayCache(), []
+
+    def compute():
+        calls.append(time.sleep(0.05))
+        return np.ones(1)
+
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda _: cache.compute_once("cell", compute), range(4)))
+    assert len(calls) == 1
+    assert all(result is results[0] for result in results)

@@ -20,6 +20,10 @@ def inpaint(
     basis: Basis | str | PathLike[str] | None = None,
     grow: int = 0,
     grain: bool = False,
+    texture: bool = False,
+    texture_from: Any = None,
+    rng: int = 0,
+    saturated: bool = False,
     rgb: bool | None = None,
     channel_axis: int | None = None,
     depth_axis: int | None = None,
@@ -33,7 +37,8 @@ def inpaint(
         Any array with two or more axes, as for `denoise`. NaN and infinity count as missing.
     mask
         True, or not 0, where pixels are missing. It has the image's shape, with or without the
-        colour or channel axis; a 2D mask applies to every plane. Values under it never matter.
+        colour or channel axis; a 2D mask applies to every plane. Values under it do not
+        matter, unless ``saturated`` is set.
     method
         "iterated" (context shrinkage), or patch by patch, "sl0" (smoothed L0) or "omp". By default,
         the best one for the basis.
@@ -45,6 +50,18 @@ def inpaint(
         Widen the mask by this many pixels first, to take in the halo of a bright object.
     grain
         Add noise like the image's own to the fill.
+    texture
+        Give holes 9 or more pixels wide the detail of their surroundings, copied in patches from
+        the same plane, and for all channels from the same place. **This is invented data**, which
+        looks real: do not measure it. It cannot be combined with ``depth_axis``.
+    texture_from
+        True where texture may be taken from, with a shape as for ``mask``. It must hold a square of
+        12 x 12 pixels outside the holes. By default, each hole's surroundings.
+    rng
+        The seed of the texture. Another number gives another try.
+    saturated
+        The masked pixels are at least as bright as recorded. The fill never falls below them, and
+        spots up to 96 pixels wide get a peak, as far as the dtype has room for one.
     rgb, channel_axis, depth_axis, progress
         As for `denoise`. With ``depth_axis``, even a wholly missing plane can be filled.
 
@@ -52,7 +69,7 @@ def inpaint(
     -------
     array
         Of the input's dtype, and equal to it bit for bit outside the mask. NumPy for NumPy input;
-        otherwise a lazy dask array.
+        otherwise a lazy dask array. Integers are dithered, so that a fill keeps its local mean.
 
     Examples
     --------
@@ -69,6 +86,10 @@ def inpaint(
         basis=basis,
         grow=grow,
         grain=grain,
+        texture=texture,
+        texture_from=texture_from,
+        rng=rng,
+        saturated=saturated,
         rgb=rgb,
         channel_axis=channel_axis,
         depth_axis=depth_axis,

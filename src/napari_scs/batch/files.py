@@ -36,6 +36,8 @@ class Batch:
     choices: Choices = field(default_factory=Choices)
     # In place of the settings' mask: one for all images, or one for each image of a file.
     masks: Sequence[Any] = ()
+    # Likewise for where an inpainting takes its texture from.
+    texture_from: Sequence[Any] = ()
     overwrite: bool = False
     # Whether tiles go to dask's current scheduler, and not to our own threads.
     on_dask: bool = False
@@ -91,6 +93,8 @@ def _result(
     if batch.masks:
         settings = replace(settings, mask=own.mask_among(batch.masks))
     if isinstance(settings, InpaintSettings):
+        if batch.texture_from:
+            settings = replace(settings, texture_from=own.mask_among(batch.texture_from))
         plan = plan_inpainting(own.pixels, settings, progress)
     else:
         if settings.dtype is None and keeps_its_type(image, image.data.dtype, output):

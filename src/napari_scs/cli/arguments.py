@@ -68,6 +68,16 @@ def build_parser() -> argparse.ArgumentParser:
     _add_setting(
         inpaint, "--grain", action="store_true", help="add the image's own noise to the fill"
     )
+    _add_setting(
+        inpaint, "--texture", action="store_true", help="copy detail into wide holes: invented data"
+    )
+    inpaint.add_argument(
+        "--texture-from", type=Path, metavar="FILE", help="a mask of where --texture may copy from"
+    )
+    _add_setting(inpaint, "--seed", "rng", type=int, metavar="N", help="another try at --texture")
+    _add_setting(
+        inpaint, "--saturated", action="store_true", help="fill no darker than what was recorded"
+    )
 
     learn = command("learn", "learn a basis from images")
     learn.add_argument(

@@ -130,12 +130,14 @@ def _scheduler(name: str) -> Iterator[bool]:
 
 def _restore_all(arguments: Namespace) -> int:
     kind = InpaintSettings if arguments.command == "inpaint" else DenoiseSettings
+    region = getattr(arguments, "texture_from", None)
     batch = Batch(
         settings=kind.from_keywords(_given(arguments)),
         choices=_choices(arguments),
         masks=_masks(arguments.mask, invert=arguments.invert_mask),
+        texture_from=_masks(region),
         overwrite=arguments.overwrite,
-        protected=[arguments.mask] if arguments.mask else [],
+        protected=[path for path in (arguments.mask, region) if path],
     )
     restore = _restore_folder if is_batch(arguments.input) and not arguments.stack else _restore_one
     with _scheduler(arguments.scheduler) as on_dask:

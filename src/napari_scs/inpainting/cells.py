@@ -173,7 +173,7 @@ class Level:
         result = None
         for cell in tiles_touching(region, (CELL_PLANES, _COARSE_CELL, _COARSE_CELL), extent):
             key = self._name, self._halvings, kind, tuple(part.start for part in cell)
-            values = self._cache.get_or_compute(key, partial(compute, cell))
+            values = self._cache.compute_once(key, partial(compute, cell))
             if result is None:
                 planes, height, width = box_shape(region)
                 result = np.empty((planes, values.shape[1], height, width), values.dtype)

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from napari_scs.core.blocks import Array
+from napari_scs.core.blocks import Array, Region, crop
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.stabiliser import to_colours
+from napari_scs.tiling.axes import box_shape, within
 
 
-def grain(block: Array, noise: ChannelNoise, seed: tuple[int, ...]) -> Array:
-    """Draw noise for a block of these intensities."""
-    rng = np.random.default_rng(seed)
+def grain(
+    block: Array, noise: ChannelNoise, place: tuple[int, ...], cell: Region, region: Region
+) -> Array:
+    """Draw noise for a region of these intensities, as part of the noise of its whole cell."""
+    rng = np.random.default_rng((*place, *(part.start for part in cell)))
     curves, spectra = noise.for_components(block.shape[1])
-    unit = to_colours(np.stack([each.draw(block[:, 0].shape, rng) for each in spectra], axis=1))
+    unit = to_colours(np.stack([each.draw(box_shape(cell), rng) for each in spectra], axis=1))
     variances = [curve(block[:, colour]) for colour, curve in enumerate(curves)]
-    return unit * np.sqrt(np.stack(variances, axis=1))
+    return crop(unit, within(region, cell)) * np.sqrt(np.stack(variances, axis=1))

@@ -1,5 +1,6 @@
 """Planning an inpainting."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ from napari_scs.bases.basis import Basis
 from napari_scs.bases.catalogue import checked_basis
 from napari_scs.core.blocks import working_dtype
 from napari_scs.inpainting.cells import Solver
-from napari_scs.inpainting.filled import filled_pixels
 from napari_scs.inpainting.methods import METHODS
 from napari_scs.inpainting.operation import Inpainting
 from napari_scs.inpainting.task import InpaintingTask
+from napari_scs.inpainting.texture.channels import Texture
+from napari_scs.inpainting.texture.search import EFFORTS
 from napari_scs.notes import collected_notes, warn
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.planning.inputs import checked_image, checked_mask
@@ -22,8 +24,10 @@ from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.settings.methods import chosen_method
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job
-from napari_scs.tiling.masks import GrownMask, MissingPixels, any_true
+from napari_scs.tiling.masks import GrownMask, MissingPixels, Scan
 from napari_scs.tiling.sources import Source
+
+_NOTHING_TO_FILL = "The mask covers no pixel of the image, which comes back unchanged."
 
 
 def plan_inpainting(
@@ -32,15 +36,21 @@ def plan_inpainting(
     source, axes = checked_image(image, settings.rgb, settings.channel_axis, settings.depth_axis)
     basis = checked_basis(settings.basis)
     method, solver = _solver(settings, basis, axes)
+    texture = _texture(settings, axes) if settings.texture else None
     missing: Source | None = checked_mask(settings.mask, axes)
     if settings.grow:
         missing = GrownMask(MissingPixels(source, missing), axes, int(settings.grow))
     with collected_notes() as notes:
         noise = measure_noise(source, axes, missing, waiting(progress)) if settings.grain else None
-        job = Job(source, axes, Inpainting(source, axes, missing, solver, noise), source.dtype)
+        saturated = bool(settings.saturated)
+        operation = Inpainting(source, axes, missing, solver, noise, texture, saturated)
+        job = Job(source, axes, operation, source.dtype)
         # A lazy image would have to be read whole to tell.
-        if isinstance(source, np.ndarray) and not any_true(filled_pixels(job), job.tile_shape()):
-            warn(UserWarning("The mask covers no pixel of the image, which comes back unchanged."))
+        if isinstance(source, np.ndarray):
+            scan = Scan.of(MissingPixels(source, missing), job.tile_shape())
+            job = replace(job, operation=replace(operation, scan=scan))
+            if scan.stop is None:
+                warn(UserWarning(_NOTHING_TO_FILL))
     return Plan(job, Provenance.of("inpainting", settings, method, basis, axes), tuple(notes))
 
 
@@ -48,6 +58,16 @@ def plan_filling(source: Source, axes: Axes, missing: Source, quality: str) -> J
     """Plan the fill that denoising starts from when it is given a mask."""
     _, solver = _solver(InpaintSettings(quality=quality), None, axes)
     return Job(source, axes, Inpainting(source, axes, missing, solver), working_dtype(source.dtype))
+
+
+def _texture(settings: InpaintSettings, axes: Axes) -> Texture:
+    if axes.extent[0] > 1:
+        raise ValueError(
+            "Texture is copied within each plane, and cannot follow depth: "
+            "leave out texture or depth_axis."
+        )
+    region = checked_mask(settings.texture_from, axes, "region to take texture from")
+    return Texture(EFFORTS[settings.quality], int(settings.rng), region)
 
 
 def _solver(settings: InpaintSettings, basis: Basis | None, axes: Axes) -> tuple[str, Solver]:

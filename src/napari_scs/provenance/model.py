@@ -12,7 +12,12 @@ from napari_scs.noise.model import NoiseModel, as_document
 from napari_scs.provenance.call import LayerCall
 from napari_scs.provenance.digest import basis_digest, digest
 from napari_scs.settings.base import RestoreSettings
+from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.tiling.axes import Axes
+
+INVENTED = (
+    "Wide holes hold texture copied from elsewhere in the image: invented data, not measured."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +64,9 @@ class Provenance:
         return summary
 
     def _heading(self) -> dict[str, Any]:
-        return {"version": version("napari-scs"), "operation": self.operation}
+        heading = {"version": version("napari-scs"), "operation": self.operation}
+        copied = isinstance(self.settings, InpaintSettings) and self.settings.texture
+        return heading | {"invented": INVENTED} if copied else heading
 
 
 def _plain(name: str, value: Any) -> object:

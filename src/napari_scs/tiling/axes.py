@@ -155,6 +155,10 @@ class Axes:
         depth, rows, columns = self.region(box)
         return depth.start, rows.start, columns.start
 
+    def place(self, box: Box) -> tuple[int, ...]:
+        """Return where a box starts along the independent axes."""
+        return tuple(box[axis].start for axis in self.independent)
+
     def channel_of(self, box: Box) -> int:
         return 0 if self.channel is None else int(box[self.channel].start)
 

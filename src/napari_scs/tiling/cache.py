@@ -4,8 +4,10 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any
+from weakref import WeakValueDictionary
 
 from napari_scs.core.blocks import Array
+from napari_scs.parallel.threads import serial
 
 # Room for a few screens of tiles, or the coarse levels of a wide hole.
 _MOST_BYTES = 1 << 27
@@ -18,6 +20,7 @@ class ArrayCache:
         self._arrays: OrderedDict[Hashable, Array] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
+        self._turns: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ArrayCache, ()
@@ -39,3 +42,11 @@ class ArrayCache:
             while self._bytes > _MOST_BYTES:
                 self._bytes -= self._arrays.popitem(last=False)[1].nbytes
         return array
+
+    def compute_once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        """Like `get_or_compute`, but a thread waits for another that has started on the key."""
+        with self._lock:
+            turn = self._turns.setdefault(key, threading.Lock())
+        # Work handed to the shared threads might never start: they may all be waiting here.
+        with turn, serial():
+            return self.get_or_compute(key, compute)

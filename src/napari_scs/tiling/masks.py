@@ -1,6 +1,7 @@
 """Masks as arrays of the image's own shape, worked out box by box."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -79,8 +80,25 @@ class MissingPixels(ComputedArray):
         )
 
 
-def any_true(mask: Source, tile_shape: Sequence[int]) -> bool:
-    return any(read(mask, tile).any() for tile in tiles(full_box(mask.shape), tile_shape))
+@dataclass(frozen=True)
+class Scan:
+    """A search of a mask's tiles, in order, that stopped at the first true pixel."""
+
+    tile_shape: Sequence[int]
+    # The corner of the tile that it stopped in.
+    stop: tuple[int, ...] | None
+
+    @classmethod
+    def of(cls, mask: Source, tile_shape: Sequence[int]) -> "Scan":
+        for tile in tiles(full_box(mask.shape), tile_shape):
+            if read(mask, tile).any():
+                return cls(tile_shape, tuple(part.start for part in tile))
+        return cls(tile_shape, None)
+
+    def found_empty(self, box: Box) -> bool:
+        pairs = zip(box, self.tile_shape, strict=True)
+        last = tuple((part.stop - 1) // side * side for part, side in pairs)
+        return self.stop is None or last < self.stop
 
 
 def grow(mask: Array, pixels: int, plane: tuple[int, int]) -> Array:

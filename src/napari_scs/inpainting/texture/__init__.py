@@ -1,0 +1,1 @@
+"""Detail for wide holes, copied from patches of the image itself."""
