@@ -124,6 +124,35 @@ def test_a_live_result_follows_strokes_and_is_the_one_to_save(viewer, image):
     assert model.source_of(model.current_result()) is model.source.value
 
 
+def test_texture_starts_on_for_rgb_only_and_gives_way_to_depth(viewer, image, photo):
+    model = InpaintingModel(viewer)
+    for pixels, ticked in ((photo, True), (image, False), (np.stack([photo] * 2), True)):
+        viewer.add_image(pixels)
+        assert model.settings.value.texture is ticked
+    change(model.settings, depth_axis=0)
+    assert not model.settings.value.texture
+
+
+def test_live_texture_follows_the_region_and_another_try(viewer, photo):
+    viewer.add_image(photo)
+    model = InpaintingModel(viewer)
+    mask, region = (viewer.add_labels(np.zeros(photo.shape[:2], np.uint8)) for _ in range(2))
+    mask.data[70:84, 70:84] = region.data[:20, :20] = 1
+    change(model.settings, quality="fast")
+    model.region.value, model.live.value = region, True
+    model.show_refill(model.next_refill()(None))
+    region.brush_size, due = 40, []
+    model.refill_due.connect(lambda: due.append(True))
+    for step in (lambda: region.paint((30, 120), 1), model.try_again):
+        due.clear()
+        step()
+        assert due
+        model.show_refill(model.next_refill()(None))
+        options = {"texture_from": region.data, "rng": model.seed.value, "quality": "fast"}
+        expected = scs.inpaint(photo, mask.data, texture=True, **options)
+        np.testing.assert_array_equal(model.current_result().data, expected)
+
+
 def test_learning_takes_only_its_methods_options_and_its_python_runs(viewer, clean):
     viewer.add_image(clean, name="scene")
     model = LearningModel(viewer)

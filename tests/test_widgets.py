@@ -191,7 +191,7 @@ def test_painting_refills_and_undo_restores(viewer, qtbot, press, photo):
     qtbot.waitUntil(lambda: len(viewer.layers) == 3)
     mask.paint((80, 80), 1)
     qtbot.waitUntil(
-        lambda: np.array_equal(viewer.layers[1].data, scs.inpaint(photo, mask.data)),
+        lambda: np.array_equal(viewer.layers[1].data, scs.inpaint(photo, mask.data, texture=True)),
         timeout=PATIENCE,
     )
     mask.undo()
@@ -209,7 +209,36 @@ def test_masks_are_found(kind, value, viewer, press, rng):
     widget = InpaintWidget(viewer)
     assert "Marked 1 pixels" in press(widget, widget.finders[kind])
     press(widget, widget.apply)
-    assert viewer.layers[-1].data[20, 30] == pytest.approx(100, abs=10)
+    assert widget.saturated.value == (kind == "saturated")
+    expected = value if kind == "saturated" else 100
+    assert viewer.layers[-1].data[20, 30] == pytest.approx(expected, abs=10)
+    press(widget, widget.new_mask)
+    assert not widget.saturated.value
+
+
+def test_texture_can_be_tried_again_and_taken_from_a_region(viewer, press, photo):
+    viewer.add_image(photo)
+    widget = InpaintWidget(viewer)
+    press(widget, widget.draw_region)
+    region = widget.region.value
+    region.add_rectangles([[0, 0], [40, 40]])
+    assert widget.mask.value is None
+    press(widget, widget.new_mask)
+    mask = widget.mask.value
+    mask.data[70:86, 70:86] = 1
+    press(widget, widget.apply)
+    first = viewer.layers[-1]
+    press(widget, widget.another_try)
+    second, names = viewer.layers[-1], {"viewer": viewer}
+    assert not np.array_equal(first.data, second.data)
+    assert "invented data" in second.metadata["napari_scs"]["invented"]
+    code = second.metadata["napari_scs"]["python"]
+    assert "texture_layer=" in code
+    exec(code, names)
+    np.testing.assert_array_equal(names["result"].data, second.data)
+    widget.texture.value = False
+    press(widget, widget.apply)
+    assert "invented" not in viewer.layers[-1].metadata["napari_scs"]
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "a.tif", "a.png"])

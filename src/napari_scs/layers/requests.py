@@ -91,18 +91,29 @@ def inpainting_request(
     settings: InpaintSettings,
     mask_layer: Layer | None,
     marking: Marking,
+    texture_layer: Layer | None = None,
 ) -> Request:
-    own, masks = _for_layer(settings, layer), []
+    own, masks, marks = _for_layer(settings, layer), [], marking.changed()
     if mask_layer is not None:
         if settings.mask is not None:
             raise TypeError("Give mask or mask_layer, not both.")
         own = replace(own, mask=layer_mask(viewer, layer, mask_layer, marking))
         masks.append(mask_layer)
+    if texture_layer is not None:
+        if settings.texture_from is not None:
+            raise TypeError("Give texture_from or texture_layer, not both.")
+        # A region says where in the picture to look, whichever plane it was drawn in.
+        region = layer_mask(viewer, layer, texture_layer, Marking(planes="all"))
+        own = replace(own, texture_from=region)
+        masks.append(texture_layer)
+        marks["texture_layer"] = LayerName(texture_layer.name)
+    elif type(own.texture_from) is np.ndarray:
+        own = replace(own, texture_from=own.texture_from.copy())
     call = LayerCall(
         "inpaint_layer",
         [LayerName(layer.name), _name(mask_layer)],
         settings,
-        marking.changed(),
+        marks,
         dims_that_matter(viewer, layer, masks, marking),
     )
     return Request(

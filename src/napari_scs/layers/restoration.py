@@ -58,6 +58,7 @@ def inpaint_layer(
     planes: str = "drawn",
     label: int | None = None,
     invert: bool = False,
+    texture_layer: Layer | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Image:
@@ -76,11 +77,14 @@ def inpaint_layer(
         Take one label in place of all.
     invert
         Fill what is not marked.
+    texture_layer
+        A Shapes or Labels layer of where ``texture=True`` may copy from, in every plane.
     **options
         Those of `napari_scs.inpaint`.
     """
     settings, marking = InpaintSettings.from_keywords(options), Marking(planes, label, invert)
-    result = inpainting_request(viewer, image_layer, settings, mask_layer, marking).run(progress)
+    request = inpainting_request(viewer, image_layer, settings, mask_layer, marking, texture_layer)
+    result = request.run(progress)
     layer = result.add_to(viewer)
     issue(result.notes)
     return layer

@@ -21,6 +21,8 @@ from napari_scs.tiling.sources import read
 
 # napari holds a whole plane of labels, and whole stacks unless they are zarr.
 _LARGEST_PLANE, _LARGEST_DENSE = 8192**2, 1 << 28
+# In the metadata of a mask of saturated pixels.
+_SATURATED_KEY = "napari_scs_saturated"
 
 
 def _blank(shape: tuple[int, ...]) -> Any:
@@ -31,6 +33,30 @@ def _blank(shape: tuple[int, ...]) -> Any:
 
 def as_labels(image: Image, data: Any, suffix: str) -> Labels:
     return Labels(data, name=f"{image.name} {suffix}", opacity=0.4, **placement(image))
+
+
+def found_mask(image: Image, data: Any, kind: str) -> Labels:
+    """Return the layer for what `marking_request` found."""
+    layer = as_labels(image, data, kind)
+    if kind == "saturated":
+        layer.metadata[_SATURATED_KEY] = True
+    return layer
+
+
+def marks_saturation(mask: Layer | None) -> bool:
+    return mask is not None and _SATURATED_KEY in mask.metadata
+
+
+def new_region(image: Image) -> Shapes:
+    """Return an empty layer for outlines of where to take texture from."""
+    return Shapes(
+        ndim=image.ndim,
+        name=f"{image.name} texture",
+        edge_color="lime",
+        edge_width=2,
+        face_color="transparent",
+        **placement(image),
+    )
 
 
 def new_mask(viewer: ViewerModel, image: Image) -> Layer:

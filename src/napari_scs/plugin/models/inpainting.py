@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
 from napari_scs.core.blocks import Array
@@ -14,6 +14,7 @@ from napari_scs.inpainting.filled import reach_of_change
 from napari_scs.layers.requests import Request, inpainting_request
 from napari_scs.layers.results import Result
 from napari_scs.masks.from_layers import Marking
+from napari_scs.masks.making import marks_saturation, new_region
 from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.models.base import kept_or_first
 from napari_scs.plugin.models.observable import Observable
@@ -45,11 +46,25 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         self.selected_only = Observable(False)
         # Whether a result layer is kept up to date as the user paints.
         self.live = Observable(False)
-        self._watched: Layer | None = None
+        # Where texture comes from, and which try it is. Both wait unused while texture is off.
+        self.region: Observable[Layer | None] = Observable(None)
+        self.seed = Observable(0)
+        self._watched: list[Layer] = []
         self._live_layer: Image | None = None
         # What the live layer shows, while only strokes have changed since.
         self._live_result: Result | None = None
-        for each in (self.mask, self.marking, self.selected_only, self.live):
+        self.mask.changed.connect(self._on_mask_changed)
+        self.region.changed.connect(self._choose_mask)
+        self.settings.changed.connect(self._on_settings_changed)
+        self._on_mask_changed()
+        for each in (
+            self.mask,
+            self.marking,
+            self.selected_only,
+            self.live,
+            self.region,
+            self.seed,
+        ):
             each.changed.connect(self.changed)
         self.changed.connect(self._on_changed)
 
@@ -59,7 +74,23 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
 
     def follow_layers(self, added: Layer | None) -> None:
         super().follow_layers(added)
-        self.mask.value = kept_or_first(self.mask.value, self.masks())
+        if self.region.value not in self.masks():
+            self.region.value = None
+        self._choose_mask()
+
+    def mask_choices(self) -> list[Layer]:
+        """Return the layers that could be the mask: the texture's region is not to be filled."""
+        region = None if self.region.value is self.mask.value else self.region.value
+        return [layer for layer in self.masks() if layer is not region]
+
+    def draw_region(self) -> None:
+        region = new_region(self.chosen_source())
+        # First, so that it is not taken for the mask.
+        self.region.value = region
+        self.viewer.add_layer(region).mode = "add_rectangle"
+
+    def try_again(self) -> None:
+        self.seed.value += 1
 
     def request(self) -> Request:
         source, mask, marking = self.chosen_source(), self.mask.value, self.marking.value
@@ -67,7 +98,13 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
             raise ValueError("There is no mask yet. Press Paint a new mask, or draw some shapes.")
         if self.selected_only.value and isinstance(mask, Labels):
             marking = replace(marking, label=int(mask.selected_label))
-        return inpainting_request(self.viewer, source, self._with_basis(), mask, marking)
+        settings, region = self._with_basis(), None
+        if settings.texture:
+            settings, region = replace(settings, rng=self.seed.value), self.region.value
+        # A region that is still to be drawn restricts nothing.
+        if isinstance(region, Shapes) and not region.nshapes:
+            region = None
+        return inpainting_request(self.viewer, source, settings, mask, marking, region)
 
     def next_refill(self) -> Callable[[Progress | None], Refill]:
         """Return the work that brings the live result up to date, for `show_refill`."""
@@ -87,12 +124,14 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
     def show_refill(self, refill: Refill) -> None:
         layers, layer, mask = self.viewer.layers, self._live_layer, self.mask.value
         if refill.patches is None:
+            region = self.region.value
+            drawing = region is not None and layers.selection.active is region
             # The result of another image is the user's to keep.
             if layer in layers and self.source_of(layer) is refill.source:
                 layers.remove(layer)
             self._live_layer = self.add_result(refill.source, refill.result)
             layers.move(layers.index(self._live_layer), layers.index(mask))
-            layers.selection.active = mask
+            layers.selection.active = region if drawing else mask
         elif layer is not None:
             for box, pixels in refill.patches:
                 refill.result.pyramid.levels[0][box] = pixels
@@ -100,19 +139,38 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
             layer.refresh()
         self._live_result = refill.result
 
+    def _choose_mask(self) -> None:
+        self.mask.value = kept_or_first(self.mask.value, self.mask_choices())
+
+    def _on_source_changed(self) -> None:
+        super()._on_source_changed()
+        # Anything but a photo is likely to be measured, and texture is invented.
+        photo = self.source.value is not None and bool(self.source.value.rgb)
+        self.settings.value = replace(self.settings.value, texture=photo)
+
+    def _on_mask_changed(self) -> None:
+        saturated = marks_saturation(self.mask.value)
+        self.settings.value = replace(self.settings.value, saturated=saturated)
+
+    def _on_settings_changed(self) -> None:
+        settings = self.settings.value
+        if settings.texture and settings.depth_axis is not None:
+            self.settings.value = replace(settings, texture=False)
+
     def _on_changed(self) -> None:
-        if self._watched is not None:
-            self._watched.events.disconnect(self._on_stroke)
-        self._watched = mask = self.mask.value if self.wants_refill else None
-        self._live_result = None
-        if mask is None:
+        for layer in self._watched:
+            layer.events.disconnect(self._on_stroke)
+        self._watched, self._live_result = [], None
+        if not self.wants_refill:
             self._live_layer = None
             return
-        mask.events.data.connect(self._on_stroke)
-        if isinstance(mask, Labels):
-            mask.events.paint.connect(self._on_stroke)
-            # Undo announces itself only as a new slice.
-            mask.events.set_data.connect(self._on_stroke)
+        self._watched = [each for each in {self.mask.value, self.region.value} if each is not None]
+        for layer in self._watched:
+            layer.events.data.connect(self._on_stroke)
+            if isinstance(layer, Labels):
+                layer.events.paint.connect(self._on_stroke)
+                # Undo announces itself only as a new slice.
+                layer.events.set_data.connect(self._on_stroke)
         self.refill_due.emit()
 
     def _on_stroke(self, event: Any) -> None:

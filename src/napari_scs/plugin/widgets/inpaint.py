@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QTimer
 
 from napari_scs.inpainting.methods import METHODS
-from napari_scs.masks.making import as_labels, marking_request, new_mask
+from napari_scs.masks.making import found_mask, marking_request, new_mask
 from napari_scs.notes import in_one_line
 from napari_scs.plugin.models.inpainting import InpaintingModel, Refill
 from napari_scs.plugin.widgets import controls
@@ -30,7 +30,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         model = InpaintingModel(napari_viewer)
         super().__init__(model, METHODS, "How many rounds of filling are made")
         self.mask = controls.layer_combo(
-            "mask", "Mask", model.masks, "Shapes or labels over the pixels to fill"
+            "mask", "Mask", model.mask_choices, "Shapes or labels over the pixels to fill"
         )
         self.new_mask = controls.button(
             "new_mask",
@@ -42,6 +42,44 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
             name="live",
             text="Refill after each stroke",
             tooltip="Keep a result layer up to date as you paint",
+        )
+        self.texture = CheckBox(
+            name="texture",
+            text="Copy texture (invented data)",
+            tooltip="Give wide holes detail from elsewhere in the image. It looks real, and must "
+            "not be measured. It cannot be combined with Use planes along.",
+        )
+        self.region = controls.layer_combo(
+            "region",
+            "Texture from",
+            model.masks,
+            "Shapes or labels over the pixels that may be copied",
+            none="around each hole",
+        )
+        self.draw_region = controls.button(
+            "draw_region",
+            "Draw a region",
+            "Add a layer on which to outline where texture comes from",
+            self.attempt(self._draw_region),
+        )
+        self.another_try = controls.button(
+            "another_try",
+            "Another try",
+            "Fill again with other patches",
+            self.attempt(self._try_again),
+        )
+        self._texture_options = controls.group(
+            "texture_options",
+            [
+                controls.group("texture_source", [self.region]),
+                controls.group("texture_buttons", [self.draw_region, self.another_try], row=True),
+            ],
+            labels=False,
+        )
+        self.saturated = CheckBox(
+            name="saturated",
+            text="Masked pixels are saturated",
+            tooltip="They are at least as bright as recorded, and small spots get a peak",
         )
         self.grow = SpinBox(
             name="grow",
@@ -84,6 +122,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
             self.selected,
             self.invert,
             self.grain,
+            self.saturated,
             self.channel_axis,
             self.depth_axis,
             self.method,
@@ -96,6 +135,8 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
                 controls.group("main", [self.image, self.mask, self.quality]),
                 self.new_mask,
                 self.live,
+                self.texture,
+                self._texture_options,
             ],
             self.apply,
             [self.outputs],
@@ -105,8 +146,12 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
                 controls.group("settings", settings),
             ],
         )
-        self.bindings.bind_field(self.grow, model.settings)
-        self.bindings.bind_field(self.grain, model.settings)
+        for control in (self.grow, self.grain, self.texture, self.saturated):
+            self.bindings.bind_field(control, model.settings)
+        self.bindings.bind(self.region, model.region, lambda v: v or None, lambda v: v or False)
+        model.region.changed.connect(self.reset_choices)
+        model.settings.changed.connect(self._show_texture_options)
+        self._show_texture_options()
         self.bindings.bind_field(self.planes, model.marking)
         self.bindings.bind_field(self.invert, model.marking)
         self.bindings.bind(self.mask, model.mask)
@@ -120,6 +165,20 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         model.changed.connect(self._refill_worker.cancel)
         model.refill_due.connect(self._on_refill_due)
         self.when_closed(lambda: setattr(model.live, "value", False))
+
+    def _show_texture_options(self) -> None:
+        settings = self.model.settings.value
+        self.texture.enabled = settings.depth_axis is None
+        self._texture_options.visible = settings.texture
+
+    def _draw_region(self) -> None:
+        self.model.draw_region()
+        controls.say(self.status, "Drag a rectangle over the texture to copy.")
+
+    def _try_again(self) -> None:
+        self.model.try_again()
+        if not self.model.wants_refill:
+            self._apply()
 
     def _on_refill_due(self) -> None:
         self._refill_timer.start(0)
@@ -145,10 +204,12 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         source, channels = self.model.chosen_source(), self.model.settings.value.channel_axis
 
         def show(data: Any) -> str:
-            self.model.mask.value = self.model.viewer.add_layer(as_labels(source, data, kind))
+            self.model.mask.value = self.model.viewer.add_layer(found_mask(source, data, kind))
             counted = (
                 f"Marked {np.count_nonzero(data)} pixels. " if isinstance(data, np.ndarray) else ""
             )
+            if kind == "saturated":
+                counted += "Their fill will be no darker than they are. "
             return f"{counted}Edit the mask if you like, then Apply."
 
         self.run_job("Searching…", marking_request(source, kind, channels), show, [source])
