@@ -21,7 +21,7 @@ from napari_scs.tiling.job import tiles, tiles_touching
 from napari_scs.tiling.masks import bounds
 
 CELL, CELL_PLANES, DEPTH_MARGIN = 256, 8, 4
-_COARSE_CELL, _SMALLEST_PIECE = 64, 32
+COARSE_CELL, _SMALLEST_PIECE = 64, 32
 # What starting on one more window costs, in pixels.
 _WINDOW_COST = 2000
 # Each cut is a place where two fills meet, so it has to bring the cost down to this share.
@@ -67,7 +67,7 @@ class Level:
     ) -> None:
         self._read, self._extent, self._solver = read, extent, solver
         self._cache, self._name, self._halvings = cache, name, halvings
-        self._cell = CELL_PLANES, *(_COARSE_CELL if halvings else CELL,) * 2
+        self._cell = CELL_PLANES, *(COARSE_CELL if halvings else CELL,) * 2
 
     def cells_in(self, region: Region) -> list[Region]:
         return tiles_touching(region, self._cell, self._extent)
@@ -171,7 +171,7 @@ class Level:
     ) -> Array:
         """Put a region of the next level together from its cells."""
         result = None
-        for cell in tiles_touching(region, (CELL_PLANES, _COARSE_CELL, _COARSE_CELL), extent):
+        for cell in tiles_touching(region, (CELL_PLANES, COARSE_CELL, COARSE_CELL), extent):
             key = self._name, self._halvings, kind, tuple(part.start for part in cell)
             values = self._cache.compute_once(key, partial(compute, cell))
             if result is None:
