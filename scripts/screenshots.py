@@ -30,6 +30,7 @@ for sample, name in (
     (widget.learn if name == "Learn basis" else widget.apply).native.click()
     settle(widget)
     if name == "Denoise":
+        viewer.layers[0].visible = True
         viewer.canvas.grid.enabled, viewer.canvas.grid.stride = True, -1
     viewer.reset_view()
     settle(widget)

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from helpers import counting, on_screen
 from napari.components import ViewerModel
+from napari.layers._layer_actions import _duplicate_layer
 
 import napari_scs as scs
 from napari_scs import layers
 from napari_scs.display import napari_private
 from napari_scs.display.napari_private import LiveImage, canvas_of
 from napari_scs.io import read_image
+from napari_scs.layers import results
 from napari_scs.plugin.models.denoising import DenoisingModel
 
 OPTIONS = {"sigma": 10, "quality": "fast"}
@@ -85,7 +87,7 @@ def test_without_live_drawing_the_preview_still_follows(viewer, noisy, monkeypat
     model.previewing.value = True
     for removed in (False, False, True):
         model.removed.value = removed
-        model.show_preview(*model.next_preview()(None))
+        model.show_preview(model.next_preview()(None))
     assert len(viewer.layers) == 2
     np.testing.assert_allclose(on_screen(viewer.layers[1]), noisy - scs.denoise(noisy), atol=0.02)
 
@@ -165,3 +167,39 @@ def test_a_part_of_the_coarsest_level_does_not_repaint_for_ever(viewer, qtbot):
     before = on_screen(result)
     result.refresh()
     assert np.shares_memory(on_screen(result), before)
+
+
+def test_duplicating_a_slides_result_computes_none_of_it(viewer, qtbot):
+    slide, reads = add_slide(viewer)
+    result = layers.denoise_layer(viewer, slide, **OPTIONS)
+    reads.clear()
+    _duplicate_layer(viewer.layers)
+    qtbot.waitUntil(lambda: canvas_of(viewer.layers[2]) is not None, timeout=120_000)
+    copy = viewer.layers[2]
+    qtbot.waitUntil(lambda: bool((on_screen(copy) == 470).all()), timeout=120_000)
+    assert (reads, len(viewer.layers), copy.visible) == ([], 3, True)
+    assert copy.data[0].name == result.data[0].name
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_a_results_slider_spans_its_data(wrap, viewer, qtbot, noisy):
+    source = viewer.add_image(wrap(noisy[:48, :48]), contrast_limits=(100, 110))
+    result = layers.denoise_layer(viewer, source, **OPTIONS)
+    pixels = np.asarray(result.data)
+
+    def spans():
+        low, high = result.contrast_limits_range
+        return low <= pixels.min() + 0.02 and pixels.max() - 0.02 <= high
+
+    qtbot.waitUntil(spans, timeout=120_000)
+    assert result.contrast_limits == [100, 110]
+
+
+def test_a_result_too_large_for_memory_is_lazy_and_is_saved(viewer, noisy, tmp_path, monkeypatch):
+    monkeypatch.setattr(results, "_MEMORY_SHARE", 0)
+    with pytest.warns(UserWarning, match="too large for memory"):
+        result = layers.denoise_layer(viewer, viewer.add_image(noisy[:48]), **OPTIONS)
+    assert isinstance(result.data, da.Array)
+    layers.save_layer(result, tmp_path / "a.tif")
+    expected = scs.denoise(noisy[:48], **OPTIONS)
+    np.testing.assert_allclose(read_image(tmp_path / "a.tif").data, expected, atol=0.02)

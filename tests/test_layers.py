@@ -162,3 +162,21 @@ def test_an_ome_zarr_opens_with_its_pyramid_and_calibration(viewer, rng, tmp_pat
     assert 100 <= layer.contrast_limits[0] < layer.contrast_limits[1] <= 900
     result = layers.denoise_layer(viewer, layer)
     np.testing.assert_allclose(result.data[0], scs.denoise(pixels, channel_axis=0), atol=0.05)
+
+
+def test_a_mask_and_a_mask_layer_both_count(viewer, noisy):
+    image, (given, drawn) = noisy[:48, :48], np.zeros((2, 48, 48), bool)
+    given[10, 5:20] = drawn[30, 5:20] = True
+    source, options = viewer.add_image(image), {"sigma": 20, "quality": "fast"}
+    marks = viewer.add_labels(np.uint8(drawn))
+    result = layers.denoise_layer(viewer, source, mask=given, mask_layer=marks, **options)
+    np.testing.assert_array_equal(result.data, scs.denoise(image, mask=given | drawn, **options))
+
+
+def test_a_scripts_result_comes_last_and_a_channel_stays_one(viewer, noisy):
+    first, second = viewer.add_image(np.stack([noisy] * 2), channel_axis=0)
+    result = layers.denoise_layer(viewer, first, sigma=1, strength=0)
+    assert list(viewer.layers) == [first, second, result]
+    assert (first.visible, result.blending) == (False, "additive")
+    viewer.layers.remove(result)
+    assert first.visible

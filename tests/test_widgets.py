@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_scs as scs
 from napari_scs import layers
-from napari_scs.display.live_view import UNFINISHED, ZOOMED_OUT
+from napari_scs.display.live_view import READING, ZOOMED_OUT
 from napari_scs.display.window import NOTICE
 from napari_scs.plugin.library import library
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
@@ -58,7 +58,7 @@ def test_the_main_job_in_a_real_viewer(make_napari_viewer, press):
     before = viewer.screenshot(flash=False).astype(float)
     denoise.basis.value = "<b>mine"
     assert press(denoise, denoise.apply) == "Added noisy cells denoised."
-    assert "photon gain" in denoise.noise_line.value
+    assert "Photon noise of about ±" in denoise.noise_line.value
     assert (
         np.diff(viewer.screenshot(flash=False).astype(float), axis=1).std()
         < 0.7 * np.diff(before, axis=1).std()
@@ -106,7 +106,7 @@ def test_a_slow_source_is_read_beside_the_window(make_napari_viewer, qtbot, pres
     widget = DenoiseWidget(viewer)
     viewer.layers.events.inserted.connect(lambda _: released.clear())
     press(widget, widget.apply)
-    qtbot.waitUntil(lambda: notice(viewer) == f"{source.name} denoised: {UNFINISHED}")
+    qtbot.waitUntil(lambda: notice(viewer) == f"{source.name} denoised: {READING}")
     released.set()
     qtbot.waitUntil(lambda: not notice(viewer), timeout=PATIENCE)
     qtbot.waitUntil(
@@ -207,11 +207,11 @@ def test_masks_are_found(kind, value, viewer, press, rng):
     image[20, 30] = value
     viewer.add_image(image, contrast_limits=(0, 255))
     widget = InpaintWidget(viewer)
-    assert "Marked 1 pixels" in press(widget, widget.finders[kind])
+    assert "Marked 1 pixel." in press(widget, widget.finders[kind])
     press(widget, widget.apply)
     assert widget.saturated.value == (kind == "saturated")
     expected = value if kind == "saturated" else 100
-    assert viewer.layers[-1].data[20, 30] == pytest.approx(expected, abs=10)
+    assert viewer.layers[1].data[20, 30] == pytest.approx(expected, abs=10)
     press(widget, widget.new_mask)
     assert not widget.saturated.value
 
@@ -222,23 +222,23 @@ def test_texture_can_be_tried_again_and_taken_from_a_region(viewer, press, photo
     press(widget, widget.draw_region)
     region = widget.region.value
     region.add_rectangles([[0, 0], [40, 40]])
-    assert widget.mask.value is None
+    assert widget.model.mask.value is None
     press(widget, widget.new_mask)
     mask = widget.mask.value
     mask.data[70:86, 70:86] = 1
     press(widget, widget.apply)
-    first = viewer.layers[-1]
+    first = widget.image.value
     press(widget, widget.another_try)
-    second, names = viewer.layers[-1], {"viewer": viewer}
+    second, names = widget.image.value, {"viewer": viewer}
     assert not np.array_equal(first.data, second.data)
     assert "invented data" in second.metadata["napari_scs"]["invented"]
     code = second.metadata["napari_scs"]["python"]
     assert "texture_layer=" in code
     exec(code, names)
     np.testing.assert_array_equal(names["result"].data, second.data)
-    widget.texture.value = False
+    viewer.layers.selection.active, widget.texture.value = second, False
     press(widget, widget.apply)
-    assert "invented" not in viewer.layers[-1].metadata["napari_scs"]
+    assert "invented" not in widget.image.value.metadata["napari_scs"]
 
 
 @pytest.mark.parametrize("name", ["a.zarr", "a.tif", "a.png"])
@@ -319,5 +319,46 @@ def test_the_controls_show_the_model_through_renames_and_deletions(viewer, noisy
     widget.model.settings.value = replace(widget.model.settings.value, method="gsm", strength=0.5)
     assert (widget.method.current_choice, widget.strength.value) == ("BLS-GSM", 0.5)
     viewer.layers.remove(second)
-    assert widget.image.value is widget.model.source.value is first
+    assert widget.image.value is widget.model.chosen_source() is first
     assert (widget.depth_axis.value, widget.model.settings.value.depth_axis) == ("", None)
+
+
+def test_slow_planning_shows_that_it_is_working(viewer, qtbot, noisy):
+    released = threading.Event()
+    slow = da.from_array(noisy[:48, :48]).map_blocks(
+        lambda block: (released.wait(300), block)[1], meta=noisy[:0, :0]
+    )
+    viewer.add_image(slow, contrast_limits=(0, 255), visible=False)
+    widget = DenoiseWidget(viewer)
+    widget.preview.native.click()
+    qtbot.waitUntil(lambda: widget.status.value.startswith("Previewing…"), timeout=PATIENCE)
+    assert not widget.running.native.isHidden()
+    released.set()
+    qtbot.waitUntil(lambda: not widget.catching_up, timeout=PATIENCE)
+    assert (widget.running.native.isHidden(), widget.status.value) == (True, "")
+
+
+def test_combos_offer_what_can_be_used_and_learned_bases_first(viewer, noisy):
+    viewer.add_image(np.stack([noisy] * 3))
+    denoise, inpaint = DenoiseWidget(viewer), InpaintWidget(viewer)
+    learned = library.add(replace(scs.load_basis("dct"), name="zebra"))
+    assert denoise.basis.choices[:2] == ("", learned)
+    assert "context-inpaint" in set(inpaint.basis.choices) - set(denoise.basis.choices)
+    denoise.basis.value, denoise.method.value = learned, "context"
+    assert (denoise.basis.value, learned in denoise.basis.choices) == ("", False)
+    inpaint.method.value, inpaint.depth_axis.value = "sl0", "0"
+    assert inpaint.depth_axis.current_choice == "first slider (3 planes)"
+    assert (inpaint.method.value, inpaint.method.choices) == ("", ("", "iterated"))
+    inpaint.channel_axis.value = "0"
+    assert inpaint.depth_axis.choices == ("",)
+
+
+def test_deleting_everything_takes_the_preview_along(viewer, qtbot, noisy):
+    viewer.add_image(noisy[:48, :48])
+    widget = DenoiseWidget(viewer)
+    widget.preview.native.click()
+    qtbot.waitUntil(lambda: len(viewer.layers) == 2, timeout=PATIENCE)
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    qtbot.waitUntil(lambda: not viewer.layers)
+    assert not widget.preview.native.isChecked()

@@ -1,5 +1,6 @@
 """Where a layer's pixels lie, and what a result takes over from its source."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -9,8 +10,14 @@ from napari.layers import Image, Layer
 
 from napari_scs.core.blocks import Array
 
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
-_LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d", "rgb")
+PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+# How values become colours.
+TONES = ("colormap", "contrast_limits", "gamma")
+LOOK = (
+    *TONES,
+    *("blending", "opacity", "interpolation2d", "projection_mode"),
+    *("interpolation3d", "rendering", "iso_threshold", "attenuation"),
+)
 
 
 def finest(layer: Layer) -> Any:
@@ -26,14 +33,35 @@ def grid_shape(layer: Layer) -> tuple[int, ...]:
 def placement(layer: Layer) -> dict[str, Any]:
     """Return the keywords that put a new layer on the same grid."""
     # Two layers given one Affine object would share it.
-    return {name: copy(getattr(layer, name)) for name in _PLACEMENT} | {
+    return {name: copy(getattr(layer, name)) for name in PLACEMENT} | {
         "affine": layer.affine.affine_matrix.copy()
     }
 
 
 def look(layer: Image) -> dict[str, Any]:
-    kept = {name: getattr(layer, name) for name in _LOOK if name != "colormap" or not layer.rgb}
-    return kept | {"contrast_limits": tuple(layer.contrast_limits)}
+    kept = {name: getattr(layer, name) for name in LOOK if name != "colormap" or not layer.rgb}
+    return kept | {"contrast_limits": tuple(layer.contrast_limits), "rgb": layer.rgb}
+
+
+def copy_tones(source: Image, target: Image) -> None:
+    for name in TONES:
+        if getattr(target, name) != getattr(source, name):
+            setattr(target, name, getattr(source, name))
+
+
+def finite_range(values: Array) -> tuple[float, float] | None:
+    if not values.size:
+        return None
+    low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
+    return (
+        (low, high) if np.isfinite([low, high]).all() else finite_range(values[np.isfinite(values)])
+    )
+
+
+def widen_slider(layer: Image, values: Sequence[float] | None) -> None:
+    """Let the contrast slider reach some values, and leave the contrast as it is."""
+    ends = [*layer.contrast_limits_range, *(values or ())]
+    layer.contrast_limits_range = min(ends), max(ends)
 
 
 def _to_world(layer: Layer, ndim: int) -> Array:

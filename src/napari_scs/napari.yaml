@@ -17,7 +17,10 @@ contributions:
       python_name: napari_scs.plugin.basis_reader:get_reader
     - id: napari-scs.read_zarr
       title: Open an OME-Zarr image
-      python_name: napari_scs.plugin.zarr_reader:get_reader
+      python_name: napari_scs.plugin.image_reader:get_zarr_reader
+    - id: napari-scs.read_image
+      title: Open a TIFF or an instrument's file
+      python_name: napari_scs.plugin.image_reader:get_reader
     - id: napari-scs.noisy_cells
       title: Noisy cells
       python_name: napari_scs.plugin.samples:noisy_cells
@@ -50,6 +53,11 @@ contributions:
     - command: napari-scs.read_zarr
       filename_patterns: ["*.zarr", "*.zarr.zip", "*.ozx"]
       accepts_directories: true
+    - command: napari-scs.read_image
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.svs", "*.ndpi", "*.scn", "*.bif",
+         "*.qptiff", "*.lsm", "*.stk", "*.companion.ome", "*.czi", "*.nd2", "*.lif", "*.lof",
+         "*.mrc", "*.mrcs", "*.map", "*.st", "*.ali", "*.rec"]
   sample_data:
     - command: napari-scs.noisy_cells
       key: noisy_cells

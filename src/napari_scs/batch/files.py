@@ -39,6 +39,8 @@ class Batch:
     # Likewise for where an inpainting takes its texture from.
     texture_from: Sequence[Any] = ()
     overwrite: bool = False
+    # Whether each denoised image is rounded to its own input's type.
+    keep_type: bool = False
     # Whether tiles go to dask's current scheduler, and not to our own threads.
     on_dask: bool = False
     # Further files that no output may replace.
@@ -97,7 +99,8 @@ def _result(
             settings = replace(settings, texture_from=own.mask_among(batch.texture_from))
         plan = plan_inpainting(own.pixels, settings, progress)
     else:
-        if settings.dtype is None and keeps_its_type(image, image.data.dtype, output):
+        keeps = batch.keep_type or keeps_its_type(image, image.data.dtype, output)
+        if settings.dtype is None and keeps:
             settings = replace(settings, dtype=image.data.dtype.newbyteorder("="))
         plan = plan_denoising(own.pixels, settings, progress)
         tell(f"Noise: {plan.noise}")

@@ -14,11 +14,11 @@ def open_masks(path: Path, *, invert: bool = False) -> tuple[Any, ...]:
     contents = opened(path)
     for note in contents.notes:
         warn(UserWarning(f"{path}: {note}"))
-    marked = (_marked(image, path) for image in in_memory_if_small(apart(contents)))
+    marked = (marked_in(image, path) for image in in_memory_if_small(apart(contents)))
     return tuple(~mask if invert else mask for mask in marked)
 
 
-def _marked(image: StoredImage, path: Path) -> Any:
+def marked_in(image: StoredImage, path: Path) -> Any:
     values = as_array(image.data)
     opaque = None
     if is_grey_with_alpha(image):

@@ -12,10 +12,11 @@ import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.display.source_level import SourceLevel
+from napari_scs.geometry import finite_range
 from napari_scs.parallel.threads import parallel_map, thread_count
 from napari_scs.tiling.axes import Box, box_shape, overlap, within
 from napari_scs.tiling.cache import ArrayCache
-from napari_scs.tiling.job import Job, tiles, tiles_touching
+from napari_scs.tiling.job import Job, tiles_touching
 from napari_scs.tiling.sources import Source
 
 # Small enough that a screen fills in several steps, and large enough that halos cost little.
@@ -44,6 +45,8 @@ class _View:
     unfinished: int = 0
     # Until then, the pixels of the result before may stand in without a word.
     grace: float = 0
+    # Since when the source has been read for it, while that goes on.
+    reading_since: float | None = None
     # Tiles that could not be computed, whether the source could not be read, and the last cause.
     failed: list[Box] = field(default_factory=list)
     unread: bool = False
@@ -70,6 +73,8 @@ class Canvas:
         self._painter, self._reader = (ThreadPoolExecutor(1, "napari-scs-view") for _ in range(2))
         self._changed = self.is_active = False
         self._focus: Box | None = None
+        # The lowest and highest value painted so far.
+        self.value_range: tuple[float, float] | None = None
 
     @property
     def unfinished(self) -> int:
@@ -100,6 +105,11 @@ class Canvas:
         """Return why a part of this level's view is missing."""
         view = self._views.get(level)
         return view.error if view else None
+
+    def is_reading(self, level: int) -> bool:
+        """Whether a part of this level's view has been blank for long enough to say why."""
+        since = view.reading_since if (view := self._views.get(level)) else None
+        return since is not None and time.monotonic() > since + _GRACE
 
     def retry(self) -> None:
         """Try again whatever failed long enough ago."""
@@ -197,12 +207,25 @@ class Canvas:
             if view is self._views.get(0):
                 view.waiting.remove(tile)
                 _put(view, tile, pixels)
-                self._changed = True
+                self._painted(pixels)
+
+    def _painted(self, pixels: Array) -> None:
+        self.value_range = finite_range(
+            np.array([*(self.value_range or ()), *(finite_range(pixels) or ())])
+        )
+        self._changed = True
 
     def _underlay(self, level: int, view: _View) -> None:
         """Paint the source's pixels wherever no result has arrived."""
+        view.reading_since = time.monotonic()
+        try:
+            self._read_source(level, view)
+        finally:
+            view.reading_since = None
+
+    def _read_source(self, level: int, view: _View) -> None:
         source = SourceLevel(self.sources, self.job.axes, level)
-        for piece in tiles(view.box, source.piece_shape):
+        for piece in source.pieces(view.box):
             current = self._views.get(level)
             if not self.is_active or current is None or current.pixels is not view.pixels:
                 return
@@ -218,7 +241,7 @@ class Canvas:
                 kept = [(part, view.pixels[within(part, view.box)].copy()) for part in done]
                 for part, values in ((piece, pixels), *kept):
                     view.pixels[within(part, view.box)] = values
-                self._changed = True
+                self._painted(pixels)
 
 
 def _tiles_of(job: Job, box: Box) -> list[Box]:

@@ -2,20 +2,22 @@
 
 import sys
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_scs.display.canvas import Canvas
-from napari_scs.display.napari_private import canvas_of, unwrapped
-from napari_scs.geometry import displayed_axes, finest
+from napari_scs.display.napari_private import canvas_of, live_duplicate, unwrapped
+from napari_scs.geometry import displayed_axes, finest, widen_slider
 from napari_scs.tiling.axes import Box, full_box
 
 # About one frame.
 _INTERVAL_MS = 15
 ZOOMED_OUT = "showing source pixels. Zoom in for the result."
+IN_3D = "showing source pixels. Switch to 2D and zoom in for the result."
+READING = "still reading its source."
 UNFINISHED = "showing source pixels until tiles are ready."
 
 _watchers: "WeakKeyDictionary[Any, _Watcher]" = WeakKeyDictionary()
@@ -40,14 +42,25 @@ class _Watcher:
         self._viewer = ref(viewer)
         self._canvases: set[Canvas] = set()
         self._text = ""
+        self._added: WeakSet[Layer] = WeakSet()
         self._timer = QTimer()
         self._timer.setInterval(_INTERVAL_MS)
+        self._timer.timeout.connect(self._replace_duplicates)
         self._timer.timeout.connect(self._tick)
         viewer.layers.events.inserted.connect(self._wake)
         viewer.layers.events.removed.connect(self._tick)
 
     def _wake(self, event: Any) -> None:
+        self._added.add(event.value)
         self._timer.start()
+
+    def _replace_duplicates(self) -> None:
+        viewer, added, self._added = self._viewer(), self._added, WeakSet()
+        for layer in added:
+            if viewer and layer in viewer.layers and (live := live_duplicate(layer)):
+                index = viewer.layers.index(layer)
+                viewer.layers.remove(layer)
+                viewer.layers.insert(index, live)
 
     def _tick(self, event: Any = None) -> None:
         viewer = self._viewer()
@@ -67,16 +80,20 @@ class _Watcher:
             canvas.look_at(focus)
             if canvas.take_change() or canvas in new:
                 layer.refresh(extent=False)
+                widen_slider(layer, canvas.value_range)
             if (error := canvas.error_at(layer.data_level)) is not None:
                 lines.append(f"{layer.name}: cannot be computed. {error}")
+            elif layer.visible and canvas.is_reading(layer.data_level):
+                lines.append(f"{layer.name}: {READING}")
             elif layer.visible and (focus is None or canvas.unfinished):
-                lines.append(f"{layer.name}: {UNFINISHED if focus else ZOOMED_OUT}")
+                coarse = IN_3D if viewer and viewer.dims.ndisplay == 3 else ZOOMED_OUT
+                lines.append(f"{layer.name}: {UNFINISHED if focus else coarse}")
         if (text := "\n".join(lines)) != self._text:
             from napari_scs.display.window import show_notice
 
             show_notice(viewer, text)
             self._text = text
-        if not live:
+        if not live and not self._added:
             self._timer.stop()
 
 

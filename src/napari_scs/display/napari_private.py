@@ -4,7 +4,7 @@ They are tried when this module is imported, and `CAN_DRAW_LIVE` says whether th
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from contextvars import ContextVar
 from dataclasses import replace
@@ -43,8 +43,14 @@ class LiveImage(Image):
     # napari finds a layer's writers, menus and icon by this.
     _type_string = "image"
 
-    def __init__(self, levels: Sequence[Any], canvas: Canvas, keywords: Mapping[str, Any]) -> None:
-        self.canvas = canvas
+    def __init__(
+        self,
+        levels: Sequence[Any],
+        canvas: Canvas,
+        keywords: Mapping[str, Any],
+        duplicate: Callable[[Mapping[str, Any]], Image] | None = None,
+    ) -> None:
+        self.canvas, self.duplicate = canvas, duplicate
         self._names = [level.name for level in levels]
         multiscale = len(levels) > 1
         super().__init__(levels if multiscale else levels[0], multiscale=multiscale, **keywords)
@@ -53,6 +59,13 @@ class LiveImage(Image):
         """Whether a level is still the canvas's result. Any edit gives a dask array a new name."""
         data = self.data[level] if self.multiscale else self.data
         return level < len(self._names) and getattr(data, "name", None) == self._names[level]
+
+    def as_layer_data_tuple(self) -> Any:
+        """A plain layer made of this would compute all it shows, so a large one starts hidden."""
+        data, state, kind = super().as_layer_data_tuple()
+        if self.multiscale or finest(self).size > _CONTRAST_PIXELS:
+            state["visible"] = False
+        return data, state, kind
 
     def get_status(self, *arguments: Any, **keywords: Any) -> Any:
         token = _may_compute.set(False)
@@ -154,6 +167,19 @@ def canvas_of(layer: Layer) -> Canvas | None:
     """Return the canvas that draws a layer, if one does."""
     layer = unwrapped(layer)
     return layer.canvas if isinstance(layer, LiveImage) else None
+
+
+def live_duplicate(layer: Layer) -> Image | None:
+    """Return a layer drawn by a canvas, to replace what napari's Duplicate made of such a one."""
+    parent: Any = layer.source.parent
+    original = parent() if parent is not None and type(layer) is Image else None
+    if not isinstance(original, LiveImage) or original.duplicate is None:
+        return None
+    if not original.holds_result() or getattr(finest(layer), "name", None) != finest(original).name:
+        return None
+    state = dict(layer.as_layer_data_tuple()[1]) | {"visible": original.visible}
+    del state["multiscale"]
+    return original.duplicate(state)
 
 
 def job_of(layer: Layer) -> Job | None:

@@ -66,4 +66,7 @@ def preview_pyramid(job: Job, sources: Sequence[Source], *, multiscale: bool) ->
         name=False,
         meta=np.empty((0,) * len(shape), job.dtype),
     )
-    return lazy_pyramid(exact, canvas, multiscale=multiscale)
+    return replace(
+        lazy_pyramid(exact, canvas, multiscale=multiscale),
+        again=lambda: preview_pyramid(canvas.job, sources, multiscale=multiscale),
+    )

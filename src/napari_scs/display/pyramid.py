@@ -1,8 +1,8 @@
 """A result as the levels of an image layer."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -35,22 +35,35 @@ class Pyramid:
     # Draws a lazy result, where napari allows it.
     canvas: Canvas | None = None
     notes: tuple[Warning, ...] = ()
+    # Sets up the pyramid of a duplicate, where the same levels would not do.
+    again: "Callable[[], Pyramid] | None" = None
 
     @property
     def is_lazy(self) -> bool:
         return is_dask(self.levels[0])
 
-    def add_to(self, viewer: ViewerModel, keywords: Mapping[str, Any]) -> Image:
+    def layer_for(self, viewer: ViewerModel, keywords: Mapping[str, Any]) -> Image:
+        """Return a layer that is ready to be added to a viewer."""
+        if self.canvas is not None:
+            keep_live(viewer, self.canvas)
+        return self._layer(keywords)
+
+    def _layer(self, keywords: Mapping[str, Any]) -> Image:
         # napari's cache would hold on to the source's chunks for nothing.
         keywords, multiscale = {**keywords, "cache": False}, len(self.levels) > 1
         if self.canvas is None:
             data = self.levels if multiscale else self.levels[0]
-            layer = Image(data, multiscale=multiscale, **keywords)
-        else:
-            keep_live(viewer, self.canvas)
-            layer = napari_private.LiveImage(self.levels, self.canvas, keywords)
-        viewer.add_layer(layer)
-        return layer
+            return Image(data, multiscale=multiscale, **keywords)
+        return napari_private.LiveImage(self.levels, self.canvas, keywords, self._duplicate)
+
+    def _duplicate(self, keywords: Mapping[str, Any]) -> Image:
+        assert self.canvas is not None
+        if self.again is not None:
+            return self.again()._layer(keywords)
+        # A layer's levels can be edited in place.
+        levels = [level.copy() for level in self.levels]
+        canvas = Canvas(self.canvas.job, self.canvas.sources)
+        return replace(self, levels=levels, canvas=canvas)._layer(keywords)
 
 
 def computed_pyramid(pixels: Array, job: Job, *, multiscale: bool) -> Pyramid:
@@ -71,7 +84,7 @@ def lazy_pyramid(exact: da.Array, canvas: Canvas, *, multiscale: bool) -> Pyrami
         return Pyramid([exact])
     count = max(len(_level_steps(job, multiscale=True)), 2)
     coarse = [SourceLevel(canvas.sources, job.axes, level) for level in range(1, count)]
-    wrapped = [da.from_array(c, c.piece_shape, name=False).astype(job.dtype) for c in coarse]
+    wrapped = [level.as_dask().astype(job.dtype) for level in coarse]
     return Pyramid([exact, *wrapped], notes=(UserWarning(_ONLY_FULL_SIZE),))
 
 

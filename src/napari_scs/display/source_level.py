@@ -1,7 +1,10 @@
 """The source's pixels at a level of the result's pyramid, to show where the result is not known."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from napari_scs.core.blocks import Array
@@ -13,6 +16,8 @@ from napari_scs.tiling.sources import ComputedArray, Source, read
 _READ_SIDE, _SMALLEST_PIECE = 2048, 8
 # A level of the source with this share of the wanted resolution looks no worse, and saves 3 in 4.
 _SHARP_ENOUGH = 0.7
+# napari reads all of the plane of a coarsest level, so a lazy one wider than this needs coarser.
+_LARGEST_WHOLE_PLANE, _OVERVIEW_SIDE = 4096, 2048
 
 
 class SourceLevel(ComputedArray):
@@ -31,9 +36,23 @@ class SourceLevel(ComputedArray):
         joint = axes.y, axes.x, axes.colour
         self.piece_shape = tuple(side if axis in joint else 1 for axis in range(self.ndim))
 
+    def pieces(self, box: Box) -> list[Box]:
+        """Cut a box into reads. Small planes go many to a read, or a volume would take minutes."""
+        lengths = box_shape(box)
+        shape = [max(min(pair), 1) for pair in zip(self.piece_shape, lengths, strict=True)]
+        for axis in reversed(range(self.ndim)):
+            if self.piece_shape[axis] == 1:
+                room = max(self.piece_shape) ** 2 // math.prod(shape)
+                shape[axis] = max(min(room, lengths[axis]), 1)
+        return tiles(box, shape)
+
+    def as_dask(self) -> da.Array:
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        return da.from_array(self, self.piece_shape, name=False, fancy=False, meta=meta)
+
     def read_box(self, box: Box) -> Array:
         pixels = np.empty(box_shape(box), self.dtype)
-        for piece in tiles(box, self.piece_shape):
+        for piece in self.pieces(box):
             pixels[within(piece, box)] = self._nearest(piece)
         return pixels
 
@@ -47,3 +66,16 @@ class SourceLevel(ComputedArray):
             if ratio != 1:
                 pixels = pixels[(slice(None),) * axis + (pick - pick[0],)]
         return pixels
+
+
+def shrunk_levels(source: Source, *, rgb: bool) -> list[Any]:
+    """Return the coarser levels that a large lazy image needs to be shown."""
+    axes = Axes.of(source.shape, rgb)
+    side, levels = max(axes.extent[1:]), list[Any]()
+    if side > _LARGEST_WHOLE_PLANE and not isinstance(source, np.ndarray):
+        while side >> len(levels) > _OVERVIEW_SIDE:
+            levels.append(SourceLevel([source], axes, len(levels) + 1).as_dask())
+        # It takes a pass over the file, which the contrast and the thumbnail need not repeat.
+        if not axes.independent:
+            levels[-1] = np.asarray(levels[-1])
+    return levels

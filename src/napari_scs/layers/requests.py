@@ -18,18 +18,20 @@ from napari_scs.core.blocks import Array
 from napari_scs.display.napari_private import canvas_of, job_of
 from napari_scs.geometry import finest, look, placement
 from napari_scs.layers.metadata import channel_axis_of, origin_of
-from napari_scs.layers.results import Result, Template
+from napari_scs.layers.results import EARLIER_KEY, Result, Template
 from napari_scs.masks.from_layers import Marking, dims_that_matter, layer_mask
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.denoising import plan_denoising
 from napari_scs.planning.inpainting import plan_inpainting
+from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.learning import learn
 from napari_scs.planning.plan import Plan
-from napari_scs.provenance.call import LayerCall, LayerName
+from napari_scs.provenance.call import PROVENANCE_KEY, LayerCall, LayerName
 from napari_scs.settings.base import Axis, RestoreSettings
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.settings.learning import LearnSettings
+from napari_scs.tiling.masks import EitherMask
 from napari_scs.tiling.sources import Source
 
 _Settings = TypeVar("_Settings", bound=RestoreSettings)
@@ -70,10 +72,13 @@ def denoising_request(
 ) -> Request:
     own, marks = _for_layer(settings, layer), {}
     if mask_layer is not None:
-        own = replace(own, mask=layer_mask(viewer, layer, mask_layer))
+        own = replace(
+            own, mask=_united(own.mask, layer_mask(viewer, layer, mask_layer), layer, own)
+        )
         marks["mask_layer"] = mask_layer
     if background_layer is not None:
-        own = replace(own, background=layer_mask(viewer, layer, background_layer))
+        drawn = layer_mask(viewer, layer, background_layer)
+        own = replace(own, background=_united(own.background, drawn, layer, own))
         marks["background_layer"] = background_layer
     call = LayerCall(
         "denoise_layer",
@@ -138,6 +143,17 @@ def learning_request(
     return LearningRequest([finest(layer) for layer in layers], own, call)
 
 
+def _united(given: Any, drawn: Source, layer: Image, settings: DenoiseSettings) -> Source:
+    """Return what is marked by an array, if there is one, or by a layer."""
+    if given is None:
+        return drawn
+    _, axes = checked_image(finest(layer), settings.rgb, settings.channel_axis, settings.depth_axis)
+    first, second = checked_mask(given, axes), checked_mask(drawn, axes)
+    assert first is not None
+    assert second is not None
+    return EitherMask(first, second)
+
+
 def _checked(layer: Any) -> Image:
     if not isinstance(layer, Image):
         raise TypeError(f"Expected an Image layer, not {type(layer).__name__}.")
@@ -174,4 +190,7 @@ def _template(layer: Image, suffix: str) -> Template:
     if (canvas := canvas_of(layer)) and job_of(layer):
         sources = list(canvas.sources)
     keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}
-    return Template(lazy, layer.multiscale, sources, keywords, origin_of(layer))
+    slider, earlier = tuple(layer.contrast_limits_range), layer.metadata.get(EARLIER_KEY, ())
+    if PROVENANCE_KEY in layer.metadata:
+        earlier = (*earlier, layer.metadata[PROVENANCE_KEY])
+    return Template(lazy, layer.multiscale, sources, keywords, origin_of(layer), slider, earlier)

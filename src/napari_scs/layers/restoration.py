@@ -30,12 +30,13 @@ def denoise_layer(
 
     A lazy layer gives a lazy result, of which only what is looked at is computed. The settings are
     in ``metadata["napari_scs"]``. An axis labelled "c" or "channel", or one that the layer's file
-    calls channels, is the ``channel_axis``.
+    calls channels, is the ``channel_axis``. Among additive layers, the source is hidden and the
+    result is additive, so that the picture keeps its colours.
 
     Parameters
     ----------
     mask_layer
-        A Shapes or Labels layer of missing pixels.
+        A Shapes or Labels layer of missing pixels. Those of ``mask`` are missing too.
     background_layer
         One that marks where there is nothing but noise.
     **options
@@ -45,7 +46,7 @@ def denoise_layer(
     settings = DenoiseSettings.from_keywords(options)
     request = denoising_request(viewer, image_layer, settings, mask_layer, background_layer)
     result = request.run(progress)
-    layer = result.add_to(viewer)
+    layer = result.add_to(viewer, image_layer)
     issue(result.notes)
     return layer
 
@@ -69,7 +70,8 @@ def inpaint_layer(
     Parameters
     ----------
     mask_layer
-        Placed by world coordinates. With ``None``, only NaN is filled.
+        Placed by world coordinates. A black-and-white image of the same shape serves too, pixel
+        for pixel. With ``None``, only NaN is filled.
     planes
         "drawn" (where each mark is; a 2D mask layer is on every plane), "current" (the plane on
         screen only) or "all".
@@ -85,7 +87,7 @@ def inpaint_layer(
     settings, marking = InpaintSettings.from_keywords(options), Marking(planes, label, invert)
     request = inpainting_request(viewer, image_layer, settings, mask_layer, marking, texture_layer)
     result = request.run(progress)
-    layer = result.add_to(viewer)
+    layer = result.add_to(viewer, image_layer)
     issue(result.notes)
     return layer
 

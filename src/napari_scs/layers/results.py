@@ -1,22 +1,34 @@
 """A restoration's result, on its way to becoming a layer."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import psutil
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_scs.display.canvas import Canvas
 from napari_scs.display.pyramid import Pyramid, computed_pyramid, lazy_pyramid
+from napari_scs.geometry import finite_range, widen_slider
 from napari_scs.inpainting.filled import filled_pixels
+from napari_scs.layers.lineage import put_in_place, put_on_top
 from napari_scs.layers.metadata import ORIGIN_KEY, Origin
 from napari_scs.notes import in_one_line
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.plan import Plan
 from napari_scs.provenance.call import PROVENANCE_KEY, SUMMARY_KEY
+from napari_scs.provenance.model import Provenance
+from napari_scs.tiling.job import Job
 from napari_scs.tiling.lazy import as_dask
 from napari_scs.tiling.sources import Source
+
+# In a result's metadata: the `Provenance` of each round before, if its source was a result too.
+EARLIER_KEY = "napari_scs_earlier"
+# The share of free memory that a result may take. napari and the tiles need the rest.
+_MEMORY_SHARE = 0.5
+_TOO_LARGE = "The result is too large for memory, so it is lazy: saving writes it straight to disk."
 
 
 def is_result(layer: Layer) -> bool:
@@ -34,6 +46,9 @@ class Template:
     # For `Image`: the name, the placement and the look.
     keywords: Mapping[str, Any]
     origin: Origin
+    # What the source's contrast slider spans.
+    slider: tuple[float, float]
+    earlier: tuple[Provenance, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +56,22 @@ class Result:
     plan: Plan
     template: Template
     pyramid: Pyramid
+    # The lowest and highest of its values, if they are known.
+    value_range: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, plan: Plan, template: Template, progress: Progress | None) -> "Result":
-        """Compute the result of a source in memory, and set up that of a lazy one."""
+        """Compute the result of a source in memory, if it fits, and else set it up."""
         job, multiscale = plan.job, template.multiscale
+        if not template.lazy and not _fits_in_memory(job):
+            plan = replace(plan, notes=(*plan.notes, UserWarning(_TOO_LARGE)))
+            template = replace(template, lazy=True)
         if template.lazy:
             exact, canvas = as_dask(job, plan.provenance), Canvas(job, template.stand_ins)
             return cls(plan, template, lazy_pyramid(exact, canvas, multiscale=multiscale))
         pixels = job.compute(progress=progress)
-        return cls(plan, template, computed_pyramid(pixels, job, multiscale=multiscale))
+        pyramid = computed_pyramid(pixels, job, multiscale=multiscale)
+        return cls(plan, template, pyramid, finite_range(pixels))
 
     @property
     def notes(self) -> tuple[Warning, ...]:
@@ -64,13 +85,25 @@ class Result:
             summary["filled"] = filled_pixels(self.plan.job)
         if self.notes:
             summary["note"] = in_one_line(self.notes)
-        return {SUMMARY_KEY: summary, PROVENANCE_KEY: provenance, ORIGIN_KEY: self.template.origin}
+        return {
+            SUMMARY_KEY: summary,
+            PROVENANCE_KEY: provenance,
+            ORIGIN_KEY: self.template.origin,
+            EARLIER_KEY: self.template.earlier,
+        }
 
-    def add_to(self, viewer: ViewerModel) -> Image:
+    def add_to(self, viewer: ViewerModel, source: Image, *, in_place: bool = False) -> Image:
         name = self.template.keywords["name"]
         keywords = {**self.template.keywords, "metadata": self.metadata(name)}
-        layer = self.pyramid.add_to(viewer, keywords)
+        layer = self.pyramid.layer_for(viewer, keywords)
+        widen_slider(layer, self.value_range or self.template.slider)
+        (put_in_place if in_place else put_on_top)(viewer, source, layer)
         # napari numbers a name that is taken.
         if layer.name != name:
             layer.metadata.update(self.metadata(layer.name))
         return layer
+
+
+def _fits_in_memory(job: Job) -> bool:
+    needed = math.prod(job.axes.shape) * job.dtype.itemsize
+    return bool(needed < _MEMORY_SHARE * psutil.virtual_memory().available)

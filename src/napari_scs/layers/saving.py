@@ -1,13 +1,14 @@
-"""Writing a layer at full size, and opening what was written in its place."""
+"""Writing layers at full size, and opening what was written in their place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 from numpy.typing import DTypeLike
 
 from napari_scs.display.napari_private import job_of
@@ -17,16 +18,20 @@ from napari_scs.io.readers.contents import Coding
 from napari_scs.io.readers.ome_zarr import read_pyramids
 from napari_scs.io.writers.arrays import MRC
 from napari_scs.io.writing import keeps_its_type
+from napari_scs.layers.channels import Channel, check_channels, joined
 from napari_scs.layers.metadata import ORIGIN_KEY, Origin, completed, labelled, origin_of
+from napari_scs.layers.results import EARLIER_KEY
 from napari_scs.parallel.progress import Progress
 from napari_scs.provenance.call import PROVENANCE_KEY
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import wrapped
-from napari_scs.tiling.views import as_array
+from napari_scs.tiling.views import as_array, part
+
+Reopened: TypeAlias = tuple[Any, dict[str, Any]]
 
 
 def save_layer(
-    layer: Image,
+    layer: Image | Sequence[Image],
     path: str | PathLike[str],
     *,
     overwrite: bool = False,
@@ -38,34 +43,59 @@ def save_layer(
     Axes, calibration and channel names come from the layer, or else from the file that it or its
     source was opened from. That file also gives colours, orientation, ICC profile and EXIF data.
     A result in RGB, or one for PNG or JPEG, has its source's pixel type unless ``dtype`` is given.
+
+    Several layers on one grid become the channels of one image, each in its layer's colour.
     """
-    _writing(layer, Path(path), overwrite, dtype)(progress)
+    layers = [layer] if isinstance(layer, Layer) else list(layer)
+    _writing(layers, Path(path), overwrite, dtype)(progress)
 
 
 def _writing(
-    layer: Image, path: Path, overwrite: bool, dtype: DTypeLike | None = None
+    layers: Sequence[Image], path: Path, overwrite: bool, dtype: DTypeLike | None = None
 ) -> Callable[[Progress | None], tuple[StoredImage, Coding]]:
-    job, origin = job_of(layer), origin_of(layer)
-    own = labelled(layer, JobResult(job) if job else finest(layer))
-    provenance = layer.metadata.get(PROVENANCE_KEY)
+    if not layers:
+        raise ValueError(f"Cannot write {path}: there are no layers to write.")
+    several = len(layers) > 1
+    if several:
+        check_channels(layers)
+    describers = [_describing(layer, alone=not several) for layer in layers]
+    channels = [Channel.of(layer) for layer in layers] if several else []
+    origin, provenance = origin_of(layers[0]), layers[0].metadata.get(PROVENANCE_KEY)
     was_asked = provenance is None or getattr(provenance.settings, "dtype", None) is not None
+    pixels = finest(layers[0])
 
     def write(progress: Progress | None) -> tuple[StoredImage, Coding]:
-        stored, coding = completed(own, origin)
-        image, record = coding.meant(stored), provenance.record() if provenance else None
-        usual = None if was_asked or _is_0_to_1(own.data) else _source_type(origin, coding)
+        images, codings = zip(*(describe() for describe in describers), strict=True)
+        image = joined(images, channels) if several else images[0]
+        usual = None if was_asked or _is_0_to_1(pixels) else _source_type(origin, codings[0])
         is_usual = usual is not None and keeps_its_type(image, usual, path)
         write_image(
             path,
             image,
             overwrite=overwrite,
             progress=progress,
-            record=record,
+            record=image.record or None,
             dtype=usual if dtype is None and is_usual else dtype,
         )
-        return image, coding
+        return image, codings[0]
 
     return write
+
+
+def _describing(layer: Image, *, alone: bool) -> Callable[[], tuple[StoredImage, Coding]]:
+    job, origin = job_of(layer), origin_of(layer)
+    # Channels are stacked by dask, which keeps each one's own tiles.
+    own = labelled(layer, JobResult(job) if job and alone else finest(layer))
+    provenance, earlier = layer.metadata.get(PROVENANCE_KEY), layer.metadata.get(EARLIER_KEY)
+
+    def describe() -> tuple[StoredImage, Coding]:
+        stored, coding = completed(own, origin)
+        record = provenance.record() if provenance else {}
+        if earlier:
+            record["earlier"] = [each.record() for each in earlier]
+        return replace(coding.meant(stored), record=record), coding
+
+    return describe
 
 
 def _source_type(origin: Origin, coding: Coding) -> np.dtype[Any] | None:
@@ -80,22 +110,37 @@ def _is_0_to_1(data: Any) -> bool:
     return is_float and bool(0 < np.fmax.reduce(data, axis=None) <= 1)
 
 
-def saving_request(layer: Image, path: Path) -> Callable[[Progress], tuple[Any, dict[str, Any]]]:
-    """Return the call that writes a layer, and gives the data and keywords that show the file."""
-    # The file dialog has asked about a file that exists, but not about an unfinished one.
-    write = _writing(layer, path, path.exists())
-    # The same path may have held other pixels a moment ago, which napari's cache would show.
-    keywords: dict[str, Any] = {"name": path.name, "metadata": dict(layer.metadata), "cache": False}
-    like_the_layer, rgb = placement(layer) | look(layer), layer.rgb
+def saving_request(
+    layers: Sequence[Image], path: Path, *, reopen: bool
+) -> Callable[[Progress | None], tuple[StoredImage, list[Reopened]]]:
+    """Return the call that writes layers.
 
-    def save(progress: Progress) -> tuple[Any, dict[str, Any]]:
+    It gives what was written and, to ``reopen`` it, the data and keywords of a layer for each.
+    """
+    # The file dialog has asked about a file that exists, but not about an unfinished one.
+    write, several = _writing(layers, path, path.exists()), len(layers) > 1
+    names = [f"{path.name} {Channel.of(layer).name}" if several else path.name for layer in layers]
+    metadata = [dict(layer.metadata) for layer in layers]
+    looks = [placement(layer) | look(layer) for layer in layers]
+
+    def save(progress: Progress | None) -> tuple[StoredImage, list[Reopened]]:
         image, coding = write(progress)
-        levels, shown = _reopened(path, image), keywords | like_the_layer
-        if coding != Coding():
-            # The file is upright and has the true values, which the layer's look does not suit.
-            origin = Origin(str(path.absolute()), levels[0].dtype)
-            shown = keywords | {"rgb": rgb, "metadata": shown["metadata"] | {ORIGIN_KEY: origin}}
-        return levels if len(levels) > 1 else levels[0], shown | {"multiscale": len(levels) > 1}
+        whole, shown = _reopened(path, image) if reopen else [], list[Reopened]()
+        for index, name in enumerate(names if reopen else ()):
+            levels = (
+                [part(own, {image.axes.index("C"): index}) for own in whole] if several else whole
+            )
+            # The path may have held other pixels a moment ago, which napari's cache would show.
+            keywords = {"name": name, "multiscale": len(levels) > 1, "cache": False}
+            if coding == Coding():
+                keywords |= looks[index] | {"metadata": metadata[index]}
+            else:
+                # The file is upright and has the true values, which the layer's look does not suit.
+                origin = Origin(str(path.absolute()), levels[0].dtype)
+                own = metadata[index] | {ORIGIN_KEY: origin}
+                keywords |= {"rgb": looks[index]["rgb"], "metadata": own}
+            shown.append((levels if len(levels) > 1 else levels[0], keywords))
+        return image, shown
 
     return save
 

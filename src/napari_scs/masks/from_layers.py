@@ -1,12 +1,17 @@
-"""A Shapes or Labels layer as a mask on an image's grid, worked out box by box."""
+"""Shapes, labels or a picture as a mask on an image's grid, worked out box by box."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
+import zarr
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
 
 from napari_scs.core.blocks import Array
 from napari_scs.geometry import (
@@ -16,18 +21,21 @@ from napari_scs.geometry import (
     grid_shape,
     pixels_to_layer,
 )
+from napari_scs.masks.pictures import fits, is_mask_picture, marked_by
 from napari_scs.masks.shapes import ShapesMask, mapped
 from napari_scs.settings.checks import choice
 from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
 from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import TILE, tiles
-from napari_scs.tiling.sources import ComputedArray, Source, read
+from napari_scs.tiling.sources import ComputedArray, Source, is_dask, read
 
 PLANES = ("drawn", "current", "all")
 # Of a pixel. Transforms that differ by less are the same but for rounding.
 _ROUNDING = 1e-9
 # However fine the labels, a piece of the image is worth a read only at about this side.
 _SMALLEST_PIECE = 16
+# Labels on disk are read whole up to this many.
+_LARGEST_SNAPSHOT = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -61,16 +69,24 @@ def dims_that_matter(
 def layer_mask(
     viewer: ViewerModel | None, image: Image, layer: Layer, marking: Marking | None = None
 ) -> Source:
-    """Take a snapshot of a mask layer, which later painting does not change.
+    """Take a snapshot of a mask layer, which later painting does not change if `holds_still`.
 
     ``viewer`` may be ``None`` where the sliders do not matter.
     """
-    if not isinstance(layer, Shapes | Labels):
-        raise TypeError(f"A mask must be a Shapes or a Labels layer, not {type(layer).__name__}.")
+    if not isinstance(layer, Shapes | Labels) and not is_mask_picture(layer):
+        raise TypeError(
+            f"A mask must be a Shapes or a Labels layer, not {type(layer).__name__}. "
+            "An image serves only if it is black and white."
+        )
+    if isinstance(layer, Image) and not fits(layer, image):
+        raise ValueError(
+            f"The mask {layer.name!r} has the shape {grid_shape(layer)}, but {image.name!r} has "
+            f"{grid_shape(image)}."
+        )
     planes, label, invert = astuple(marking or Marking())
     displayed = displayed_axes(viewer, layer.ndim) if viewer else [layer.ndim - 2, layer.ndim - 1]
     mask: Source
-    if isinstance(layer, Labels):
+    if not isinstance(layer, Shapes):
         index = current_index(viewer, layer) if viewer else (0,) * layer.ndim
         mask = _LabelsMask(layer, image, label, index, displayed if planes == "all" else None)
     elif label is not None:
@@ -84,6 +100,34 @@ def layer_mask(
             limit[axis] if axis in shown else slice(at, at + 1) for axis, at in enumerate(index)
         )
     return _Limited(mask, limit, invert)
+
+
+def holds_still(layer: Layer) -> bool:
+    """Tell whether `layer_mask` can keep a layer's marks as they are. Large ones on disk change."""
+    if not isinstance(layer, Labels):
+        return True
+    return _is_zarr_in_memory(finest(layer)) or _is_read_whole(finest(layer))
+
+
+def _is_read_whole(data: Any) -> bool:
+    in_memory = isinstance(data, np.ndarray) and not isinstance(data, np.memmap)
+    return in_memory or (not is_dask(data) and math.prod(data.shape) <= _LARGEST_SNAPSHOT)
+
+
+def _is_zarr_in_memory(data: Any) -> bool:
+    return isinstance(data, zarr.Array) and isinstance(data.store, zarr.storage.MemoryStore)
+
+
+def _copied(data: Any) -> Any:
+    """Copy the chunks that have been painted, as they are compressed."""
+    copy = zarr.storage.MemoryStore()
+
+    async def fill() -> None:
+        async for key in data.store.list():
+            await copy.set(key, await data.store.get(key, default_buffer_prototype()))
+
+    sync(fill())
+    return zarr.open_array(copy, path=data.path, mode="r")
 
 
 class _Limited(ComputedArray):
@@ -108,7 +152,7 @@ class _LabelsMask(ComputedArray):
 
     def __init__(
         self,
-        labels: Labels,
+        labels: Labels | Image,
         image: Image,
         label: int | None,
         index: tuple[int, ...],
@@ -116,9 +160,14 @@ class _LabelsMask(ComputedArray):
     ) -> None:
         super().__init__(grid_shape(image), bool)
         self._data, self._label = finest(labels), label
-        if isinstance(self._data, np.ndarray) and not isinstance(self._data, np.memmap):
-            self._data, self._label = self._chosen(self._data), None
         matrix = pixels_to_layer(image, labels)
+        # A picture's file seldom has the calibration of the image that it was drawn on.
+        if isinstance(labels, Image):
+            self._data, self._label, matrix = marked_by(labels), None, np.eye(image.ndim + 1)
+        elif _is_zarr_in_memory(self._data):
+            self._data = _copied(self._data)
+        elif _is_read_whole(self._data):
+            self._data, self._label = self._chosen(np.asarray(self._data)), None
         ndim = len(matrix) - 1
         self._linear = matrix[ndim - labels.ndim : ndim, ndim - self.ndim : ndim].copy()
         self._offset = matrix[ndim - labels.ndim : ndim, ndim].copy()

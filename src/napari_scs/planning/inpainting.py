@@ -27,7 +27,7 @@ from napari_scs.tiling.job import Job
 from napari_scs.tiling.masks import GrownMask, MissingPixels, Scan
 from napari_scs.tiling.sources import Source
 
-_NOTHING_TO_FILL = "The mask covers no pixel of the image, which comes back unchanged."
+NOTHING_TO_FILL = "The mask covers no pixel of the image, which comes back unchanged."
 
 
 def plan_inpainting(
@@ -50,7 +50,7 @@ def plan_inpainting(
             scan = Scan.of(MissingPixels(source, missing), job.tile_shape())
             job = replace(job, operation=replace(operation, scan=scan))
             if scan.stop is None:
-                warn(UserWarning(_NOTHING_TO_FILL))
+                warn(UserWarning(NOTHING_TO_FILL))
     return Plan(job, Provenance.of("inpainting", settings, method, basis, axes), tuple(notes))
 
 

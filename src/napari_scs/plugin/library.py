@@ -8,7 +8,7 @@ import numpy as np
 from psygnal import Signal
 
 from napari_scs.bases.basis import Basis
-from napari_scs.bases.catalogue import basis_names
+from napari_scs.bases.catalogue import basis_names, load_basis
 from napari_scs.core.blocks import Array
 
 
@@ -32,6 +32,9 @@ class Library:
     def save(self, name: str, path: Path) -> None:
         self._bases[name].save(path)
         self._bases[name] = replace(self._bases[name], file=path.resolve())
+
+    def basis(self, name: str) -> Basis:
+        return self._bases[name] if name in self._bases else load_basis(name)
 
     def option(self, name: str) -> Basis | str:
         """Return the ``basis=`` that stands for a name."""

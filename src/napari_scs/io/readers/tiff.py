@@ -1,6 +1,7 @@
 """Reading TIFF in all its kinds: plain, ImageJ, OME and the vendors'."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,13 @@ from napari_scs.io.readers.tiff_calibration import described_by_vendor
 from napari_scs.io.readers.tiff_imagej import calibration, described_by_imagej, has_other_function
 from napari_scs.io.readers.tiff_ome import OmeSet, described_by_ome, is_companion
 from napari_scs.io.readers.tiff_photometric import interpreted
-from napari_scs.io.readers.tiff_series import Series, check_first_page, series_in, with_other_pages
+from napari_scs.io.readers.tiff_series import (
+    Series,
+    check_first_page,
+    series_in,
+    taken,
+    with_other_pages,
+)
 from napari_scs.io.stamps import Stamp
 from napari_scs.io.stored import StoredImage, own_text
 from napari_scs.tiling.views import Converted
@@ -54,6 +61,21 @@ def read(path: Path) -> Contents:
     with tifffile.TiffFile(path, is_ome=False) as file:
         contents = _contents(file, series_in(file))
     return replace(contents, notes=contents.notes + notes)
+
+
+def coarser_levels(path: Path, index: int, image: StoredImage) -> list[Any]:
+    """Return the rest of the pyramid of a file's lazy image, if it is a TIFF that has one."""
+    if isinstance(image.data, np.ndarray):
+        return []
+    # The image itself has been read, and can be shown without them.
+    with suppress(ValueError, IndexError), tifffile.TiffFile(path) as file:
+        if file.series[index].is_pyramidal and not file.series[index].is_multifile:
+            found = map(taken, file.series[index].levels)
+            levels = [_image(file, own, _pixels(own), None)[0] for own in found]
+            alike = {(own.axes, own.data.dtype) for own in [image, *levels]}
+            if len(alike) == 1 and levels[0].data.shape == image.data.shape:
+                return [own.data for own in levels[1:]]
+    return []
 
 
 def _read_set(ome: OmeSet) -> Contents:

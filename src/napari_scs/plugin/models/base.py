@@ -1,6 +1,7 @@
-"""What every model shares: a viewer, whose layers it follows."""
+"""What every model shares: a viewer, whose layers and selection it follows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from napari.components import ViewerModel
@@ -9,25 +10,32 @@ from psygnal import Signal
 
 from napari_scs.display.napari_private import unwrapped
 from napari_scs.display.preview import PREVIEW_KEY
+from napari_scs.layers.metadata import Origin, origin_of
+from napari_scs.layers.recovery import inherit_file
 from napari_scs.plugin.basis_reader import MOSAIC_KEY
 
 _Layer = TypeVar("_Layer", bound=Layer)
 
 
 class Model:
-    # The viewer has other layers or names, and the model has chosen among them anew.
+    # The viewer has other layers, names or a new selection, and the model has chosen anew.
     layers_changed = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = unwrapped(viewer)
         # The layers that a running job works on, or None while none runs.
         self.in_use: Sequence[Layer] | None = None
+        self._arranging = self._removing = False
+        self._last_removed: tuple[str, Origin] | None = None
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.reordered, events.renamed):
             event.connect(self._on_layers_event)
+        events.removing.connect(self._on_removing)
+        self.viewer.layers.selection.events.changed.connect(self._on_selection_event)
 
     def close(self, *_: Any) -> None:
-        self.viewer.layers.events.disconnect(self._on_layers_event)
+        self.viewer.layers.events.disconnect(self)
+        self.viewer.layers.selection.events.disconnect(self)
 
     @property
     def lost_a_layer(self) -> bool:
@@ -40,15 +48,57 @@ class Model:
         images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
         return [layer for layer in images if not ours & layer.metadata.keys()]
 
+    def selected_images(self) -> list[Image]:
+        return [layer for layer in self.images() if layer in self.viewer.layers.selection]
+
     def masks(self) -> list[Layer]:
         return [layer for layer in self.viewer.layers if isinstance(layer, Shapes | Labels)]
 
     def follow_layers(self, added: Layer | None) -> None:
         """Choose among the viewer's layers anew."""
 
+    def follow_selection(self) -> None:
+        """Take what the user has selected."""
+
+    @contextmanager
+    def arranging(self, select: Sequence[Layer] | None = None) -> Iterator[None]:
+        """Add layers without following them, and then select some, or those that were before."""
+        layers = self.viewer.layers
+        chosen = list(layers.selection) if select is None else select
+        before, self._arranging = self._arranging, True
+        try:
+            yield
+            kept = [layer for layer in chosen if layer in layers]
+            if len(kept) == 1:
+                layers.selection.active = kept[0]
+            elif set(kept) != set(layers.selection):
+                layers.selection = set(kept)
+        finally:
+            self._arranging = before
+        self.layers_changed.emit()
+
+    def select(self, layers: Sequence[Layer]) -> None:
+        with self.arranging(layers):
+            pass
+
+    def _on_removing(self, event: Any) -> None:
+        self._removing = True
+
     def _on_layers_event(self, event: Any) -> None:
+        if event.type == "removed":
+            self._removing = False
+            if isinstance(event.value, Image):
+                self._last_removed = event.value.name, origin_of(event.value)
+        elif event.type == "inserted" and isinstance(event.value, Image) and self._last_removed:
+            inherit_file(event.value, *self._last_removed)
         self.follow_layers(event.value if event.type == "inserted" else None)
         self.layers_changed.emit()
+
+    def _on_selection_event(self, event: Any) -> None:
+        # Half way through a removal, the list of layers must not be changed.
+        if not self._arranging and not self._removing:
+            self.follow_selection()
+            self.layers_changed.emit()
 
 
 def kept_or_first(layer: Layer | None, choices: Sequence[_Layer]) -> _Layer | None:

@@ -1,7 +1,7 @@
 """The state of the Inpaint widget."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,79 +9,102 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
-from napari_scs.core.blocks import Array
-from napari_scs.inpainting.filled import reach_of_change
+from napari_scs.batch.files import Batch
+from napari_scs.inpainting.methods import METHODS
+from napari_scs.layers.metadata import upright_marks
 from napari_scs.layers.requests import Request, inpainting_request
-from napari_scs.layers.results import Result
-from napari_scs.masks.from_layers import Marking
+from napari_scs.layers.results import Result, is_result
+from napari_scs.masks.from_layers import Marking, holds_still, layer_mask
+from napari_scs.masks.looks import MaskLook, raise_above
 from napari_scs.masks.making import marks_saturation, new_region
-from napari_scs.parallel.progress import Progress
-from napari_scs.plugin.models.base import kept_or_first
+from napari_scs.masks.pictures import fits, is_mask_picture
+from napari_scs.parallel.progress import Progress, part_of
+from napari_scs.plugin.models.mask_owners import MaskOwners, subject_of
 from napari_scs.plugin.models.observable import Observable
+from napari_scs.plugin.models.refill import Live, Refill
 from napari_scs.plugin.models.restoring import RestoringModel
 from napari_scs.settings.inpainting import InpaintSettings
-from napari_scs.tiling.axes import Box
+from napari_scs.settings.methods import RestoreMethod
 
 # What a Shapes layer says while the mouse is still down.
 _UNDER_WAY = ("adding", "changing", "removing")
 
 
-@dataclass(frozen=True, eq=False)
-class Refill:
-    source: Image
-    result: Result
-    # What to change in the layer that is there, or None if the result needs a new one.
-    patches: list[tuple[Box, Array]] | None
-
-
 class InpaintingModel(RestoringModel[InpaintSettings]):
+    """Apply, another mask or the end of refilling ends a round. The next builds on its result."""
+
     # The live result is out of date. One stroke may say so several times.
     refill_due = Signal()
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer, InpaintSettings())
-        self.mask: Observable[Layer | None] = Observable(kept_or_first(None, self.masks()))
+        super().__init__(viewer, InpaintSettings(), METHODS)
+        self.mask: Observable[Layer | None] = Observable(None)
         self.marking = Observable(Marking())
         # Whether only the label that the brush has is filled.
         self.selected_only = Observable(False)
         # Whether a result layer is kept up to date as the user paints.
         self.live = Observable(False)
+        self.mask_hidden = Observable(False)
         # Where texture comes from, and which try it is. Both wait unused while texture is off.
         self.region: Observable[Layer | None] = Observable(None)
         self.seed = Observable(0)
+        self._owners, self._look = MaskOwners(), MaskLook()
+        self._subjects: set[object] = set()
         self._watched: list[Layer] = []
-        self._live_layer: Image | None = None
-        # What the live layer shows, while only strokes have changed since.
-        self._live_result: Result | None = None
+        self._lives: dict[Image, Live] = {}
+        self._was_photo = self._changing_sources = False
+        self._sliced_at: object = None
+        self.sources.changed.connect(self._on_sources_settled)
         self.mask.changed.connect(self._on_mask_changed)
-        self.region.changed.connect(self._choose_mask)
+        self.mask_hidden.changed.connect(self._on_mask_hidden_changed)
+        self.region.changed.connect(self._on_region_changed)
+        self.live.changed.connect(self._keep_live_results)
         self.settings.changed.connect(self._on_settings_changed)
-        self._on_mask_changed()
-        for each in (
-            self.mask,
-            self.marking,
-            self.selected_only,
-            self.live,
-            self.region,
-            self.seed,
-        ):
+        options = self.marking, self.selected_only, self.live, self.region, self.seed
+        for each in (self.mask, *options):
             each.changed.connect(self.changed)
         self.changed.connect(self._on_changed)
+        self.follow_layers(None)
 
     @property
     def wants_refill(self) -> bool:
-        return self.live.value and self.mask.value is not None
+        return self.live.value and self.mask.value is not None and bool(self.sources.value)
+
+    def stands_for(self, selected: Image) -> Image | None:
+        for source, live in self._lives.items():
+            if live.layer is selected and source in self.viewer.layers:
+                return source
+        is_mask = is_mask_picture(selected) and any(
+            fits(selected, other) and not is_mask_picture(other) for other in self.images()
+        )
+        return None if is_mask else selected
+
+    def can_run(self, method: RestoreMethod[Any, Any]) -> bool:
+        return method.uses_depth or self.settings.value.depth_axis is None
 
     def follow_layers(self, added: Layer | None) -> None:
         super().follow_layers(added)
         if self.region.value not in self.masks():
             self.region.value = None
-        self._choose_mask()
+        mask, choices = self.mask.value, self.mask_choices()
+        if added in choices and (
+            mask is None or self._owners.is_spent(mask) or isinstance(added, Image)
+        ):
+            self.mask.value = added
+        elif mask is not None and mask not in choices:
+            self.mask.value = None
 
     def mask_choices(self) -> list[Layer]:
         """Return the layers that could be the mask: the texture's region is not to be filled."""
         region = None if self.region.value is self.mask.value else self.region.value
-        return [layer for layer in self.masks() if layer is not region]
+        sources = self.sources.value
+        pictures = [
+            layer
+            for layer in self.images()
+            if sources and all(fits(layer, each) for each in sources) and is_mask_picture(layer)
+        ]
+        usable = [layer for layer in self.masks() if layer is not region] + pictures
+        return [layer for layer in reversed(self.viewer.layers) if layer in usable]
 
     def draw_region(self) -> None:
         region = new_region(self.chosen_source())
@@ -92,65 +115,141 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
     def try_again(self) -> None:
         self.seed.value += 1
 
-    def request(self) -> Request:
-        source, mask, marking = self.chosen_source(), self.mask.value, self.marking.value
+    def request_for(self, source: Image) -> Request:
+        mask = self.mask.value
         if mask is None and np.dtype(source.dtype).kind != "f":
             raise ValueError("There is no mask yet. Press Paint a new mask, or draw some shapes.")
+        settings, marking = self._seeded(source), self._marking()
+        return inpainting_request(self.viewer, source, settings, mask, marking, self._region())
+
+    def batch(self) -> Batch:
+        """One mask serves all files, as for the dust on a sensor."""
+        source = self.chosen_source()
+        # It raises for whatever is lacking.
+        self.request_for(source)
+        settings, masks = self._seeded(source), []
+        if self.mask.value is not None:
+            marks = layer_mask(self.viewer, source, self.mask.value, self._marking())
+            masks.append(upright_marks(source, marks))
+        if (region := self._region()) is not None:
+            marks = layer_mask(self.viewer, source, region, Marking(planes="all"))
+            settings = replace(settings, texture_from=upright_marks(source, marks))
+        return Batch(settings=settings, choices=self.axes.for_files(), masks=masks)
+
+    def add_results(self, results: Sequence[tuple[Image, Result]]) -> list[Image]:
+        sources, layers = [source for source, _ in results], self.viewer.layers
+        painting = layers.selection.active if layers.selection.active in self.masks() else None
+        added = super().add_results(results)
+        with self.arranging([painting] if painting else None):
+            # The result has the same pixels.
+            for source in sources:
+                if (live := self._lives.pop(source, None)) and live.layer in layers:
+                    layers.remove(live.layer)
+            if self.sources.value == sources:
+                self._show_through(added)
+                self.sources.value = added
+        return added
+
+    def next_refill(self) -> Callable[[Progress | None], list[Refill]]:
+        """Return the work that brings the live results up to date, for `show_refill`."""
+        self.carry_tones()
+        layers, works = self.viewer.layers, []
+        # Grain follows the noise of all that is not masked, so any stroke changes all of it.
+        local = all(map(holds_still, self._watched)) and not self.settings.value.grain
+        for source in self.chosen_sources():
+            live = self._lives.get(source)
+            live = live if live and live.layer in layers else None
+            works.append(Refill.work(source, self.request_for(source), live, local=local))
+        return lambda progress: [
+            work(part_of(progress, index, len(works))) for index, work in enumerate(works)
+        ]
+
+    def show_refill(self, refills: Sequence[Refill]) -> None:
+        self.comparing.value, layers = False, self.viewer.layers
+        with self.arranging():
+            for refill in refills:
+                source, live = refill.source, self._lives.get(refill.source)
+                if live is not None and live.layer in layers and refill.patches is not None:
+                    refill.patch(live.layer)
+                    layer = live.layer
+                else:
+                    if live is not None and live.layer in layers:
+                        layers.remove(live.layer)
+                    layer = self._add_result(source, refill.result)
+                self._lives[source] = Live(layer, refill.result)
+            self._show_through([live.layer for live in self._lives.values()])
+
+    def _seeded(self, source: Image) -> InpaintSettings:
+        settings = self._settings_for(source)
+        return replace(settings, rng=self.seed.value) if settings.texture else settings
+
+    def _marking(self) -> Marking:
+        mask = self.mask.value
         if self.selected_only.value and isinstance(mask, Labels):
-            marking = replace(marking, label=int(mask.selected_label))
-        settings, region = self._with_basis(), None
-        if settings.texture:
-            settings, region = replace(settings, rng=self.seed.value), self.region.value
+            return replace(self.marking.value, label=int(mask.selected_label))
+        return self.marking.value
+
+    def _region(self) -> Layer | None:
+        region = self.region.value if self.settings.value.texture else None
         # A region that is still to be drawn restricts nothing.
-        if isinstance(region, Shapes) and not region.nshapes:
-            region = None
-        return inpainting_request(self.viewer, source, settings, mask, marking, region)
+        return None if isinstance(region, Shapes) and not region.nshapes else region
 
-    def next_refill(self) -> Callable[[Progress | None], Refill]:
-        """Return the work that brings the live result up to date, for `show_refill`."""
-        source, request = self.chosen_source(), self.request()
-        before = self._live_result if self._live_layer in self.viewer.layers else None
+    def _show_through(self, results: Sequence[Image]) -> None:
+        if (mask := self.mask.value) is not None:
+            self._owners.spend(mask)
+            raise_above(self.viewer, mask, results)
+            self._look.thin(mask)
 
-        def work(progress: Progress | None) -> Refill:
-            if before is None or before.pyramid.is_lazy:
-                return Refill(source, request.run(progress), None)
-            plan = request.plan(progress)
-            boxes = reach_of_change(before.plan.job, plan.job)
-            patches = [(box, plan.job.compute(box, progress)) for box in boxes]
-            return Refill(source, Result(plan, request.template, before.pyramid), patches)
+    def _keep_live_results(self) -> None:
+        lives, self._lives = self._lives, {}
+        kept = {
+            source: own.layer for source, own in lives.items() if own.layer in self.viewer.layers
+        }
+        self.sources.value = [kept.get(source, source) for source in self.sources.value]
 
-        return work
-
-    def show_refill(self, refill: Refill) -> None:
-        layers, layer, mask = self.viewer.layers, self._live_layer, self.mask.value
-        if refill.patches is None:
-            region = self.region.value
-            drawing = region is not None and layers.selection.active is region
-            # The result of another image is the user's to keep.
-            if layer in layers and self.source_of(layer) is refill.source:
-                layers.remove(layer)
-            self._live_layer = self.add_result(refill.source, refill.result)
-            layers.move(layers.index(self._live_layer), layers.index(mask))
-            layers.selection.active = region if drawing else mask
-        elif layer is not None:
-            for box, pixels in refill.patches:
-                refill.result.pyramid.levels[0][box] = pixels
-            layer.metadata.update(refill.result.metadata(layer.name))
-            layer.refresh()
-        self._live_result = refill.result
-
-    def _choose_mask(self) -> None:
-        self.mask.value = kept_or_first(self.mask.value, self.mask_choices())
-
-    def _on_source_changed(self) -> None:
-        super()._on_source_changed()
+    def _on_sources_changed(self) -> None:
+        sources, self._changing_sources = self.sources.value, True
+        # The result of another image is the user's to keep.
+        self._lives = {source: live for source, live in self._lives.items() if source in sources}
+        super()._on_sources_changed()
         # Anything but a photo is likely to be measured, and texture is invented.
-        photo = self.source.value is not None and bool(self.source.value.rgb)
-        self.settings.value = replace(self.settings.value, texture=photo)
+        if sources and (is_photo := all(each.rgb for each in sources)) != self._was_photo:
+            self._was_photo = is_photo
+            self.settings.value = replace(self.settings.value, texture=is_photo)
+        before, self._subjects = self._subjects, set(map(subject_of, sources))
+        if not before & self._subjects or self.mask.value not in self.mask_choices():
+            self.region.value = self.region.value if before & self._subjects else None
+            self.mask.value = self._owners.mask_for(
+                sources, self.mask_choices(), self.viewer.layers
+            )
+        if self.mask.value is not None:
+            self._owners.give(self.mask.value, sources)
+
+    def _on_sources_settled(self) -> None:
+        self._changing_sources = False
+        # What an earlier round has filled needs no refill until the next stroke.
+        done = all(map(is_result, self.sources.value)) and self._owners.is_spent(self.mask.value)
+        if self.wants_refill and not done:
+            self.refill_due.emit()
 
     def _on_mask_changed(self) -> None:
-        saturated = marks_saturation(self.mask.value)
-        self.settings.value = replace(self.settings.value, saturated=saturated)
+        mask, self.mask_hidden.value = self.mask.value, False
+        self._keep_live_results()
+        self._look.take_up(mask)
+        if mask is not None:
+            self._owners.give(mask, self.sources.value)
+            if self.sources.value:
+                self._look.lay_over(mask, self.sources.value[0])
+        self.settings.value = replace(self.settings.value, saturated=marks_saturation(mask))
+
+    def _on_mask_hidden_changed(self) -> None:
+        self._look.hide(self.mask.value if self.mask_hidden.value else None)
+
+    def _on_region_changed(self) -> None:
+        """A new layer is taken for the next mask, until it turns out to be the region."""
+        if self.region.value is not None and self.region.value is self.mask.value:
+            others = [layer for layer in self.mask_choices() if layer is not self.mask.value]
+            self.mask.value = self._owners.mask_for(self.sources.value, others) or self.mask.value
 
     def _on_settings_changed(self) -> None:
         settings = self.settings.value
@@ -160,9 +259,9 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
     def _on_changed(self) -> None:
         for layer in self._watched:
             layer.events.disconnect(self._on_stroke)
-        self._watched, self._live_result = [], None
+        self._watched, self._sliced_at = [], self._slicing()
+        self._lives = {source: replace(live, stale=True) for source, live in self._lives.items()}
         if not self.wants_refill:
-            self._live_layer = None
             return
         self._watched = [each for each in {self.mask.value, self.region.value} if each is not None]
         for layer in self._watched:
@@ -171,11 +270,19 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
                 layer.events.paint.connect(self._on_stroke)
                 # Undo announces itself only as a new slice.
                 layer.events.set_data.connect(self._on_stroke)
-        self.refill_due.emit()
+        if not self._changing_sources:
+            self.refill_due.emit()
+
+    def _slicing(self) -> object:
+        dims, mask = self.viewer.dims, self.mask.value
+        view = (mask.data_level, mask.corner_pixels.tolist()) if mask and mask.multiscale else None
+        return dims.point, dims.order, dims.ndisplay, view
 
     def _on_stroke(self, event: Any) -> None:
-        # A lazy result is set up afresh, which every move of a slider is not worth.
-        lazy = self._live_result is not None and self._live_result.pyramid.is_lazy
-        under_way = str(getattr(event, "action", "")) in _UNDER_WAY
-        if not under_way and not (lazy and event.type == "set_data"):
+        if event.type == "set_data":
+            before, self._sliced_at = self._sliced_at, self._slicing()
+            moved = before != self._sliced_at and self.marking.value.planes != "current"
+            if moved or self._arranging:
+                return
+        if str(getattr(event, "action", "")) not in _UNDER_WAY:
             self.refill_due.emit()

@@ -10,7 +10,7 @@ from napari_scs.bases.basis import Basis
 from napari_scs.layers.requests import LearningRequest, learning_request
 from napari_scs.learning.methods import METHODS
 from napari_scs.plugin.library import library
-from napari_scs.plugin.models.base import Model, kept_or_first
+from napari_scs.plugin.models.base import Model
 from napari_scs.plugin.models.observable import Observable
 from napari_scs.settings.learning import USUAL_PATCH_SIZE, USUAL_PATCHES, LearnSettings
 from napari_scs.settings.methods import foreign_options
@@ -43,10 +43,12 @@ class LearningModel(Model):
     def follow_layers(self, added: Layer | None) -> None:
         images = self.images()
         kept = [layer for layer in self.sources.value if layer in images]
-        usual = kept_or_first(self.viewer.layers.selection.active, images)
-        self.sources.value = kept or ([] if usual is None else [usual])
+        self.sources.value = kept or self.selected_images() or images[-1:]
         if self.region.value not in self.masks():
             self.region.value = None
+
+    def follow_selection(self) -> None:
+        self.sources.value = self.selected_images() or self.sources.value
 
     def idle_options(self) -> set[str]:
         """Return the settings that the chosen method does not take."""

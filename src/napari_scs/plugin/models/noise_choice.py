@@ -23,7 +23,7 @@ class NoiseChoice:
 
     def applied_to(self, settings: DenoiseSettings) -> DenoiseSettings:
         if self.kind == "sigma":
-            return replace(settings, sigma=_number("Sigma", self.sigma))
+            return replace(settings, sigma=_number("Noise level", self.sigma))
         if self.kind == "camera":
             camera = NoiseModel.from_camera(
                 _number("Gain", self.gain),

@@ -1,4 +1,4 @@
-"""The preview's layer, and what it hides."""
+"""The preview of one source: its layer, and what that hides."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,35 +11,37 @@ from napari.layers import Image
 from napari_scs.display.canvas import Canvas
 from napari_scs.display.preview import PREVIEW_KEY, preview_pyramid, removed_by
 from napari_scs.display.pyramid import Pyramid
+from napari_scs.geometry import LOOK, PLACEMENT, look, placement
+from napari_scs.layers.lineage import is_opaque, place_above, versions_of
 from napari_scs.layers.results import Template
 from napari_scs.planning.plan import Plan
 from napari_scs.tiling.job import Job
 
 # What was removed is shown out to this many deviations, which nearly all noise stays within.
 _REMOVED_RANGE = 4
+_FOLLOWED = (*LOOK, *PLACEMENT, "affine", "name")
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """What the preview is to show next. It is made beside the window."""
 
-    source: Image
     job: Job
     template: Template
-    keywords: Mapping[str, Any]
+    suffix: str
+    # Where its look is not the source's.
+    own_look: Mapping[str, Any]
     # Frames that agree in this can use one layer.
     kind: tuple[object, ...]
 
     @classmethod
-    def of(cls, source: Image, plan: Plan, template: Template, *, removed: bool) -> "Frame":
-        job, keywords = plan.job, {**template.keywords, "metadata": {PREVIEW_KEY: True}}
-        keywords["name"] = f"{source.name} {'removed' if removed else 'preview'}"
+    def of(cls, plan: Plan, template: Template, *, removed: bool) -> "Frame":
+        job, own_look = plan.job, {}
         if removed:
             limit = _REMOVED_RANGE * max(channel.sigma for channel in plan.noise.channels) or 1
-            job = removed_by(job, limit)
-            keywords |= {"contrast_limits": (-limit, limit), "gamma": 1}
-        kind = source, id(template.stand_ins[0]), removed, job.dtype
-        return cls(source, job, template, keywords, kind)
+            job, own_look = removed_by(job, limit), {"contrast_limits": (-limit, limit), "gamma": 1}
+        kind = id(template.stand_ins[0]), removed, job.dtype, job.axes
+        return cls(job, template, "removed" if removed else "preview", own_look, kind)
 
     @cached_property
     def pyramid(self) -> Pyramid:
@@ -49,12 +51,14 @@ class Frame:
 
 
 class Preview:
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
+    def __init__(self, viewer: ViewerModel, source: Image) -> None:
+        self._viewer, self._source = viewer, source
         self.layer: Image | None = None
         # The frame that the layer was made for.
         self._first: Frame | None = None
-        self._hidden: Image | None = None
+        # The versions of the image that were on show before.
+        self._shown_before: list[Image] = []
+        self._comparing = False
 
     @property
     def notes(self) -> tuple[Warning, ...]:
@@ -70,26 +74,58 @@ class Preview:
             canvas.replace_job(frame.job)
             return
         self.close()
-        selected = list(self._viewer.layers.selection)
-        self._first, self.layer = frame, frame.pyramid.add_to(self._viewer, frame.keywords)
-        self._viewer.layers.selection = selected
-        # An additive layer does not cover what lies under it.
-        if frame.source.blending == "additive" and frame.source.visible:
-            self._hidden, frame.source.visible = frame.source, False
+        viewer, source, self._first = self._viewer, self._source, frame
+        self._shown_before = [each for each in versions_of(viewer.layers, source) if each.visible]
+        keywords = self._keywords(frame) | {"metadata": {PREVIEW_KEY: True}}
+        layer = frame.pyramid.layer_for(viewer, keywords)
+        viewer.layers.insert(place_above(viewer, source), layer)
+        self.layer = layer
+        for name in _FOLLOWED:
+            getattr(source.events, name).connect(self._on_source_event)
+        self._set_visibility()
 
     def compare(self, show_source: bool) -> None:
-        if self.layer is not None:
-            self.layer.visible = not show_source
-        if self._hidden is not None:
-            self._hidden.visible = show_source
+        self._comparing = show_source
+        self._set_visibility()
 
-    def close(self) -> None:
+    def close(self, *, remove: bool = True) -> None:
         layer, self.layer, self._first = self.layer, None, None
-        if self._hidden is not None:
-            self._hidden.visible, self._hidden = True, None
-        if layer is not None and layer in self._viewer.layers:
+        if layer is None:
+            return
+        self._source.events.disconnect(self)
+        for each in {self._source, *self._shown_before}:
+            if each in self._viewer.layers:
+                _set_visible(each, each in self._shown_before)
+        if remove and layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
+
+    def _keywords(self, frame: Frame) -> dict[str, Any]:
+        source = self._source
+        name = f"{source.name} {frame.suffix}"
+        return {"name": name, **placement(source), **look(source), **frame.own_look}
+
+    def _on_source_event(self, event: Any) -> None:
+        if self._first is not None and self.layer is not None:
+            if event.type in (keywords := self._keywords(self._first)):
+                setattr(self.layer, event.type, keywords[event.type])
+            self._set_visibility()
+
+    def _set_visibility(self) -> None:
+        if self.layer is None:
+            return
+        _set_visible(self.layer, not self._comparing)
+        # napari can reset the contrast only of a visible layer, so a covered source stays so.
+        stays = self._source in self._shown_before and is_opaque(self._source)
+        stays = stays and self._source.ndim == 2
+        for each in {self._source, *self._shown_before}:
+            _set_visible(each, each is self._source and (self._comparing or stays))
 
     def _canvas_for(self, frame: Frame) -> Canvas | None:
         first = self._first
         return first.pyramid.canvas if first and first.kind == frame.kind else None
+
+
+def _set_visible(layer: Image, visible: bool) -> None:
+    """napari reads a layer anew each time that it is told to show it."""
+    if layer.visible != visible:
+        layer.visible = visible

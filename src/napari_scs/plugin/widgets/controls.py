@@ -1,28 +1,38 @@
 """Controls that several widgets have."""
 
+import html
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
-from weakref import WeakSet
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.layers import Layer
-from qtpy.compat import isalive
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
 from napari_scs.core.densities import FITTERS
-from napari_scs.plugin.library import library
 from napari_scs.settings.base import QUALITIES
 from napari_scs.settings.methods import Method
 
-# The library outlives every window. A closure on ``destroyed`` cannot tell it when a combo goes:
-# the garbage collector may have emptied the closure by then, and calling it crashes.
-_basis_combos: WeakSet[ComboBox] = WeakSet()
+_LONGEST_BUTTON_TEXT = 42
 
 
-def combo(name: str, label: str, choices: Any, tooltip: str, **keywords: Any) -> ComboBox:
-    box = ComboBox(name=name, label=label, choices=choices, tooltip=tooltip, **keywords)
+class _OrderedCombo(ComboBox):
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui puts a new choice last, wherever it is listed."""
+        super().reset_choices()
+        if callable(listing := self._default_choices):
+            shown = [self.native.itemText(index) for index in range(self.native.count())]
+            if shown != [text for text, _ in listing(self)]:
+                with self.changed.blocked():
+                    value = self.value
+                    self.native.clear()
+                    super().reset_choices()
+                    self.value = value
+
+
+def combo(name: str, label: str, choices: Any, tooltip: str) -> ComboBox:
+    box = _OrderedCombo(name=name, label=label, choices=choices, tooltip=tooltip)
     # A long layer name must not widen the dock.
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(8)
@@ -49,11 +59,6 @@ def method_choices(methods: Mapping[str, Method[Any, Any]]) -> list[tuple[str, s
     return [(method.label, name) for name, method in methods.items()]
 
 
-def method_combo(methods: Mapping[str, Method[Any, Any]]) -> ComboBox:
-    tooltip = "Automatic takes the best method for the basis."
-    return combo("method", "Method", [("automatic", ""), *method_choices(methods)], tooltip)
-
-
 def density_combo() -> ComboBox:
     choices = [(name.replace("_", " "), name) for name in FITTERS]
     return combo(
@@ -62,24 +67,6 @@ def density_combo() -> ComboBox:
         choices,
         "The model of each component's codes. Auto chooses mild or strong.",
     )
-
-
-def basis_combo() -> ComboBox:
-    def choices(_: ComboBox) -> list[tuple[str, str]]:
-        return [("(the method's own)", ""), *((name, name) for name in library.names())]
-
-    box = combo(
-        "basis", "Basis", choices, "Bases that you learn, or drop on the window, appear here."
-    )
-    _basis_combos.add(box)
-    return box
-
-
-@library.added.connect
-def _offer_new_basis() -> None:
-    for box in list(_basis_combos):
-        if isalive(box.native):
-            box.reset_choices()
 
 
 def button(
@@ -93,6 +80,20 @@ def button(
     else:
         widget.changed.connect(lambda: action())
     return widget
+
+
+def name_button(widget: PushButton, text: str) -> None:
+    """Give a button a text that holds a layer's name, which may be long or have a & in it."""
+    half = _LONGEST_BUTTON_TEXT // 2
+    text = " ".join(text.split())
+    short = text if len(text) <= _LONGEST_BUTTON_TEXT else f"{text[:half]}…{text[-half:]}"
+    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    widget.text = short.replace("&", "&&")
+
+
+def as_tooltip(text: str) -> str:
+    """Qt guesses whether a tooltip is HTML."""
+    return f"<p>{html.escape(text)}</p>"
 
 
 def text_line(name: str) -> Label:
@@ -135,6 +136,16 @@ def ask_where_to_save(
         lambda chosen: dialog.setDefaultSuffix(chosen.split("*")[-1].rstrip(")"))
     )
     dialog.selectFile("".join(c if c.isalnum() or c in " -_" else "_" for c in name))
+    return _answer(dialog)
+
+
+def ask_for_folder(parent: Widget, title: str, start: Path | None) -> Path | None:
+    dialog = QFileDialog(parent.native, title, str(start or ""))
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+    return _answer(dialog)
+
+
+def _answer(dialog: QFileDialog) -> Path | None:
     path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
     dialog.deleteLater()
     return path

@@ -9,14 +9,14 @@ from napari.components import ViewerModel
 from napari_scs.denoising.methods import METHODS
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import in_one_line
+from napari_scs.parallel.progress import Progress
 from napari_scs.planning.plan import Plan
-from napari_scs.plugin.models.denoising import DenoisingModel, Estimate
-from napari_scs.plugin.models.preview import Frame
+from napari_scs.plugin.models.denoising import DenoisingModel, Planned
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.noise_options import NoiseOptions
-from napari_scs.plugin.widgets.plots import Plot, draw_noise
+from napari_scs.plugin.widgets.plots import Plot, draw_noise, import_matplotlib
 from napari_scs.plugin.widgets.restoring import RestoringPanel
-from napari_scs.plugin.widgets.worker import Run, Worker
+from napari_scs.plugin.words import noise_in_words
 from napari_scs.settings.base import ESTIMATORS
 from napari_scs.settings.methods import foreign_options
 
@@ -26,7 +26,6 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
         model = DenoisingModel(napari_viewer)
         super().__init__(
             model,
-            METHODS,
             "Fast takes about a third of the time of balanced, and best ten times as long.",
         )
         self.strength = FloatSlider(
@@ -41,9 +40,6 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
             "preview",
             "Preview",
             "Show the result where you are looking, as you change the settings",
-        )
-        self.compare = controls.button(
-            "compare", "Source", "Show the source in place of the preview"
         )
         self.removed = controls.button(
             "removed", "Removed", "Show what is taken away. It should look like noise alone."
@@ -90,6 +86,7 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
             *self.noise.widgets,
             self.impulses,
             self.keep_type,
+            self.folder.overwrite,
             self.channel_axis,
             self.depth_axis,
             self.method,
@@ -103,13 +100,12 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
                 controls.group("main", [self.image, self.quality, self.strength]),
                 controls.group("looking", [self.preview, self.compare, self.removed], row=True),
             ],
-            self.apply,
-            [self.noise_line, self.outputs],
             [
                 controls.group("settings", settings),
                 controls.group("noise_tools", [self.plot_noise, self.save_noise], row=True),
-                self.plot,
             ],
+            [self.apply, self.folder.start],
+            [self.folder.report, self.save, self.noise_line, self.copy, self.plot],
         )
         self.bindings.bind_field(self.strength, model.settings, lambda value: round(value, 3))
         for control in (self.impulses, self.shrinkage, self.normalise):
@@ -117,49 +113,63 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
         self.bindings.bind_optional(self.estimator, model.settings, "")
         self.bindings.bind(self.keep_type, model.keep_type)
         self.bindings.bind(self.preview, model.previewing)
-        self.bindings.bind(self.compare, model.comparing)
         self.bindings.bind(self.removed, model.removed)
-        self._preview_worker = Worker(self.native)
+        self._tidying = self.timer(model.remove_leftovers)
+        model.layers_changed.connect(self._tidy_soon)
         model.changed.connect(self._on_model_changed)
-        model.source.changed.connect(self.plot.hide)
+        model.sources.changed.connect(self.plot.hide)
         model.found_noise.changed.connect(self._say_noise)
         self.when_closed(lambda: setattr(model.previewing, "value", False))
-        self._on_model_changed()
+        self.follow_model()
 
-    def _on_model_changed(self) -> None:
+    def show_state(self) -> None:
+        super().show_state()
         model = self.model
         self.noise.show_only(model.noise.value.kind)
         idle = foreign_options(METHODS, model.settings.value.method)
         for control in (self.shrinkage, self.estimator, self.normalise):
             control.visible = control.name not in idle
-        self.compare.enabled = self.removed.enabled = model.previewing.value
-        # Whatever is being planned is for the settings before.
-        self._preview_worker.cancel()
-        if model.wants_preview:
-            controls.say(self.status, "")
-            self.attempt(
-                lambda: self._preview_worker.start(model.next_preview(), self._on_planned)
-            )()
+        self.removed.enabled = model.previewing.value
+        self.compare.enabled = model.previewing.value or bool(model.comparable())
 
-    def _on_planned(self, run: Run[tuple[Frame, Estimate]]) -> None:
-        if run.cancelled.is_set():
-            return
-        if run.error is not None:
-            self.model.preview.close()
-            self.say_error(run.error)
-        elif notes := self.model.show_preview(*run.result):
-            controls.say(self.status, in_one_line(notes))
+    def _tidy_soon(self) -> None:
+        self._tidying.start(0)
+
+    def _on_model_changed(self) -> None:
+        # Whatever is being planned is for the settings before.
+        self.cancel_aside()
+        if self.model.wants_preview:
+            if not self.busy:
+                controls.say(self.status, "")
+            self.attempt(self._plan_preview)()
+
+    def _plan_preview(self) -> None:
+        model = self.model
+        self.run_aside("Previewing…", model.next_preview(), self._planned, model.close_previews)
+
+    def _planned(self, planned: list[Planned]) -> str:
+        notes = in_one_line(self.model.show_preview(planned))
+        layer = self.model.previews[planned[-1][0]].layer
+        return f"{notes} {self.hidden_note(layer) if layer else ''}".strip()
 
     def _say_noise(self) -> None:
-        noise = self.model.found_noise.value
-        controls.say(self.noise_line, f"Noise: {noise}".replace("; ", "\n") if noise else "")
+        found = [(layer.name, noise) for layer, noise in self.model.found_noise.value.items()]
+        controls.say(self.noise_line, noise_in_words(found))
 
     def _with_noise(self, use: Callable[[NoiseModel], str]) -> None:
-        def done(plan: Plan) -> str:
-            self.model.found_noise.value = plan.noise
-            return f"{use(plan.noise)} {in_one_line(plan.notes)}".strip()
+        source, *others = self.model.chosen_sources()
+        request = self.model.request_for(source)
 
-        self.run_job("Measuring the noise…", self.model.request().plan, done)
+        def work(progress: Progress) -> Plan:
+            import_matplotlib()
+            return request.plan(progress)
+
+        def done(plan: Plan) -> str:
+            self.model.found_noise.value = {source: plan.noise}
+            whose = f"This is the noise of {source.name} alone." * bool(others)
+            return " ".join(filter(None, [use(plan.noise), whose, in_one_line(plan.notes)]))
+
+        self.run_job("Measuring the noise…", work, done)
 
     def _plot_noise(self) -> None:
         def draw(noise: NoiseModel) -> str:

@@ -6,37 +6,47 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
 from napari.components import ViewerModel
-from qtpy.QtCore import QTimer
+from napari.layers import Labels
 
-from napari_scs.inpainting.methods import METHODS
 from napari_scs.masks.making import found_mask, marking_request, new_mask
 from napari_scs.notes import in_one_line
-from napari_scs.plugin.models.inpainting import InpaintingModel, Refill
+from napari_scs.planning.inpainting import NOTHING_TO_FILL
+from napari_scs.plugin.models.inpainting import InpaintingModel
+from napari_scs.plugin.models.refill import Refill
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.restoring import RestoringPanel
-from napari_scs.plugin.widgets.worker import Run, Worker
+from napari_scs.plugin.words import counted
 from napari_scs.settings.inpainting import MOST_GROWTH
 
+# How long a refill waits before it looks again whether the running job has ended.
+_RETRY_MS = 100
 _PLANES = [("where it is drawn", "drawn"), ("this plane only", "current"), ("all planes", "all")]
 _FINDERS = {
     "impulses": ("Hot pixels", "hot and dead pixels, and salt and pepper"),
     "saturated": ("Saturated", "the pixels at the image's highest value"),
-    "NaN": ("NaN", "the pixels that are not finite numbers"),
+    "NaN": ("Missing (NaN)", "the pixels that have no value, or an infinite one"),
 }
 
 
 class InpaintWidget(RestoringPanel[InpaintingModel]):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         model = InpaintingModel(napari_viewer)
-        super().__init__(model, METHODS, "How many rounds of filling are made")
+        super().__init__(model, "How thoroughly holes are filled. Better takes longer.")
         self.mask = controls.layer_combo(
-            "mask", "Mask", model.mask_choices, "Shapes or labels over the pixels to fill"
+            "mask",
+            "Mask",
+            model.mask_choices,
+            "Shapes, labels or a black-and-white image of the pixels to fill",
+            none="(none)",
         )
         self.new_mask = controls.button(
             "new_mask",
             "Paint a new mask",
             "Add a mask layer that matches the image, and pick its brush",
             self.attempt(self._new_mask),
+        )
+        self.hide_mask = controls.button(
+            "hide_mask", "Hide mask", "See the fill with nothing over it. You can go on painting."
         )
         self.live = CheckBox(
             name="live",
@@ -123,6 +133,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
             self.invert,
             self.grain,
             self.saturated,
+            self.folder.overwrite,
             self.channel_axis,
             self.depth_axis,
             self.method,
@@ -133,43 +144,44 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self.lay_out(
             [
                 controls.group("main", [self.image, self.mask, self.quality]),
-                self.new_mask,
+                controls.group("painting", [self.new_mask, self.hide_mask, self.compare], row=True),
                 self.live,
                 self.texture,
                 self._texture_options,
             ],
-            self.apply,
-            [self.outputs],
             [
                 heading,
                 controls.group("finders", self.finders.values(), row=True),
                 controls.group("settings", settings),
             ],
+            [self.apply, self.folder.start],
+            [self.folder.report, self.save, self.copy],
         )
         for control in (self.grow, self.grain, self.texture, self.saturated):
             self.bindings.bind_field(control, model.settings)
         self.bindings.bind(self.region, model.region, lambda v: v or None, lambda v: v or False)
-        model.region.changed.connect(self.reset_choices)
-        model.settings.changed.connect(self._show_texture_options)
-        self._show_texture_options()
         self.bindings.bind_field(self.planes, model.marking)
         self.bindings.bind_field(self.invert, model.marking)
-        self.bindings.bind(self.mask, model.mask)
+        self.bindings.bind(self.mask, model.mask, lambda v: v or None, lambda v: v or False)
+        self.bindings.bind(self.hide_mask, model.mask_hidden)
         self.bindings.bind(self.selected, model.selected_only)
         self.bindings.bind(self.live, model.live)
-        self._refill_worker = Worker(self.native)
         # Gathers the several events of one stroke.
-        self._refill_timer = QTimer(self.native)
-        self._refill_timer.setSingleShot(True)
-        self._refill_timer.timeout.connect(self.attempt(self._refill))
-        model.changed.connect(self._refill_worker.cancel)
+        self._refill_timer = self.timer(self.attempt(self._refill))
+        model.changed.connect(self.cancel_aside)
         model.refill_due.connect(self._on_refill_due)
         self.when_closed(lambda: setattr(model.live, "value", False))
+        self.follow_model()
 
-    def _show_texture_options(self) -> None:
-        settings = self.model.settings.value
+    def show_state(self) -> None:
+        super().show_state()
+        settings, sources = self.model.settings.value, self.model.sources.value
         self.texture.enabled = settings.depth_axis is None
         self._texture_options.visible = settings.texture
+        self.hide_mask.enabled = self.model.mask.value is not None
+        self.selected.visible = isinstance(self.model.mask.value, Labels)
+        self.planes.visible = self.model.viewer.dims.ndim > 2
+        self.finders["NaN"].enabled = any(np.dtype(each.dtype).kind == "f" for each in sources)
 
     def _draw_region(self) -> None:
         self.model.draw_region()
@@ -184,32 +196,35 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self._refill_timer.start(0)
 
     def _refill(self) -> None:
-        if self.model.wants_refill:
-            self._refill_worker.start(self.model.next_refill(), self._on_refilled)
+        # A job may be writing the very pixels that a refill would change.
+        if self.busy:
+            self._refill_timer.start(_RETRY_MS)
+        elif self.model.wants_refill:
+            self.run_aside("Refilling…", self.model.next_refill(), self._refilled)
 
-    def _on_refilled(self, run: Run[Refill]) -> None:
-        if run.cancelled.is_set():
-            return
-        if run.error is not None:
-            self.say_error(run.error)
-        else:
-            self.model.show_refill(run.result)
-            controls.say(self.status, in_one_line(run.result.result.notes))
+    def _refilled(self, refills: list[Refill]) -> str:
+        self.model.show_refill(refills)
+        notes = in_one_line(refills[0].result.notes)
+        return notes.replace(NOTHING_TO_FILL, "Paint over the image, and each stroke is filled.")
 
     def _new_mask(self) -> None:
         self.model.mask.value = new_mask(self.model.viewer, self.model.chosen_source())
         controls.say(self.status, "Paint over what should go.")
 
     def _find(self, kind: str) -> None:
-        source, channels = self.model.chosen_source(), self.model.settings.value.channel_axis
+        source, *others = self.model.chosen_sources()
+        if others:
+            raise ValueError("Each layer has such pixels of its own: select one layer at a time.")
+        channels = self.model.settings.value.channel_axis
 
         def show(data: Any) -> str:
             self.model.mask.value = self.model.viewer.add_layer(found_mask(source, data, kind))
-            counted = (
-                f"Marked {np.count_nonzero(data)} pixels. " if isinstance(data, np.ndarray) else ""
-            )
+            count = int(np.count_nonzero(data)) if isinstance(data, np.ndarray) else None
+            if count == 0:
+                return "Found no such pixel. The mask is empty, for you to paint."
+            marked = "" if count is None else f"Marked {counted(count, 'pixel')}. "
             if kind == "saturated":
-                counted += "Their fill will be no darker than they are. "
-            return f"{counted}Edit the mask if you like, then Apply."
+                marked += "The fill will be no darker than what was recorded. "
+            return f"{marked}Edit the mask if you like, then Apply."
 
         self.run_job("Searching…", marking_request(source, kind, channels), show, [source])

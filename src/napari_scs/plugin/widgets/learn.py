@@ -12,11 +12,13 @@ from napari_scs.bases.archive import SUFFIX
 from napari_scs.bases.basis import Basis, read_basis
 from napari_scs.core.blocks import Array
 from napari_scs.learning.methods import METHODS
+from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.models.learning import LearningModel
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.basis_view import BasisView
 from napari_scs.plugin.widgets.learning_options import method_controls
 from napari_scs.plugin.widgets.panel import Panel
+from napari_scs.plugin.widgets.plots import import_matplotlib
 
 
 class LearnWidget(Panel[LearningModel]):
@@ -26,10 +28,10 @@ class LearnWidget(Panel[LearningModel]):
         self.images = Select(
             name="images",
             label="Images",
-            choices=lambda _: controls.named(model.images()),
-            tooltip="The layers to learn from. Ctrl-click for several.",
+            choices=lambda _: controls.named(reversed(model.images())),
+            tooltip="The layers to learn from. They follow the selection. Ctrl-click for several.",
         )
-        self.images.max_height = 80
+        self.images.native.setFixedHeight(64)
         self.method = controls.combo(
             "method",
             "Method",
@@ -82,16 +84,20 @@ class LearnWidget(Panel[LearningModel]):
         )
         self.lay_out(
             [controls.group("main", [self.images, self.method, self.noisy])],
-            self.learn,
-            [controls.group("files", [self.save, self.open, self.copy], row=True)],
             [
                 controls.group(
                     "settings", [self.region, self.basis_name, *self.by_method, self.seed]
                 )
             ],
-            self.view.widgets,
+            [self.learn],
+            [
+                controls.group("files", [self.save, self.open, self.copy], row=True),
+                *self.view.widgets,
+            ],
         )
-        self.bindings.bind(self.images, model.sources, list)
+        self.bindings.bind(
+            self.images, model.sources, lambda chosen: list(chosen)[::-1], lambda own: own[::-1]
+        )
         self.bindings.bind(
             self.region, model.region, lambda layer: layer or None, lambda layer: layer or False
         )
@@ -126,9 +132,13 @@ class LearnWidget(Panel[LearningModel]):
             if forming:
                 self.view.show_atoms(forming.pop())
 
+        def work(progress: Progress) -> tuple[Basis, list[Warning]]:
+            import_matplotlib()
+            return request.run(progress, forming.append)
+
         self.run_job(
             "Learning…",
-            lambda progress: request.run(progress, forming.append),
+            work,
             lambda learned: self._keep(*learned),
             self.model.sources.value,
             meanwhile=show_atoms,

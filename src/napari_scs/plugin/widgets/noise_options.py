@@ -13,7 +13,7 @@ class NoiseOptions:
     def __init__(self, model: DenoisingModel, bindings: Bindings) -> None:
         kinds = [
             ("estimate it", "estimate"),
-            ("given sigma", "sigma"),
+            ("a known level", "sigma"),
             ("camera settings", "camera"),
             ("background region", "background"),
             ("saved model", "file"),
@@ -23,8 +23,8 @@ class NoiseOptions:
         )
         self.sigma = LineEdit(
             name="sigma",
-            label="Sigma",
-            tooltip="The noise's standard deviation, in the image's units",
+            label="Noise level",
+            tooltip="The noise's standard deviation (sigma), in the image's units",
         )
         self.gain = LineEdit(name="gain", label="Gain", tooltip="Counts for each photoelectron")
         self.offset = LineEdit(name="offset", label="Offset", tooltip="The count with no light")

@@ -1,16 +1,17 @@
-"""What the three widgets share: folded options, and a job with progress, Cancel and errors."""
+"""What the three widgets share: folded options, and jobs with progress, Cancel and errors."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 from magicgui.widgets import Container, ProgressBar, Widget
 from napari.layers import Layer
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QApplication, QFrame, QScrollArea
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
 
 from napari_scs.display.window import guard_removals
 from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.models.base import Model
+from napari_scs.plugin.widgets import docking
 from napari_scs.plugin.widgets.bindings import Bindings
 from napari_scs.plugin.widgets.controls import button, group, say, text_line
 from napari_scs.plugin.widgets.worker import Outcome, Run, Worker
@@ -18,29 +19,19 @@ from napari_scs.plugin.widgets.worker import Outcome, Run, Worker
 _Model = TypeVar("_Model", bound=Model)
 
 _PROGRESS_STEPS = 1000
+# In seconds. Work that ends sooner would only make the bar flicker.
+_NOTICEABLE = 0.4
+# Work that reports nothing for this many seconds is likely to be compiling.
+_SUSPICIOUS = 3
+# What the options and the messages keep in a short dock, in pixels.
+_LEAST_OPTIONS, _LEAST_MESSAGES = 60, 36
 
 
 def _in_words(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "There is not enough memory. Open the image lazily, as zarr or with dask."
+        return "There is not enough memory. Open the file with this plugin's reader, which is lazy."
     expected = isinstance(error, ValueError | TypeError | OSError)
     return str(error) if expected else f"{type(error).__name__}: {error}"
-
-
-class _ClosingWatch(QObject):
-    """napari takes a widget out of its dock when the dock is closed, but does not delete it."""
-
-    def __init__(self, widget: QObject, action: Callable[[], None]) -> None:
-        super().__init__(widget)
-        self._action = action
-        widget.installEventFilter(self)
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Close or (
-            event.type() == QEvent.Type.ParentChange and watched.parent() is None
-        ):
-            self._action()
-        return False
 
 
 class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
@@ -51,43 +42,41 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         super().__init__(labels=False)
         guard_removals(model.viewer)
         self.native.destroyed.connect(model.close)
-        self._worker = Worker(self.native)
+        # One for the job that the user starts, and one for what follows the controls by itself.
+        self._worker, self._side_worker = Worker(self.native), Worker(self.native)
         self.status = text_line("status")
-        self.progress = ProgressBar(
-            name="progress", min=0, max=_PROGRESS_STEPS, tooltip="How much is done"
-        )
+        self.progress = ProgressBar(name="progress", min=0, max=0, tooltip="How much is done")
         self.cancel = button("cancel", "Cancel", "Stop this run", self._cancel)
         self.when_closed(self._worker.cancel)
         self.more = button("more", "More options", "Show or hide the other options")
-        self._running = group("running", [self.progress, self.cancel], row=True)
+        self.running = group("running", [self.progress, self.cancel], row=True)
 
     def lay_out(
         self,
         main: Sequence[Widget],
-        start: Widget,
-        below: Sequence[Widget],
         folded: Sequence[Widget],
-        last: Sequence[Widget] = (),
+        starters: Sequence[Widget],
+        below: Sequence[Widget],
     ) -> None:
-        self._start = start
+        """The options and what is below scroll, so that the buttons that start a job never do."""
+        self._starters = group("starters", starters, row=True)
+        self._starters.native.layout().setStretch(0, 1)
         self.folded = group("folded", folded, labels=False)
-        self._body = group(
-            "body",
-            [*main, start, self._running, self.status, *below, self.more, self.folded, *last],
-            labels=False,
-        )
-        self._running.visible = self.folded.visible = False
+        options = group("options", [*main, self.more, self.folded], labels=False)
+        messages = group("messages", [self.status, *below], labels=False)
+        self.extend([options, self._starters, self.running, messages])
+        self.running.visible = self.folded.visible = False
         self.more.native.toggled.connect(self.folded.native.setVisible)
-        self.append(self._body)
-        # The options may be taller than a laptop's screen.
-        self._body.native.layout().addStretch()
-        scroller = self._scroller = QScrollArea()
-        scroller.setWidgetResizable(True)
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroller.setWidget(self._body.native)
-        self.native.layout().addWidget(scroller)
-        self.native.setMinimumWidth(310)
+        self._scroller = docking.FittedScroll(messages.native, _LEAST_MESSAGES)
+        layout = self.native.layout()
+        layout.insertWidget(0, docking.FittedScroll(options.native, _LEAST_OPTIONS))
+        layout.addWidget(self._scroller)
+        layout.addStretch()
+        layout.setContentsMargins(8, 2, 8, 2)
+        self.native.setMinimumWidth(330)
+        self.native.setProperty(docking.PANEL, True)
+        self._settling = self.timer(self._settle)
+        docking.Watch(self.native, docking.is_showing, self._on_shown)
         self.model.layers_changed.connect(self._on_layers_changed)
 
     def reset_choices(self, *_: Any) -> None:
@@ -98,15 +87,24 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
     def busy(self) -> bool:
         return self._worker.run is not None
 
+    @property
+    def catching_up(self) -> bool:
+        """Whether what is on screen still lags behind the controls."""
+        return self._side_worker.run is not None
+
+    def timer(self, action: Callable[[], None]) -> QTimer:
+        """Return a timer that fires once each time that it is started."""
+        timer = QTimer(self.native)
+        timer.setSingleShot(True)
+        timer.timeout.connect(action)
+        return timer
+
     def scroll_to(self, widget: Widget) -> None:
         # A widget that has just been shown gets its place only when the layout next runs.
-        timer = QTimer(self._scroller)
-        timer.setSingleShot(True)
-        timer.timeout.connect(lambda: self._scroller.ensureWidgetVisible(widget.native))
-        timer.start(50)
+        self.timer(lambda: self._scroller.ensureWidgetVisible(widget.native)).start(50)
 
     def when_closed(self, action: Callable[[], None]) -> None:
-        _ClosingWatch(self.native, action)
+        docking.Watch(self.native, docking.is_closing, action)
 
     def attempt(self, action: Callable[[], Any]) -> Callable[[], None]:
         """Wrap an action so that its errors reach the status line."""
@@ -121,6 +119,7 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
 
     def say_error(self, error: Exception) -> None:
         say(self.status, _in_words(error))
+        self._scroller.ensureVisible(0, 0)
 
     def run_job(
         self,
@@ -128,51 +127,110 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         work: Callable[[Progress], Outcome],
         done: Callable[[Outcome], str],
         needs: Sequence[Layer] = (),
-        if_cancelled: str = "",
+        if_cancelled: Callable[[], str] = str,
         meanwhile: Callable[[], None] = lambda: None,
     ) -> None:
         """Run work beside the window. ``done`` takes its result, and returns what to say."""
-        if self.busy:
-            raise ValueError("Wait for the running job, or cancel it.")
+        self.check_idle()
 
         def on_poll(run: Run[Outcome]) -> None:
-            self.progress.value = int(_PROGRESS_STEPS * run.share)
-            if not run.cancelled.is_set():
-                say(self.status, f"{doing}{_time_left(run.seconds_left)}")
+            self._show_progress(doing, run)
             meanwhile()
 
         def on_end(run: Run[Outcome]) -> None:
-            self._running.visible, self._start.enabled = False, True
+            self.running.visible = False
+            meanwhile()
             lost, self.model.in_use = self.model.lost_a_layer, None
             if lost:
                 say(self.status, "Stopped, because its layer was deleted.")
             elif run.cancelled.is_set():
-                say(self.status, f"Cancelled. {if_cancelled}".strip())
+                say(self.status, f"Cancelled. {if_cancelled()}".strip())
             elif run.error is not None:
                 self.say_error(run.error)
             else:
                 self.attempt(lambda: say(self.status, done(run.result)))()
+            self.show_state()
 
-        self.model.in_use, self.progress.value = needs, 0
-        self._running.visible, self._start.enabled = True, False
+        self.model.in_use, self.progress.max = needs, 0
+        self.running.visible = self.cancel.visible = True
         say(self.status, doing)
+        self._scroller.ensureVisible(0, 0)
         self._worker.start(work, on_end, on_poll)
+        self.show_state()
+
+    def run_aside(
+        self,
+        doing: str,
+        work: Callable[[Progress], Outcome],
+        done: Callable[[Outcome], str],
+        failed: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Like `run_job`, for work that the next call replaces. It shows only if it is slow."""
+
+        def on_poll(run: Run[Outcome]) -> None:
+            if not self.busy and not run.cancelled.is_set() and run.seconds > _NOTICEABLE:
+                self.running.visible, self.cancel.visible = True, False
+                self._show_progress(doing, run)
+
+        def on_end(run: Run[Outcome]) -> None:
+            self.running.visible = self.busy
+            if self.status.value.startswith(doing):
+                say(self.status, "")
+            if not run.cancelled.is_set():
+                if run.error is None:
+                    self.attempt(lambda: say(self.status, done(run.result)))()
+                else:
+                    failed()
+                    self.say_error(run.error)
+            self.show_state()
+
+        self._side_worker.start(work, on_end, on_poll)
+        self.show_state()
+
+    def cancel_aside(self) -> None:
+        self._side_worker.cancel()
+
+    def check_idle(self) -> None:
+        if self.busy:
+            raise ValueError("Wait for the running job, or cancel it.")
+
+    def show_state(self) -> None:
+        """Enable, show and name the controls as the model and the running job call for."""
+        self._starters.enabled = not self.busy
 
     def copy_python(self, code: str) -> None:
         QApplication.clipboard().setText(code)
         say(self.status, "Copied the Python. It expects the viewer in a variable called viewer.")
 
+    def _show_progress(self, doing: str, run: Run[Any]) -> None:
+        # With no length, the bar moves to and fro.
+        self.progress.max = _PROGRESS_STEPS if run.share else 0
+        self.progress.value = int(_PROGRESS_STEPS * run.share)
+        if not run.cancelled.is_set():
+            say(self.status, f"{doing} {_outlook(run)}".strip())
+
     def _cancel(self) -> None:
         say(self.status, "Cancelling…")
         self._worker.cancel()
+
+    def _on_shown(self) -> None:
+        docking.line_up_labels(self)
+        # Only then has napari given the dock its size.
+        self._settling.start(0)
+
+    def _settle(self) -> None:
+        docking.share_height(self.native)
 
     def _on_layers_changed(self) -> None:
         if self.model.lost_a_layer:
             self._worker.cancel()
         self.reset_choices()
+        self.show_state()
 
 
-def _time_left(seconds: float | None) -> str:
-    if seconds is None:
+def _outlook(run: Run[Any]) -> str:
+    if (seconds := run.seconds_left) is not None:
+        return f"{seconds:.0f} s left" if seconds < 100 else f"{seconds / 60:.0f} min left"
+    if run.seconds < _SUSPICIOUS:
         return ""
-    return f" {seconds:.0f} s left" if seconds < 100 else f" {seconds / 60:.0f} min left"
+    return f"{run.seconds:.0f} s so far. The first use of a method takes longer, as it compiles."

@@ -1,6 +1,7 @@
 """Plots of a noise model and of a basis's components."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROW_HEIGHT = 150
+
+
+def import_matplotlib() -> None:
+    """It takes a second or two, which a job can spend beside the window."""
+    import_module("matplotlib.figure")
+    import_module("matplotlib.backends.backend_agg")
 
 
 class Plot(Container):  # type: ignore[type-arg]

@@ -41,8 +41,12 @@ class Run(Generic[Outcome]):
         return not self._thread.is_alive()
 
     @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
     def seconds_left(self) -> float | None:
-        spent = time.monotonic() - self.started
+        spent = self.seconds
         return spent * (1 - self.share) / self.share if self.share and spent > _SETTLING else None
 
     def _run(self, work: Callable[[Progress], Outcome]) -> None:
