@@ -71,7 +71,7 @@ class Desk:
         canvas, camera = self.qt_viewer.canvas.native, self.viewer.scene.camera
         points = []
         for pixel in np.linspace(start, end, 4):
-            y, x = (np.array(layer.data_to_world(pixel)) - camera.center[-2:]) * camera.zoom
+            y, x = (np.array(layer.data_to_world(pixel)[-2:]) - camera.center[-2:]) * camera.zoom
             place = QPoint(round(x + canvas.width() / 2), round(y + canvas.height() / 2))
             points.append(canvas.mapTo(self.window, place))
         handle = self.window.windowHandle()

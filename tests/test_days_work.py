@@ -172,6 +172,7 @@ def test_a_folder_and_a_large_file(desk, channels, monkeypatch):
     assert_allclose(read_image("a.zarr").data[:], expected, atol=0.02)
     shown = [layer for layer in viewer.layers if layer.visible]
     assert [layer.name for layer in shown] == ["a.zarr a DAPI", "a.zarr a GFP"]
+    assert widget.model.current_results() == shown
     assert_allclose([on_screen(layer) for layer in shown], expected, atol=0.02)
 
     restore, released = folders.restore_file, threading.Event()

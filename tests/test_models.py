@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import dask.array as da
 import npe2
 import numpy as np
 import pytest
@@ -63,7 +64,7 @@ def test_another_source_brings_its_axes_and_keeps_the_options(viewer, image, pho
     model = DenoisingModel(viewer)
     change(model.settings, strength=0.5)
     viewer.add_image(np.stack([[image] * 2] * 3), axis_labels=("z", "channel", "y", "x"))
-    assert model.axes.channel_choices() == {0: "z (3 planes)", 1: "channels (2 channels)"}
+    assert model.axes.channel_choices() == {0: "z (3 planes)", 1: "channels (2)"}
     assert model.axes.depth_choices() == {0: "z (3 planes)"}
     assert model.settings_for(model.chosen_source()).changed() == {
         "strength": 0.5,
@@ -285,6 +286,30 @@ def test_refill_gives_applys_pixels_far_along_a_wide_hole(grain, viewer, rng, mo
     )
 
 
+def test_a_lazy_refill_follows_undo_and_not_the_sliders(viewer, image):
+    viewer.add_image(da.from_array(np.stack([image] * 3)))
+    model, due = InpaintingModel(viewer), []
+    mask = viewer.add_labels(np.zeros((3, *image.shape), np.uint8))
+    model.live.value = True
+    mask.paint((1, 10, 10), 1)
+    refill(model)
+    model.refill_due.connect(lambda: due.append(True))
+    viewer.dims.set_point(0, 2)
+    assert not due
+    mask.undo()
+    assert due
+
+
+def test_a_closed_model_leaves_the_viewer_alone(viewer, image):
+    source, model = viewer.add_image(image), InpaintingModel(viewer)
+    model.close()
+    mask = viewer.add_image(np.eye(64))
+    assert (model.mask.value, mask.opacity) == (None, 1)
+    viewer.layers.remove(source)
+    model.reopen()
+    assert model.chosen_source() is mask
+
+
 @pytest.mark.parametrize("mask_first", [False, True])
 def test_a_mask_opened_as_an_image_is_the_mask(mask_first, viewer, photo, rng):
     model, marks = InpaintingModel(viewer), np.zeros(photo.shape, np.uint8)
@@ -296,9 +321,12 @@ def test_a_mask_opened_as_an_image_is_the_mask(mask_first, viewer, photo, rng):
     change(model.settings, quality="fast", texture=False)
     expected = scs.inpaint(photo, marks[..., 0], quality="fast")
     np.testing.assert_array_equal(apply(model).data, expected)
-    assert (viewer.layers[-1], mask.opacity < 0.5) == (mask, True)
+    assert (viewer.layers[-1], mask.opacity) == (mask, 0)
+    change(model.marking, invert=True)
     dim = viewer.add_image(rng.poisson(0.05, photo.shape[:2]))
     assert (model.chosen_source(), model.mask.value) == (dim, None)
+    viewer.add_image(~marks)
+    assert (model.marking.value.invert, model.may_be_inverted()) == (False, True)
 
 
 def test_a_folder_is_inpainted_where_the_mask_lies_in_the_upright_photo(viewer, photo, in_tmp_path):

@@ -52,11 +52,9 @@ def put_in_place(viewer: ViewerModel, source: Image, result: Image) -> None:
 def put_on_top(viewer: ViewerModel, source: Image, result: Image) -> None:
     """Add a result at the end, where scripts expect it. A channel stays one among the others."""
     _adopt(viewer, source, result)
-    if source in viewer.layers:
-        above = viewer.layers[viewer.layers.index(source) :]
-        if any(isinstance(each, Image) and each.blending == "additive" for each in above):
-            result.blending = "additive"
-            _displace(versions_of(viewer.layers, source))
+    if source in viewer.layers and _is_a_channel(viewer, source):
+        result.blending = "additive"
+        _displace(versions_of(viewer.layers, source))
     viewer.layers.append(result)
 
 
@@ -76,6 +74,13 @@ def cover_of(viewer: ViewerModel, layer: Image) -> Image | None:
             if np.all((first <= middle) & (middle <= last)):
                 return other
     return None
+
+
+def _is_a_channel(viewer: ViewerModel, layer: Image) -> bool:
+    """napari makes every channel additive but the lowest."""
+    shown = [each for each in viewer.layers if isinstance(each, Image) and each.visible]
+    others = {each.blending for each in shown if each is not layer}
+    return layer.blending == "additive" or (others == {"additive"} and not layer.rgb)
 
 
 def _adopt(viewer: ViewerModel, source: Image, result: Image) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import asdict, astuple, dataclass
 from functools import reduce
 from typing import Any
@@ -10,8 +11,6 @@ import numpy as np
 import zarr
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 
 from napari_scs.core.blocks import Array
 from napari_scs.geometry import (
@@ -85,12 +84,13 @@ def layer_mask(
         )
     planes, label, invert = astuple(marking or Marking())
     displayed = displayed_axes(viewer, layer.ndim) if viewer else [layer.ndim - 2, layer.ndim - 1]
+    if label is not None and not isinstance(layer, Labels):
+        holds = "shapes" if isinstance(layer, Shapes) else "an image"
+        raise ValueError(f"label applies to a Labels layer, but {layer.name!r} holds {holds}.")
     mask: Source
     if not isinstance(layer, Shapes):
         index = current_index(viewer, layer) if viewer else (0,) * layer.ndim
         mask = _LabelsMask(layer, image, label, index, displayed if planes == "all" else None)
-    elif label is not None:
-        raise ValueError(f"label applies to a Labels layer, but {layer.name!r} holds shapes.")
     else:
         mask = ShapesMask(layer, image, displayed, every_plane=planes == "all")
     limit = full_box(mask.shape)
@@ -116,18 +116,6 @@ def _is_read_whole(data: Any) -> bool:
 
 def _is_zarr_in_memory(data: Any) -> bool:
     return isinstance(data, zarr.Array) and isinstance(data.store, zarr.storage.MemoryStore)
-
-
-def _copied(data: Any) -> Any:
-    """Copy the chunks that have been painted, as they are compressed."""
-    copy = zarr.storage.MemoryStore()
-
-    async def fill() -> None:
-        async for key in data.store.list():
-            await copy.set(key, await data.store.get(key, default_buffer_prototype()))
-
-    sync(fill())
-    return zarr.open_array(copy, path=data.path, mode="r")
 
 
 class _Limited(ComputedArray):
@@ -165,7 +153,8 @@ class _LabelsMask(ComputedArray):
         if isinstance(labels, Image):
             self._data, self._label, matrix = marked_by(labels), None, np.eye(image.ndim + 1)
         elif _is_zarr_in_memory(self._data):
-            self._data = _copied(self._data)
+            # Only the chunks that have been painted, as they are compressed.
+            self._data = deepcopy(self._data)
         elif _is_read_whole(self._data):
             self._data, self._label = self._chosen(np.asarray(self._data)), None
         ndim = len(matrix) - 1

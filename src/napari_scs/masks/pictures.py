@@ -38,7 +38,7 @@ def is_mask_picture(layer: Layer) -> bool:
         return is_called
     if _verdicts.get(layer, (None,))[0] != (judged := (id(data), is_called)):
         values = data[..., :3] if layer.rgb else data
-        glance = values.flat[:: max(values.size // _GLANCE, 1)]
+        glance = _glance(values)
         verdict = _is_stark(glance) if is_called else _is_pure(glance) and _is_pure(values)
         _verdicts[layer] = judged, verdict
     return _verdicts[layer][1]
@@ -49,10 +49,23 @@ def fits(picture: Image, image: Image) -> bool:
     return picture is not image and grid_shape(picture) == grid_shape(image)[-picture.ndim :]
 
 
+def is_mostly_white(picture: Image) -> bool:
+    """Some programs mark what is to be kept."""
+    data = finest(picture)
+    if not isinstance(data, np.ndarray):
+        return False
+    glance = _glance(data[..., :3] if picture.rgb else data)
+    return bool(np.mean(glance > glance.max() / 2) > 0.5)
+
+
 def marked_by(picture: Image) -> Any:
     """Return the marked pixels, as the command reads them from the same file."""
     axes = distinct(UNNAMED * (picture.ndim - 2) + "YX" + "S" * picture.rgb)
     return marked_in(StoredImage(finest(picture), axes), Path(picture.source.path or picture.name))
+
+
+def _glance(values: Any) -> Any:
+    return values.flat[:: max(values.size // _GLANCE, 1)]
 
 
 def _is_stark(values: Any) -> bool:

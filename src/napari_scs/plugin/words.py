@@ -10,7 +10,7 @@ from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
 
 # What an axis is called, and what it counts.
-_AXES = {"T": ("time", "frame"), "Z": ("z", "plane"), "C": ("channels", "channel")}
+_AXES = {"T": ("time", "frame"), "Z": ("z", "plane")}
 _ORDINALS = ("first", "second", "third", "fourth", "fifth")
 # Neighbours that are correlated by more than this look blotchy.
 _BLOTCHY = 0.25
@@ -34,6 +34,8 @@ def listed(names: Sequence[str]) -> str:
 
 def axis_in_words(letter: str, label: str, length: int, slider: int | None) -> str:
     """``slider`` counts the viewer's sliders from 0, and is ``None`` for an axis on screen."""
+    if letter == "C":
+        return f"channels ({length})"
     if letter in _AXES:
         name, noun = _AXES[letter]
     elif known := (SCANNED_AXES | SEPARATE_AXES).get(letter):

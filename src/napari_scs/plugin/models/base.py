@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
+from napari.utils.events import disconnect_events
 from psygnal import Signal
 
 from napari_scs.display.napari_private import unwrapped
@@ -27,15 +28,17 @@ class Model:
         self.in_use: Sequence[Layer] | None = None
         self._arranging = self._removing = False
         self._last_removed: tuple[str, Origin] | None = None
-        events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
-            event.connect(self._on_layers_event)
-        events.removing.connect(self._on_removing)
-        self.viewer.layers.selection.events.changed.connect(self._on_selection_event)
+        self._listen()
 
     def close(self, *_: Any) -> None:
-        self.viewer.layers.events.disconnect(self)
-        self.viewer.layers.selection.events.disconnect(self)
+        """Leave the viewer alone, until `reopen`."""
+        disconnect_events(self.viewer.layers.events, self)
+        disconnect_events(self.viewer.layers.selection.events, self)
+
+    def reopen(self) -> None:
+        self._listen()
+        self.follow_layers(None)
+        self.layers_changed.emit()
 
     @property
     def lost_a_layer(self) -> bool:
@@ -80,6 +83,13 @@ class Model:
     def select(self, layers: Sequence[Layer]) -> None:
         with self.arranging(layers):
             pass
+
+    def _listen(self) -> None:
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self._on_layers_event)
+        events.removing.connect(self._on_removing)
+        self.viewer.layers.selection.events.changed.connect(self._on_selection_event)
 
     def _on_removing(self, event: Any) -> None:
         self._removing = True

@@ -136,7 +136,7 @@ class DenoisingModel(RestoringModel[DenoiseSettings]):
 
     def _planning(self, source: Image) -> Callable[[Progress | None], Planned]:
         settings, removed = self.settings_for(source), self.removed.value
-        inputs, known = None, None
+        inputs, known, among = None, None, len(self.sources.value)
         if self.noise.value.kind == "estimate":
             inputs = settings.impulses, settings.channel_axis, settings.depth_axis
             if (last := self._estimates.get(source)) and last.inputs == inputs:
@@ -146,7 +146,7 @@ class DenoisingModel(RestoringModel[DenoiseSettings]):
 
         def work(progress: Progress | None) -> Planned:
             plan = request.plan(progress)
-            frame = Frame.of(plan, request.template, removed=removed)
+            frame = Frame.of(plan, request.template, removed=removed, among=among)
             preview.prepare(frame)
             return source, frame, known or Estimate(inputs, plan.noise, plan.notes)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
@@ -17,7 +18,7 @@ from napari_scs.layers.results import Result, is_result
 from napari_scs.masks.from_layers import Marking, holds_still, layer_mask
 from napari_scs.masks.looks import MaskLook, raise_above
 from napari_scs.masks.making import marks_saturation, new_region
-from napari_scs.masks.pictures import fits, is_mask_picture
+from napari_scs.masks.pictures import fits, is_mask_picture, is_mostly_white
 from napari_scs.parallel.progress import Progress, part_of
 from napari_scs.plugin.models.mask_owners import MaskOwners, subject_of
 from napari_scs.plugin.models.observable import Observable
@@ -50,12 +51,15 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         self.seed = Observable(0)
         self._owners, self._look = MaskOwners(), MaskLook()
         self._subjects: set[object] = set()
+        # Inverting belongs to a mask: on the next one it would fill nearly all of the image.
+        self._inverted: WeakSet[Layer] = WeakSet()
         self._watched: list[Layer] = []
         self._lives: dict[Image, Live] = {}
         self._was_photo = self._changing_sources = False
         self._sliced_at: object = None
         self.sources.changed.connect(self._on_sources_settled)
         self.mask.changed.connect(self._on_mask_changed)
+        self.marking.changed.connect(self._on_marking_changed)
         self.mask_hidden.changed.connect(self._on_mask_hidden_changed)
         self.region.changed.connect(self._on_region_changed)
         self.live.changed.connect(self._keep_live_results)
@@ -105,6 +109,10 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         ]
         usable = [layer for layer in self.masks() if layer is not region] + pictures
         return [layer for layer in reversed(self.viewer.layers) if layer in usable]
+
+    def may_be_inverted(self) -> bool:
+        mask = self.mask.value
+        return isinstance(mask, Image) and not self.marking.value.invert and is_mostly_white(mask)
 
     def draw_region(self) -> None:
         region = new_region(self.chosen_source())
@@ -199,6 +207,9 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
             self._owners.spend(mask)
             raise_above(self.viewer, mask, results)
             self._look.thin(mask)
+            # A picture has no outline, and would look like damage that is still there.
+            if isinstance(mask, Image):
+                self.mask_hidden.value = True
 
     def _keep_live_results(self) -> None:
         lives, self._lives = self._lives, {}
@@ -236,11 +247,16 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         mask, self.mask_hidden.value = self.mask.value, False
         self._keep_live_results()
         self._look.take_up(mask)
+        self.marking.value = replace(self.marking.value, invert=mask in self._inverted)
         if mask is not None:
             self._owners.give(mask, self.sources.value)
             if self.sources.value:
                 self._look.lay_over(mask, self.sources.value[0])
         self.settings.value = replace(self.settings.value, saturated=marks_saturation(mask))
+
+    def _on_marking_changed(self) -> None:
+        if (mask := self.mask.value) is not None:
+            (self._inverted.add if self.marking.value.invert else self._inverted.discard)(mask)
 
     def _on_mask_hidden_changed(self) -> None:
         self._look.hide(self.mask.value if self.mask_hidden.value else None)
@@ -258,7 +274,8 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
 
     def _on_changed(self) -> None:
         for layer in self._watched:
-            layer.events.disconnect(self._on_stroke)
+            for emitter in layer.events.emitters.values():
+                emitter.disconnect(self._on_stroke)
         self._watched, self._sliced_at = [], self._slicing()
         self._lives = {source: replace(live, stale=True) for source, live in self._lives.items()}
         if not self.wants_refill:

@@ -7,6 +7,7 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
+from napari.utils.events import disconnect_events
 
 from napari_scs.display.canvas import Canvas
 from napari_scs.display.preview import PREVIEW_KEY, preview_pyramid, removed_by
@@ -35,12 +36,14 @@ class Frame:
     kind: tuple[object, ...]
 
     @classmethod
-    def of(cls, plan: Plan, template: Template, *, removed: bool) -> "Frame":
+    def of(cls, plan: Plan, template: Template, *, removed: bool, among: int) -> "Frame":
+        """``among`` counts the layers that are previewed, whose greys must not add up to white."""
         job, own_look = plan.job, {}
         if removed:
             limit = _REMOVED_RANGE * max(channel.sigma for channel in plan.noise.channels) or 1
-            job, own_look = removed_by(job, limit), {"contrast_limits": (-limit, limit), "gamma": 1}
-        kind = id(template.stand_ins[0]), removed, job.dtype, job.axes
+            job = removed_by(job, limit)
+            own_look = {"contrast_limits": (-limit, among * limit), "gamma": 1}
+        kind = id(template.stand_ins[0]), removed, among, job.dtype, job.axes
         return cls(job, template, "removed" if removed else "preview", own_look, kind)
 
     @cached_property
@@ -92,7 +95,7 @@ class Preview:
         layer, self.layer, self._first = self.layer, None, None
         if layer is None:
             return
-        self._source.events.disconnect(self)
+        disconnect_events(self._source.events, self)
         for each in {self._source, *self._shown_before}:
             if each in self._viewer.layers:
                 _set_visible(each, each in self._shown_before)

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from napari.layers import Image
 
 from napari_scs.geometry import finest
 from napari_scs.io import StoredImage
-from napari_scs.layers.lineage import put_in_place, versions_of
+from napari_scs.layers.lineage import put_in_place, source_of, versions_of
 from napari_scs.layers.metadata import file_of, origin_of, remember_file
 from napari_scs.layers.saving import Reopened, saving_request
 from napari_scs.parallel.progress import Progress
-from napari_scs.plugin.models.base import Model
+from napari_scs.plugin.models.restoring import RestoringModel
 from napari_scs.plugin.words import listed
 
 Saved = tuple[StoredImage, list[Reopened]]
@@ -46,7 +47,9 @@ def file_name_for(layers: Sequence[Image]) -> str:
     return f"{stem} {layers[0].name.split(' [')[0].split()[-1]}"
 
 
-def saving(model: Model, layers: Sequence[Image], path: Path) -> Callable[[Progress], Saved]:
+def saving(
+    model: RestoringModel[Any], layers: Sequence[Image], path: Path
+) -> Callable[[Progress], Saved]:
     """Return the work of writing, for `show_saved`."""
     for layer in layers:
         if (own := file_of(layer)) and Path(own).resolve() == path.resolve():
@@ -56,13 +59,17 @@ def saving(model: Model, layers: Sequence[Image], path: Path) -> Callable[[Progr
     return saving_request(layers, path, reopen=_is_lazy(layers))
 
 
-def show_saved(model: Model, layers: Sequence[Image], path: Path, saved: Saved) -> str:
+def show_saved(
+    model: RestoringModel[Any], layers: Sequence[Image], path: Path, saved: Saved
+) -> str:
     image, reopened = saved
     opened = [Image(data, **keywords) for data, keywords in reopened]
     were_selected = set(layers) == set(model.viewer.layers.selection)
     with model.arranging(opened if opened and were_selected else None):
         for layer, new in zip(layers, opened, strict=False):
-            put_in_place(model.viewer, layer, new)
+            # It is the latest result of what is being restored.
+            source = None if layer in model.sources.value else source_of(layer)
+            put_in_place(model.viewer, source or layer, new)
     names = listed([layer.name for layer in layers])
     text = f"Wrote {names} to {path}{', and opened it' * bool(opened)}."
     if len(layers) > 1 and not image.spacing:

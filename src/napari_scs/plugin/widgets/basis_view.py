@@ -48,6 +48,8 @@ class BasisView:
     def _show(self) -> None:
         if (basis := self._basis.value) is not None:
             self.show_atoms(basis.atoms)
+            about = f"{basis.description}. The atoms are in reading order from 0."
+            self.atoms.tooltip = controls.as_tooltip(about)
             self.component.max = basis.n_atoms - 1
             self._plot()
 

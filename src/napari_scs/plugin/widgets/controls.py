@@ -7,8 +7,15 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.layers import Layer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+)
 
 from napari_scs.core.densities import FITTERS
 from napari_scs.settings.base import QUALITIES
@@ -31,11 +38,36 @@ class _OrderedCombo(ComboBox):
                     self.value = value
 
 
+class _Eliding(QObject):
+    """Qt cuts off the end of a combo's text, which is where the names of channels differ."""
+
+    def eventFilter(self, box: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Paint:
+            return False
+        option, painter, kind = (
+            QStyleOptionComboBox(),
+            QStylePainter(box),
+            QStyle.ComplexControl.CC_ComboBox,
+        )
+        box.initStyleOption(option)
+        field = box.style().subControlRect(
+            kind, option, QStyle.SubControl.SC_ComboBoxEditField, box
+        )
+        option.currentText = box.fontMetrics().elidedText(
+            option.currentText, Qt.TextElideMode.ElideMiddle, field.width()
+        )
+        painter.drawComplexControl(kind, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True
+
+
 def combo(name: str, label: str, choices: Any, tooltip: str) -> ComboBox:
     box = _OrderedCombo(name=name, label=label, choices=choices, tooltip=tooltip)
     # A long layer name must not widen the dock.
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(8)
+    box.native.installEventFilter(_Eliding(box.native))
     return box
 
 

@@ -119,8 +119,11 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
         model.changed.connect(self._on_model_changed)
         model.sources.changed.connect(self.plot.hide)
         model.found_noise.changed.connect(self._say_noise)
-        self.when_closed(lambda: setattr(model.previewing, "value", False))
         self.follow_model()
+
+    def on_closing(self) -> None:
+        self.model.previewing.value = False
+        super().on_closing()
 
     def show_state(self) -> None:
         super().show_state()

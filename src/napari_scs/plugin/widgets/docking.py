@@ -10,6 +10,8 @@ from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizeP
 
 # The Qt property that marks our widgets.
 PANEL = "napari_scs_panel"
+# What the buttons between two scrolling parts take, and the first one's share of the rest.
+_BUTTON_ROW, _FIRST_SHARE = 48, 0.6
 
 
 class Watch(QObject):
@@ -39,11 +41,18 @@ def is_showing(widget: Any, event: Any) -> bool:
     return bool(event.type() == QEvent.Type.Show)
 
 
+def is_resizing(widget: Any, event: Any) -> bool:
+    return bool(event.type() == QEvent.Type.Resize)
+
+
 class FittedScroll(QScrollArea):
     """As tall as its content, and scrolling only where the dock has no room for that."""
 
-    def __init__(self, content: QWidget, least_height: int) -> None:
+    def __init__(
+        self, content: QWidget, least_height: int, yields_to: QWidget | None = None
+    ) -> None:
         super().__init__()
+        self.setProperty("yields_to", yields_to)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -55,6 +64,11 @@ class FittedScroll(QScrollArea):
         content, rim = self.widget(), self.height() - self.viewport().height()
         wrapped = content.heightForWidth(self.viewport().width())
         height = wrapped if wrapped >= 0 else content.sizeHint().height()
+        if (first := self.property("yields_to")) is not None and self.parentWidget() is not None:
+            # Qt would take the same from both, and leave the shorter one a single row.
+            room = self.parentWidget().height() - _BUTTON_ROW
+            left = room - min(first.sizeHint().height(), int(_FIRST_SHARE * room))
+            height = min(height, max(left, self.property("least_height")))
         return QSize(content.minimumSizeHint().width(), height + rim)
 
     def minimumSizeHint(self) -> QSize:

@@ -20,6 +20,10 @@ from napari_scs.settings.inpainting import MOST_GROWTH
 
 # How long a refill waits before it looks again whether the running job has ended.
 _RETRY_MS = 100
+_MOSTLY_WHITE = (
+    "White is filled, and this mask is mostly white. If black marks the damage, tick Invert the "
+    "mask under More options."
+)
 _PLANES = [("where it is drawn", "drawn"), ("this plane only", "current"), ("all planes", "all")]
 _FINDERS = {
     "impulses": ("Hot pixels", "hot and dead pixels, and salt and pepper"),
@@ -48,6 +52,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self.hide_mask = controls.button(
             "hide_mask", "Hide mask", "See the fill with nothing over it. You can go on painting."
         )
+        self.mask_hint = controls.text_line("mask_hint")
         self.live = CheckBox(
             name="live",
             text="Refill after each stroke",
@@ -144,6 +149,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self.lay_out(
             [
                 controls.group("main", [self.image, self.mask, self.quality]),
+                self.mask_hint,
                 controls.group("painting", [self.new_mask, self.hide_mask, self.compare], row=True),
                 self.live,
                 self.texture,
@@ -170,14 +176,18 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self._refill_timer = self.timer(self.attempt(self._refill))
         model.changed.connect(self.cancel_aside)
         model.refill_due.connect(self._on_refill_due)
-        self.when_closed(lambda: setattr(model.live, "value", False))
         self.follow_model()
+
+    def on_closing(self) -> None:
+        self.model.live.value = self.model.mask_hidden.value = False
+        super().on_closing()
 
     def show_state(self) -> None:
         super().show_state()
         settings, sources = self.model.settings.value, self.model.sources.value
         self.texture.enabled = settings.depth_axis is None
         self._texture_options.visible = settings.texture
+        controls.say(self.mask_hint, _MOSTLY_WHITE * self.model.may_be_inverted())
         self.hide_mask.enabled = self.model.mask.value is not None
         self.selected.visible = isinstance(self.model.mask.value, Labels)
         self.planes.visible = self.model.viewer.dims.ndim > 2

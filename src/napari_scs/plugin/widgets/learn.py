@@ -6,6 +6,7 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox, LineEdit, Select, SpinBox
 from napari.components import ViewerModel
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_scs.bases.archive import SUFFIX
@@ -19,6 +20,7 @@ from napari_scs.plugin.widgets.basis_view import BasisView
 from napari_scs.plugin.widgets.learning_options import method_controls
 from napari_scs.plugin.widgets.panel import Panel
 from napari_scs.plugin.widgets.plots import import_matplotlib
+from napari_scs.plugin.words import counted
 
 
 class LearnWidget(Panel[LearningModel]):
@@ -28,10 +30,12 @@ class LearnWidget(Panel[LearningModel]):
         self.images = Select(
             name="images",
             label="Images",
-            choices=lambda _: controls.named(reversed(model.images())),
+            choices=lambda _: controls.named(model.images()),
             tooltip="The layers to learn from. They follow the selection. Ctrl-click for several.",
         )
         self.images.native.setFixedHeight(64)
+        self.images.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.images.native.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.method = controls.combo(
             "method",
             "Method",
@@ -95,9 +99,7 @@ class LearnWidget(Panel[LearningModel]):
                 *self.view.widgets,
             ],
         )
-        self.bindings.bind(
-            self.images, model.sources, lambda chosen: list(chosen)[::-1], lambda own: own[::-1]
-        )
+        self.bindings.bind(self.images, model.sources, list)
         self.bindings.bind(
             self.region, model.region, lambda layer: layer or None, lambda layer: layer or False
         )
@@ -110,6 +112,11 @@ class LearnWidget(Panel[LearningModel]):
                 self.bindings.bind_field(control, model.settings)
         model.settings.changed.connect(self._show_relevant)
         self._show_relevant()
+
+    def show_state(self) -> None:
+        super().show_state()
+        for item in self.images.native.selectedItems()[:1]:
+            self.images.native.scrollToItem(item)
 
     def save_to(self, path: Path) -> None:
         self.model.save(path)
@@ -146,7 +153,11 @@ class LearnWidget(Panel[LearningModel]):
 
     def _keep(self, basis: Basis, notes: Sequence[Warning] = ()) -> str:
         self.model.keep(basis)
-        what = f"{self.model.basis_name()}: {basis.description}."
+        what = f"{self.model.basis_name()} is ready, with {counted(basis.n_atoms, 'atom')}."
+        if basis.info.get("improved") is True:
+            what += (
+                f" On parts kept aside it did {basis.info.get('gain_db')} dB better than its start."
+            )
         where = "Choose it in Denoise or Inpaint, under More options."
         return " ".join([what, *map(str, notes), where])
 

@@ -47,7 +47,6 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         self.status = text_line("status")
         self.progress = ProgressBar(name="progress", min=0, max=0, tooltip="How much is done")
         self.cancel = button("cancel", "Cancel", "Stop this run", self._cancel)
-        self.when_closed(self._worker.cancel)
         self.more = button("more", "More options", "Show or hide the other options")
         self.running = group("running", [self.progress, self.cancel], row=True)
 
@@ -67,9 +66,10 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         self.extend([options, self._starters, self.running, messages])
         self.running.visible = self.folded.visible = False
         self.more.native.toggled.connect(self.folded.native.setVisible)
-        self._scroller = docking.FittedScroll(messages.native, _LEAST_MESSAGES)
+        above = docking.FittedScroll(options.native, _LEAST_OPTIONS)
+        self._scroller = docking.FittedScroll(messages.native, _LEAST_MESSAGES, yields_to=above)
         layout = self.native.layout()
-        layout.insertWidget(0, docking.FittedScroll(options.native, _LEAST_OPTIONS))
+        layout.insertWidget(0, above)
         layout.addWidget(self._scroller)
         layout.addStretch()
         layout.setContentsMargins(8, 2, 8, 2)
@@ -77,6 +77,8 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         self.native.setProperty(docking.PANEL, True)
         self._settling = self.timer(self._settle)
         docking.Watch(self.native, docking.is_showing, self._on_shown)
+        docking.Watch(self.native, docking.is_closing, self.on_closing)
+        docking.Watch(self.native, docking.is_resizing, self._scroller.updateGeometry)
         self.model.layers_changed.connect(self._on_layers_changed)
 
     def reset_choices(self, *_: Any) -> None:
@@ -103,8 +105,9 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         # A widget that has just been shown gets its place only when the layout next runs.
         self.timer(lambda: self._scroller.ensureWidgetVisible(widget.native)).start(50)
 
-    def when_closed(self, action: Callable[[], None]) -> None:
-        docking.Watch(self.native, docking.is_closing, action)
+    def on_closing(self) -> None:
+        self._worker.cancel()
+        self.model.close()
 
     def attempt(self, action: Callable[[], Any]) -> Callable[[], None]:
         """Wrap an action so that its errors reach the status line."""
@@ -150,6 +153,7 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
             else:
                 self.attempt(lambda: say(self.status, done(run.result)))()
             self.show_state()
+            self._scroller.ensureVisible(0, 0)
 
         self.model.in_use, self.progress.max = needs, 0
         self.running.visible = self.cancel.visible = True
@@ -214,6 +218,7 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         self._worker.cancel()
 
     def _on_shown(self) -> None:
+        self.model.reopen()
         docking.line_up_labels(self)
         # Only then has napari given the dock its size.
         self._settling.start(0)

@@ -85,15 +85,18 @@ class RestoringPanel(Panel[_Model]):
         self.image.native.activated.connect(self._select_sources)
         library.added.connect(self._on_basis_added, max_args=0)
 
+    def on_closing(self) -> None:
+        self.model.comparing.value = False
+        super().on_closing()
+
     def show_state(self) -> None:
         super().show_state()
         model, results = self.model, self.model.current_results()
         self.channel_axis.visible = bool(model.axes.channel_choices())
         self.depth_axis.visible = bool(model.axes.depth_choices())
         self.compare.enabled = bool(model.comparable())
-        self.apply.text = "Apply" + f" to {len(model.sources.value)} layers" * (
-            len(model.sources.value) > 1
-        )
+        count = len(model.sources.value)
+        self.apply.text = f"Apply to {count} layers" if count > 1 else "Apply"
         self.save.visible = self.copy.visible = bool(results)
         self.save.enabled = not self.busy and not self.catching_up
         if results:
