@@ -10,8 +10,10 @@ FOLDER = Path(__file__).parent.parent / "docs" / "images"
 
 
 def settle(widget) -> None:
-    until = time.monotonic() + 1
-    while widget.busy or time.monotonic() < until:
+    # The layout takes several rounds of events to follow a result.
+    rounds = 0
+    while rounds < 50:
+        rounds += not widget.busy
         QApplication.processEvents()
         time.sleep(0.01)
 

@@ -9,7 +9,8 @@ from napari.layers import Image, Labels, Layer
 
 from napari_scs.geometry import grid_shape, placement
 
-_FAINT = 0.2
+# Opacities.
+_FAINT, _OUTLINE = 0.2, 0.7
 # napari traces the outlines of a whole plane at each refresh.
 _LARGEST_OUTLINED = 2048**2
 
@@ -54,6 +55,7 @@ class MaskLook:
             self._thinned.add(mask)
             if isinstance(mask, Labels) and math.prod(grid_shape(mask)[-2:]) <= _LARGEST_OUTLINED:
                 mask.contour = mask.contour or 1
+                mask.opacity = mask.opacity and max(mask.opacity, _OUTLINE)
             else:
                 mask.opacity = min(mask.opacity, _FAINT)
 
