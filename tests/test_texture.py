@@ -52,7 +52,9 @@ def test_a_wide_hole_gets_the_detail_around_it_only_if_asked():
     assert steps[rim].mean() < 1.3 * steps.mean()
 
 
-def test_a_thin_hole_keeps_the_plain_fill():
+def test_a_thin_hole_keeps_the_plain_fill(monkeypatch):
+    # Cells under texture are solved on one thread, and the number of threads changes rounding.
+    monkeypatch.setenv("NAPARI_SCS_THREADS", "1")
     scratch = abs(Y - 80) < 4
     plain = scs.inpaint(GRASS, scratch, quality="fast")
     np.testing.assert_array_equal(textured(GRASS, scratch), plain)

@@ -1,5 +1,6 @@
 """A bounded cache of computed arrays."""
 
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -8,6 +9,7 @@ from weakref import WeakValueDictionary
 
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.threads import serial
+from napari_scs.tiling.sources import current_client
 
 # Room for a few screens of tiles, or the coarse levels of a wide hole.
 _MOST_BYTES = 1 << 27
@@ -45,6 +47,9 @@ class ArrayCache:
 
     def compute_once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
         """Like `get_or_compute`, but a thread waits for another that has started on the key."""
+        if "distributed" in sys.modules and current_client():
+            # The waiting thread would hold the worker's slot, which the other needs to read.
+            return self.get_or_compute(key, compute)
         with self._lock:
             turn = self._turns.setdefault(key, threading.Lock())
         # Work handed to the shared threads might never start: they may all be waiting here.
