@@ -106,28 +106,6 @@ def colour_and_depth(given) -> None:
         print(f"  volume, {name}: {psnr(results, clean):.2f} dB {speed:.3f} MP/s")
 
 
-def real_noise(given) -> None:
-    folder = given.data / "eval"
-    for name, noisy, clean in (
-        ("fmd", images(folder / "fmd/noisy"), images(folder / "fmd/ref")),
-        ("polyu", images(folder / "polyu", "*_real*"), images(folder / "polyu", "*_mean*")),
-    ):
-        results = [scs.denoise(y).clip(0, 255) for y in noisy]
-        least = min(
-            psnr([u], [x]) - psnr([y], [x]) for u, y, x in zip(results, noisy, clean, strict=True)
-        )
-        print(
-            f"  {name} {psnr(noisy, clean):.2f} -> {psnr(results, clean):.2f} dB, least gain "
-            f"{least:.2f}"
-        )
-    clean = images(folder / "set12")
-    print(
-        "  set12, sigma 25 not told: "
-        f"{psnr([scs.denoise(y) for y in with_noise(clean, 25)], clean):.2f} dB"
-    )
-    print(f"  set12, no noise added: {psnr([scs.denoise(x) for x in clean], clean):.2f} dB")
-
-
 def photometry(given) -> None:
     """Print how far the sum of spots is off, out to three widths and two pixels."""
     rng, (y, x) = np.random.default_rng(0), np.mgrid[:48, :48]
@@ -169,4 +147,4 @@ def adaptation(given) -> None:
         print(f"  {name} {before:.2f} -> {after:.2f} dB in {seconds:.0f} s", flush=True)
 
 
-run(__doc__, gaussian, other_levels, colour_and_depth, real_noise, photometry, adaptation)
+run(__doc__, gaussian, other_levels, colour_and_depth, photometry, adaptation)

@@ -1,4 +1,7 @@
-"""Context shrinkage in plain double-precision NumPy, for unit white noise and whole planes."""
+"""Context shrinkage in plain double-precision NumPy, for white noise and whole planes.
+
+``moments`` is the variance and the third moment in cells of 4 pixels, or ``None`` for unit noise.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,7 +23,22 @@ def noise_covariance(level, size):
     return covariance + 1e-4 * covariance[0, 0] * np.eye(size**2)
 
 
-def one_pass(layout, weights, noisy, removed, before, leader):
+def at_patches(moments, level, centres):
+    """Return each patch's deviation, and the direction and the size of its skew."""
+    if moments is None:
+        return 1, 0, 0
+    for _ in range(halvings := min(level, 2)):
+        moments = [halve(each) for each in moments]
+    places = np.meshgrid(*(each / (4 << halvings) - 0.5 for each in centres), indexing="ij")
+    variance, third = (
+        ndimage.map_coordinates(each, places, order=1, mode="nearest")[..., None]
+        for each in moments
+    )
+    skew = third / variance**1.5
+    return np.sqrt(variance), skew / np.hypot(skew, 0.02), np.log1p(9 * skew**2) / 2
+
+
+def one_pass(layout, weights, noisy, removed, before, leader, moments):
     w = {name: array.astype(float) for name, array in weights.items()}
     size, stride, pad = layout.size, layout.stride, layout.size - 1
     tops, lefts = (
@@ -40,16 +58,19 @@ def one_pass(layout, weights, noisy, removed, before, leader):
             / levels
         )
 
-    estimate, taken = code(noisy - removed), code(removed)
-    features = [np.log1p(estimate**2) / 2, np.log1p(code(noisy) ** 2) / 2]
     centres = [(corners + size / 2) * 2**layout.level for corners in (tops, lefts)]
+    deviation, polarity, skew = at_patches(moments, layout.level, centres)
+    estimate, taken = code(noisy - removed) / deviation, code(removed) / deviation
+    both = np.concatenate([estimate, estimate + taken], -1) + polarity * w.get("offsets", 0)
+    features = [np.log1p(both**2) / 2]
     if layout.carried:
         rows, columns = (
             np.abs(own[:, None] + 1e-6 - theirs).argmin(1)
             for own, theirs in zip(centres, before[0], strict=True)
         )
         features.append(before[1][rows][:, columns])
-    mixed = np.pad(np.concatenate(features, -1) @ w["input"], ((1, 1), (1, 1), (0, 0)), "edge")
+    mixed = np.concatenate(features, -1) @ w["input"] + skew * w.get("cues", [0])[-1]
+    mixed = np.pad(mixed, ((1, 1), (1, 1), (0, 0)), "edge")
     around = np.einsum(
         "yxhij,ijh->yxh",
         sliding_window_view(mixed, (3, 3), (0, 1)),
@@ -62,7 +83,8 @@ def one_pass(layout, weights, noisy, removed, before, leader):
     logits = units @ w["output"] + w["output_bias"]
     take, give_back = np.split(0.5 + 0.5 * logits / np.sqrt(1 + logits**2), 2, -1)
     atoms = (w["atoms"] - w["atoms"].mean(1, keepdims=True)) * stride**2 / layout.atoms
-    patches = (take * estimate.clip(-4, 4) - give_back * taken) * levels @ atoms
+    limit = 6 if layout.mapped else 4
+    patches = (take * estimate.clip(-limit, limit) - give_back * taken) * deviation * levels @ atoms
     total = np.zeros(np.add(noisy.shape, 2 * pad))
     for (row, column), _ in np.ndenumerate(patches[..., 0]):
         y, x = tops[row] + pad, lefts[column] + pad
@@ -70,7 +92,7 @@ def one_pass(layout, weights, noisy, removed, before, leader):
     return removed + total[pad:-pad, pad:-pad], (centres, units), context
 
 
-def removed_noise(cascade, planes):
+def removed_noise(cascade, planes, moments=None):
     """Return the noise in each plane; the first one guides the others."""
     results, leaders = [], [None] * len(cascade.layouts)
     for number, plane in enumerate(planes):
@@ -85,7 +107,7 @@ def removed_noise(cascade, planes):
             if removed.shape != noisy.shape:
                 removed = ndimage.zoom(removed, 2, order=1, mode="nearest", grid_mode=True)
             removed, state, context = one_pass(
-                layout, weights, noisy, removed, state, leaders[index]
+                layout, weights, noisy, removed, state, leaders[index], moments and moments[number]
             )
             if number == 0:
                 leaders[index] = context

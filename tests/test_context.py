@@ -11,8 +11,12 @@ from napari_scs.core.blocks import whole
 from napari_scs.core.cascade import PassLayout
 from napari_scs.core.covariance import WhiteNoise
 from napari_scs.denoising.context.denoiser import ContextDenoiser
+from napari_scs.learning.context.batch_noise import BatchNoise
 from napari_scs.learning.context.gradient import removed_noise
 from napari_scs.learning.context.trainer import untrained
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.map import NoiseMapper
+from napari_scs.noise.spectrum import Spectrum
 
 every_quality = pytest.mark.parametrize("quality", ["fast", "balanced", "best"])
 
@@ -29,12 +33,34 @@ def test_kernels_agree_with_plain_numpy(quality, photo, rng):
     )
 
 
-def test_gradient_agrees_with_finite_differences(rng):
+def photon_moments(plane, gain):
+    """Return the noise map of the variance ``1 + gain * intensity``."""
+    variance = 1 + gain * reference.halve(reference.halve(plane)).clip(0)
+    return variance, gain * variance
+
+
+def photon_mapper(gain):
+    return NoiseMapper((VarianceCurve((0.0,), (1.0,), gain),), (Spectrum(),))
+
+
+@every_quality
+def test_kernels_with_a_noise_map_agree_with_plain_numpy(quality, clean, rng):
+    cascade = scs.load_basis(f"context-{quality}").mapped_cascade
+    block = (0.5 * rng.poisson(clean[None, None, :64, :80] / 8)).astype("f4")
+    denoiser = ContextDenoiser.for_noise(cascade, [WhiteNoise()], photon_mapper(0.5))
+    expected = reference.removed_noise(cascade, block[0], [photon_moments(block[0, 0], 0.5)])
+    np.testing.assert_allclose(
+        (block - denoiser(block, (0, 0, 0), whole(block)))[0], expected, atol=5e-3
+    )
+
+
+@pytest.mark.parametrize("mapped", [False, True])
+def test_gradient_agrees_with_finite_differences(mapped, rng):
     cascade = untrained(
         [
-            PassLayout(1, 4, 2, 6, 5),
-            PassLayout(0, 6, 4, 8, 7, 5, (1, 2)),
-            PassLayout(0, 5, 3, 8, 4, 7),
+            PassLayout(1, 4, 2, 6, 5, mapped=mapped),
+            PassLayout(0, 6, 4, 8, 7, 5, (1, 2), mapped=mapped),
+            PassLayout(0, 5, 3, 8, 4, 7, mapped=mapped),
         ],
         rng,
     )
@@ -43,16 +69,21 @@ def test_gradient_agrees_with_finite_differences(rng):
         for w in cascade.weights
     ]
     cascade = replace(cascade, weights=tuple(weights))
-    noisy, slope = (2 * rng.standard_normal((2, 1, 16, 20), np.float32) for _ in range(2))
-    gradients = removed_noise(cascade, noisy, WhiteNoise())[1](slope)
+    noisy, slope = (2 * rng.standard_normal((2, 1, 16, 32), np.float32) for _ in range(2))
+    noise, moments = WhiteNoise(), None
+    if mapped:
+        noise = BatchNoise.joined(
+            [BatchNoise.mapped(cascade.layouts, photon_mapper(2), noisy[:, 0])]
+        )
+        moments = [photon_moments(plane, 2) for plane in noisy[:, 0]]
+    gradients = removed_noise(cascade, noisy, noise)[1](slope)
 
     def loss(index, name, change):
         changed = [
             w | {name: w[name] + change} if at == index else w for at, w in enumerate(weights)
         ]
-        return (
-            reference.removed_noise(replace(cascade, weights=changed), noisy[:, 0]) * slope[:, 0]
-        ).sum()
+        removed = reference.removed_noise(replace(cascade, weights=changed), noisy[:, 0], moments)
+        return (removed * slope[:, 0]).sum()
 
     for index, own in enumerate(weights):
         for name, array in own.items():

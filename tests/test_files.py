@@ -1,4 +1,5 @@
 import json
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -28,10 +29,20 @@ def test_version_1_files_still_open(noisy):
     assert model == scs.NoiseModel.from_camera(2, 100, 3)
 
 
+def test_version_2_files_still_open(noisy):
+    basis = scs.load_basis(DATA / "version-2-context.scsb")
+    assert (basis.cascade.mapped, basis.mapped_cascade.mapped) == (False, True)
+    model = scs.NoiseModel.load(DATA / "version-2-noise.json")
+    (stain,) = model.channels[0].stains
+    assert (stain.colour, stain.noise.gain, stain.noise.drift) == ((0, 1, 0), 2, 0.5)
+    green = noisy[..., None] * (0, 1, 0)
+    assert scs.denoise(green, basis=basis, noise=model).std() < green.std()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade napari-scs"),
+        ({"version": 3}, "upgrade napari-scs"),
         ({"n_atoms": 10**9}, "n_atoms is 1000000000"),
         ({"n_atoms": 4096}, "does not have the shape"),
     ],
@@ -125,3 +136,24 @@ def test_any_document_gives_a_noise_model_that_works_or_names_the_file(noisy, tm
         if model := loaded_or_none(scs.NoiseModel.load, tmp_path / "odd.json"):
             result = scs.denoise(noisy[:24, :24], noise=model, quality="fast")
             assert np.isfinite(result).all(), document
+
+
+def test_any_document_of_stains_gives_a_model_that_works_or_names_the_file(noisy, tmp_path):
+    whole = json.loads((DATA / "version-2-noise.json").read_text())
+    green = noisy[:24, :24, None] * (0, 1, 0)
+    (channel,) = whole["channels"]
+    newer = {key: channel[key] for key in ("drift", "stains", "mosaic")}
+    for changed in filter(lambda each: isinstance(each, dict), with_one_value_changed(newer)):
+        (tmp_path / "odd.json").write_text(json.dumps(whole | {"channels": [channel | changed]}))
+        if model := loaded_or_none(scs.NoiseModel.load, tmp_path / "odd.json"):
+            with warnings.catch_warnings(action="ignore", category=scs.NoiseWarning):
+                result = scs.denoise(green, noise=model, quality="fast", rgb=True)
+            assert np.isfinite(result).all(), changed
+
+
+def test_both_cascades_survive_saving(tmp_path):
+    basis = scs.load_basis("context-fast")
+    basis.save(tmp_path / "copy.scsb")
+    copy = scs.load_basis(tmp_path / "copy.scsb")
+    assert copy.mapped_cascade.layouts == basis.mapped_cascade.layouts != copy.cascade.layouts
+    np.testing.assert_equal(copy.mapped_cascade.weights, basis.mapped_cascade.weights)

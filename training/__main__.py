@@ -1,21 +1,37 @@
-"""Rebuild the shipped bases: ``python -m training FOLDER [NAME ...]``."""
+"""Rebuild the shipped weights: ``python -m training FOLDER [NAME ...]``."""
 
 import argparse
-import pickle
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from napari_scs.atomic import atomic_path
+from napari_scs.bases.basis import Basis, from_cascade
 from napari_scs.bases.catalogue import SHIPPED_FOLDER
 from napari_scs.parallel.threads import serial
 from training import context, dictionaries
-from training.batches import Scenes
+from training.run import NETWORKS, Run
+from training.workshop import Workshop
+
+# The cascades of each context basis.
+_CONTEXT_BASES = {
+    "context-fast": ("gaussian-fast", "textured-fast"),
+    "context-balanced": ("gaussian-balanced", "final-balanced"),
+    "context-best": ("gaussian-best", "textured-best"),
+    "context-depth": ("depth",),
+    "context-inpaint": ("blocks",),
+}
+
+
+def _basis(name: str, run: Run) -> Basis:
+    if name in dictionaries.RECIPES:
+        return dictionaries.learn(name, run.workshop)
+    stages = _CONTEXT_BASES[name]
+    steps = {stage: context.RECIPES[stage].steps for stage in stages}
+    first, *second = map(run.cascade, stages)
+    return from_cascade(name, first, {"steps": steps, "seed": run.workshop.seed}, *second)
 
 
 def main() -> None:
-    every = [*context.RECIPES, *dictionaries.RECIPES]
+    every = [*NETWORKS, *_CONTEXT_BASES, *dictionaries.RECIPES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the folders photo and microscopy")
     parser.add_argument("names", nargs="*", default=every, help=", ".join(every))
@@ -27,17 +43,13 @@ def main() -> None:
 
     work = arguments.work / f"seed-{arguments.seed}"
     work.mkdir(parents=True, exist_ok=True)
-    if not (prepared := work / "scenes.pickle").exists():
-        scenes = Scenes(arguments.folder, np.random.default_rng(arguments.seed))
-        with atomic_path(prepared) as scratch:
-            scratch.write_bytes(pickle.dumps(scenes))
-    scenes = pickle.loads(prepared.read_bytes())
+    run = Run(Workshop(arguments.folder, work, arguments.seed))
     for name in arguments.names:
         with serial():
-            if name in context.RECIPES:
-                basis = context.train(name, scenes, work, arguments.seed)
-            else:
-                basis = dictionaries.learn(name, scenes, arguments.seed)
+            if name in NETWORKS:
+                run.install(name)
+                continue
+            basis = _basis(name, run)
         info = {**basis.info, "source": "openly licensed and synthetic images: see docs/credits.md"}
         replace(basis, name=name, info=info).save(SHIPPED_FOLDER / f"{name}.scsb")
 

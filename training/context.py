@@ -1,107 +1,118 @@
-"""The recipes of the shipped context bases, and their training run."""
+"""The cascades of the shipped context bases: their recipes, and their training."""
 
-import pickle
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_scs.atomic import atomic_path
-from napari_scs.bases.basis import Basis, from_cascade
-from napari_scs.bases.catalogue import shipped
 from napari_scs.core.cascade import Cascade, PassLayout
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
-from training.batches import WINDOW, Scenes
-from training.holes import Holes
-from training.spots import step_on_spots
+from training.lessons import Lesson
+from training.workshop import Workshop
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
-_COLOUR_EVERY, _SPOTS_EVERY, _CHECKPOINT_EVERY = 6, 6, 1000
-_FINISHING_RATE = 0.2
+_CHECKPOINT_EVERY = 1000
+
+# (level, patch size, stride, atoms, hidden units)
+Sizes = tuple[int, int, int, int, int]
 
 
 @dataclass(frozen=True)
 class Recipe:
-    # (level, patch size, stride, atoms, hidden units) for each pass.
-    passes: list[tuple[int, int, int, int, int]]
+    # "gaussian", "mapped", "textured" (mapped, with faint texture added), "depth",
+    # "inpaint" or "blocks" (inpaint, with more of them).
+    task: str
+    passes: list[Sizes]
     steps: int
     rate: float
-    # "denoise", or for a basis that starts as the balanced one and adds passes, "depth" or
-    # "inpaint".
-    task: str = "denoise"
-    # Further steps at a lower rate, some of them on spots.
-    finishing: int = 6000
+    # The cascade whose passes this one starts with, perhaps widened.
+    parent: str = ""
+    # How often a step on instruments is one on RGB.
+    colour_every: int = 3
 
+
+def _wide(passes: list[Sizes]) -> list[Sizes]:
+    return [(*sizes[:4], 2 * sizes[4]) for sizes in passes]
+
+
+_FAST = [(2, 6, 4, 16, 16), (1, 6, 4, 16, 16), *2 * [(0, 6, 4, 24, 16)]]
+_BALANCED = [(2, 6, 4, 16, 16), (1, 8, 4, 48, 48), *4 * [(0, 8, 4, 48, 48)]]
+_TWO_MORE = 2 * [(0, 8, 4, 48, 48)]
+# Real noise is stronger at coarse frequencies, so the parent's coarsest pass gives way to three.
+_MAPPED_FAST = [(3, 6, 3, 16, 16), (2, 6, 4, 24, 24), (1, 6, 4, 24, 24), *_FAST[1:]]
+_MAPPED = [(3, 6, 3, 24, 24), (2, 8, 4, 48, 48), (1, 8, 4, 48, 48), *_BALANCED[1:]]
+_NEW_COARSE_PASSES = 3
 
 RECIPES = {
-    "context-fast": Recipe(
-        [(2, 6, 4, 16, 16), (1, 6, 4, 16, 16), *2 * [(0, 6, 4, 24, 16)]], 48_000, 5e-3
-    ),
-    "context-balanced": Recipe(
-        [(2, 6, 4, 16, 16), (1, 8, 4, 48, 48), *4 * [(0, 8, 4, 48, 48)]], 24_000, 3e-3
-    ),
-    "context-best": Recipe(
-        [
-            (2, 8, 4, 32, 32),
-            *2 * [(1, 8, 4, 48, 64)],
-            *4 * [(0, 8, 4, 64, 96)],
-            *2 * [(0, 6, 3, 32, 64)],
-        ],
-        42_000,
+    "gaussian-fast": Recipe("gaussian", _FAST, 50_000, 5e-3),
+    "gaussian-balanced": Recipe("gaussian", _BALANCED, 34_000, 3e-3),
+    "gaussian-best": Recipe(
+        "gaussian",
+        [*_wide(_BALANCED), (0, 8, 4, 64, 96), *2 * [(0, 6, 3, 32, 64)]],
+        28_000,
         2e-3,
+        "gaussian-balanced",
     ),
-    "context-depth": Recipe(2 * [(0, 8, 4, 48, 48)], 8_000, 2e-3, "depth", 2000),
-    "context-inpaint": Recipe(2 * [(0, 8, 4, 48, 48)], 16_000, 2e-3, "inpaint", 0),
+    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 24_000, 4e-3, "gaussian-fast"),
+    "mapped-balanced": Recipe("mapped", _MAPPED, 40_000, 2.5e-3, "gaussian-balanced"),
+    "textured-fast": Recipe("textured", _MAPPED_FAST, 6000, 1.2e-3, "mapped-fast"),
+    "textured-balanced": Recipe("textured", _MAPPED, 9000, 8e-4, "mapped-balanced"),
+    "final-balanced": Recipe("textured", _MAPPED, 21_000, 1.4e-3, "textured-balanced", 2),
+    "textured-best": Recipe("textured", _wide(_MAPPED), 15_000, 1.5e-3, "mapped-balanced"),
+    "depth": Recipe("depth", _MAPPED + _TWO_MORE, 10_000, 2e-3, "mapped-balanced"),
+    "inpaint": Recipe("inpaint", _BALANCED + _TWO_MORE, 16_000, 2e-3, "gaussian-balanced"),
+    "blocks": Recipe("blocks", _BALANCED + _TWO_MORE, 6000, 8e-4, "inpaint"),
 }
 
 
-def _start(recipe: Recipe, rng: np.random.Generator) -> Cascade:
-    base = Cascade((), ()) if recipe.task == "denoise" else shipped("context-balanced").cascade
-    depth = recipe.task == "depth"
+def _layouts(recipe: Recipe) -> list[PassLayout]:
+    mapped = recipe.task in ("mapped", "textured", "depth")
     layouts: list[PassLayout] = []
-    for index, sizes in enumerate(recipe.passes, len(base.layouts)):
+    # Counted so that an inherited pass keeps its shift.
+    for index, sizes in enumerate(recipe.passes, 1 - _NEW_COARSE_PASSES if mapped else 0):
         shift = (index % 3,) * 2 if sizes[2] == 3 else _SHIFTS[index % len(_SHIFTS)]
+        per_plane = recipe.task == "depth" and len(layouts) >= len(_MAPPED)
         # Units cannot pass from the DCT across depth to single planes.
-        earlier = layouts if depth else [*base.layouts, *layouts]
-        carried = earlier[-1].hidden if earlier else 0
-        layouts.append(PassLayout(*sizes, carried, shift, per_plane=depth))
-    own = untrained(layouts, rng)
-    return Cascade(
-        base.layouts + own.layouts, base.weights + own.weights, depth, recipe.task == "inpaint"
+        carried = layouts[-1].hidden if layouts and layouts[-1].per_plane == per_plane else 0
+        layouts.append(PassLayout(*sizes, carried, shift, per_plane, mapped))
+    return layouts
+
+
+def _start(recipe: Recipe, parent: Cascade | None, rng: np.random.Generator) -> Cascade:
+    """Return a cascade with the parent's weights. New units start without effect."""
+    cascade = untrained(_layouts(recipe), rng)
+    old, new = list(parent.weights if parent else ()), cascade.weights
+    if parent and cascade.mapped and not parent.mapped:
+        old, new = old[1:], new[_NEW_COARSE_PASSES:]
+        old[0] = {**old[0], "input": old[0]["input"][: -parent.layouts[1].carried]}
+    for source, target in zip(old, new, strict=False):
+        for name, array in source.items():
+            target[name][..., : array.shape[-1]] = 0
+            target[name][tuple(map(slice, array.shape))] = array
+    return replace(
+        cascade,
+        guided_by_depth=recipe.task == "depth",
+        fills_holes=recipe.task in ("inpaint", "blocks"),
     )
 
 
-def train(name: str, scenes: Scenes, work: Path, seed: int) -> Basis:
-    """Train one basis, going on from its checkpoint in ``work`` if there is one."""
-    recipe, checkpoint = RECIPES[name], work / f"{name}.pickle"
-    if recipe.task == "depth":
-        scenes.add_stacks(np.random.default_rng([seed, 2]))
-    if checkpoint.exists():
-        done, rng, trainer, *holes = pickle.loads(checkpoint.read_bytes())
-    else:
-        done, rng = 0, np.random.default_rng([seed, 1])
-        trainer, holes = Trainer(_start(recipe, rng)), [Holes()]
-    losses = []
-    for step in range(done, recipe.steps + recipe.finishing):
-        past = step - recipe.steps
-        if past < 0:
-            rate = recipe.rate * annealed(step, recipe.steps)
-        else:
-            rate = recipe.rate * _FINISHING_RATE * annealed(past, recipe.finishing)
-        kind, crops = ("colour", 2) if step % _COLOUR_EVERY == 0 else ("grey", 4)
-        if past >= 0 and step % _SPOTS_EVERY == 1:
-            planes = WINDOW if recipe.task == "depth" else 1
-            losses.append(step_on_spots(trainer, planes, rate, rng))
-        elif recipe.task == "inpaint":
-            losses.append(trainer.step_on_holes(*holes[0].batch(scenes, kind, crops, rng), rate))
-        elif recipe.task == "depth":
-            losses.append(trainer.step_on_clean(*scenes.batch("depth", 2, 48, rng), rate))
-        else:
-            losses.append(trainer.step_on_clean(*scenes.batch(kind, crops, 64, rng), rate))
+def trained(
+    name: str, workshop: Workshop, parent: Callable[[], Cascade], lesson: Callable[[], Lesson]
+) -> Cascade:
+    """Return a cascade, training it on from its checkpoint if it is not finished."""
+    recipe = RECIPES[name]
+    if (state := workshop.load(name)) is None:
+        rng = workshop.rng(name)
+        state = 0, rng, Trainer(_start(recipe, parent() if recipe.parent else None, rng))
+    done, rng, trainer = state
+    if done == recipe.steps:
+        return trainer.cascade
+    teach, losses = lesson(), []
+    for step in range(done, recipe.steps):
+        rate = recipe.rate * annealed(step, recipe.steps)
+        losses.append(teach(trainer, step, step / recipe.steps, rate, rng))
         if (step + 1) % _CHECKPOINT_EVERY == 0:
             print(f"{name}: step {step + 1}, loss {np.mean(losses):.4f}", flush=True)
             losses.clear()
-            with atomic_path(checkpoint) as scratch:
-                scratch.write_bytes(pickle.dumps((step + 1, rng, trainer, *holes)))
-    info = {"steps": recipe.steps + recipe.finishing, "rate": recipe.rate, "seed": seed}
-    return from_cascade(name, trainer.cascade, info)
+            workshop.save(name, (step + 1, rng, trainer))
+    return trainer.cascade

@@ -1,5 +1,6 @@
-"""Clean training pictures, as float32 (y, x, 3) or (y, x, 1) on a scale of 0 to 255."""
+"""Clean training pictures, as (y, x, 3) or (y, x, 1) on a scale of 0 to 255."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -8,22 +9,27 @@ from PIL import Image
 
 SMALLEST_SIDE = 100
 _DIATOM_BANNER = 80
+# Planes of one stack are much alike.
+_PLANES_OF_A_STACK = 4
 
 
-def read_folder(folder: Path) -> list[np.ndarray]:
-    """Read every picture below a folder. Each channel of a fluorescence image is one picture."""
+def read_pictures(paths: Iterable[Path]) -> list[np.ndarray]:
+    """Read files. Each channel of a fluorescence image is one picture, as are a stack's planes."""
     pictures = []
-    for path in sorted(folder.rglob("*.*")):
+    for path in sorted(paths):
         pixels = iio.imread(path).astype(np.float32)
         if path.name.startswith("diatom"):
             pixels = pixels[:-_DIATOM_BANNER]
-        if pixels.ndim == 3 and pixels.shape[-1] == 3:
-            pictures.append(pixels)
+        if pixels.ndim == 3 and pixels.shape[-1] == 2:
+            pixels = pixels[..., 0]  # grey with alpha
+        if pixels.ndim == 3 and pixels.shape[-1] in (3, 4):
+            pictures.append(pixels[..., :3])
         else:
             planes = pixels.reshape(-1, *pixels.shape[-2:], 1)
+            planes = planes[:: -(-len(planes) // _PLANES_OF_A_STACK)]
             pictures += [plane * (255 / max(plane.max(), 255)) for plane in planes]
     if not pictures:
-        raise SystemExit(f"There are no pictures in {folder}.")
+        raise SystemExit("There are no pictures in the folders photo and microscopy.")
     return pictures
 
 
@@ -43,12 +49,14 @@ def resized(picture: np.ndarray, factor: float, angle: float = 0) -> np.ndarray:
     return np.stack(planes, axis=-1)
 
 
-def variations(pictures: list[np.ndarray], count: int, rng: np.random.Generator) -> list:
+def variations(
+    pictures: list[np.ndarray], count: int, rng: np.random.Generator, most: float = 0.85
+) -> list[np.ndarray]:
     """Return shrunk and turned copies. Shrinking hides the pictures' own noise and JPEG blocks."""
     copies = []
     for picture in pictures:
         side = min(picture.shape[:2])
-        largest = min(0.85, 900 / side)
+        largest = min(most, 900 / side)
         smallest = min(largest, max(largest / 3, 1.5 * SMALLEST_SIDE / side))
         # Large pictures hold more to learn from.
         for _ in range(round(count * np.clip(side / 600, 0.4, 2))):

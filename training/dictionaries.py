@@ -1,7 +1,10 @@
 """The recipes of the shipped bases for the papers' methods."""
 
+import numpy as np
+
 import napari_scs as scs
-from training.batches import Scenes
+from training import corpus
+from training.workshop import Workshop
 
 RECIPES = {
     "ica": {"method": "ica", "patch_size": 8},
@@ -10,6 +13,11 @@ RECIPES = {
 }
 
 
-def learn(name: str, scenes: Scenes, seed: int) -> "scs.Basis":
-    photos = [photo.mean(axis=-1) for photo in scenes.photos[::3]]
-    return scs.learn_basis(photos, rng=seed, **RECIPES[name])
+def learn(name: str, workshop: Workshop) -> "scs.Basis":
+    def photos(_: np.random.Generator) -> list[np.ndarray]:
+        # They see few patches, so as in the papers a few photos do: those outside any subfolder.
+        pictures = corpus.read_pictures((workshop.pictures / "photo").glob("*.*"))
+        varied = corpus.variations(pictures, 24, np.random.default_rng(workshop.seed))
+        return [photo.mean(axis=-1) for photo in varied[::3]]
+
+    return scs.learn_basis(workshop.kept("few-photos", photos), rng=workshop.seed, **RECIPES[name])

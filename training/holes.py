@@ -5,16 +5,18 @@ from scipy import ndimage
 
 from napari_scs.inpainting.first_fill import smooth_fill
 from napari_scs.inpainting.iterated import HOLE_UNIT
-from training.batches import Scenes
+from training.scenes import Scenes
 from training.synthetic import log_uniform
 
 _SIDE, _POOL, _RENEWAL = 64, 64, 0.35
+# The chances of each kind of mask. Blocks are learned slowest, so training ends on more of them.
+EVERY_KIND, MORE_BLOCKS = (0.32, 0.2, 0.06, 0.28, 0.14), (0.3, 0.08, 0.02, 0.52, 0.08)
 
 
-def random_mask(rng: np.random.Generator) -> np.ndarray:
+def random_mask(chances: tuple, rng: np.random.Generator) -> np.ndarray:
     """Return scattered pixels, strokes, lost lines, small blocks or one large hole."""
     mask = np.zeros((_SIDE, _SIDE), bool)
-    kind = rng.choice(5, p=(0.32, 0.2, 0.06, 0.28, 0.14))
+    kind = rng.choice(5, p=chances)
     if kind == 0:
         mask = rng.random(mask.shape) < rng.choice((rng.uniform(0.05, 0.6), rng.uniform(0.6, 0.92)))
     elif kind == 1:
@@ -44,7 +46,8 @@ def random_mask(rng: np.random.Generator) -> np.ndarray:
 class Holes:
     """Pools of fills in progress, so that the basis learns to improve on its own results."""
 
-    def __init__(self) -> None:
+    def __init__(self, chances: tuple) -> None:
+        self._chances = chances
         self._pools: dict[str, list[tuple]] = {}
 
     def batch(self, scenes: Scenes, kind: str, crops: int, rng: np.random.Generator) -> tuple:
@@ -70,5 +73,5 @@ class Holes:
             deviation = (crop[0].std() + 5) / np.sqrt(len(crop))
             crop /= HOLE_UNIT * deviation * log_uniform(0.5, 3, rng)
         clean = np.ascontiguousarray(clean, np.float32)
-        missing = np.array([[random_mask(rng) for _ in range(crops)]])
+        missing = np.array([[random_mask(self._chances, rng) for _ in range(crops)]])
         return clean, smooth_fill(clean, missing), missing

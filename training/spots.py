@@ -6,8 +6,12 @@ The squared error alone barely notices either.
 import numpy as np
 
 from napari_scs.core.covariance import WhiteNoise
+from napari_scs.learning.context.batch_noise import BatchNoise
 from napari_scs.learning.context.gradient import removed_noise
 from napari_scs.learning.context.trainer import Trainer, log_error
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.map import NoiseMapper
+from napari_scs.noise.spectrum import Spectrum
 from training.synthetic import log_uniform, smooth_field
 
 _SIDE = 64
@@ -58,12 +62,25 @@ def step_on_spots(trainer: Trainer, planes: int, rate: float, rng: np.random.Gen
     crops = [_spots(planes, rng) for _ in range(2 if planes == 1 else 1)]
     clean, apertures = (np.array(part, np.float32) for part in zip(*crops, strict=True))
     noise, (faint, faint_noise) = rng.standard_normal(clean.shape), _faint(planes, rng)
+    # Detectors add the spots' own photon noise.
+    gain = log_uniform(0.02, 1, rng) if trainer.cascade.mapped and rng.random() < 0.6 else 0
+    noise *= np.sqrt(1 + gain * clean.clip(0))
     # Each crop comes with its noise and with the opposite: the mean of the two errors is the bias.
     added, scenes = (
         np.ascontiguousarray(np.concatenate(parts).swapaxes(0, 1), np.float32)
         for parts in ((noise, -noise, faint_noise), (clean, clean, faint))
     )
-    removed, back = removed_noise(trainer.cascade, scenes + added, WhiteNoise())
+    model = WhiteNoise()
+    if trainer.cascade.mapped:
+        curve, drift = VarianceCurve((0.0,), (1.0,), gain), 0.0 if rng.random() < 0.7 else None
+        mapper = NoiseMapper((curve,), (Spectrum(),), drift)
+        model = BatchNoise.joined(
+            [
+                BatchNoise.mapped(trainer.cascade.layouts, mapper, np.ascontiguousarray(crop))
+                for crop in (scenes + added).swapaxes(0, 1)
+            ]
+        )
+    removed, back = removed_noise(trainer.cascade, scenes + added, model)
     loss, slope = log_error(removed - added)
     bias = removed[:, :-1].sum(axis=0).reshape(2, -1, _SIDE, _SIDE).mean(axis=0)
     sums = np.einsum("cayx,cyx->ca", apertures, bias)

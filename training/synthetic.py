@@ -114,6 +114,7 @@ def film(
         )
         for _ in range(int(sometimes(0.75, 1, 10)))
     ]
+    flashes = [_flash(frames, grid, rng) for _ in range(int(sometimes(0.5, 1, 8)))]
     result = np.empty((side, side, frames), np.float32)
     for time in range(frames):
         if rng.random() < cut_chance:
@@ -122,5 +123,19 @@ def film(
         for path, radius, sharpness, brightness in movers:
             distance = np.hypot(*(grid - path[time][:, None, None])) / radius
             frame += brightness * np.exp(-np.minimum(distance**sharpness, 30))
+        for gains in flashes:
+            frame += gains[time] * (frame + 10)
         result[..., time] = frame
     return result
+
+
+def _flash(frames: int, grid: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return how much brighter a spot or a cell is in each frame: a spike, a decay or blinks."""
+    distance = np.hypot(*(grid - rng.uniform(0, grid.shape[1], (2, 1, 1)))) / log_uniform(
+        1, 12, rng
+    )
+    since = np.arange(frames) - rng.integers(-2, frames)
+    trace = (since >= 0) * np.exp(-abs(since) / log_uniform(0.2, 5, rng))
+    trace = trace if rng.random() < 0.8 else rng.random(frames) < 0.4
+    shape = np.exp(-np.minimum(distance ** rng.choice((2, 6)), 30))
+    return log_uniform(0.1, 3, rng) * trace[:, None, None] * shape

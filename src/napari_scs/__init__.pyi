@@ -6,6 +6,7 @@ from .api.noise import estimate_noise
 from .bases.basis import Basis
 from .bases.catalogue import load_basis
 from .learning.report import LearningWarning
+from .noise.channel import NoiseWarning
 from .noise.model import NoiseModel
 from .parallel.progress import Cancelled
 
@@ -14,6 +15,7 @@ __all__ = [
     "Cancelled",
     "LearningWarning",
     "NoiseModel",
+    "NoiseWarning",
     "denoise",
     "estimate_noise",
     "find_impulses",

@@ -82,6 +82,12 @@ def denoise(
     array
         In the input's shape and units. NumPy for NumPy input; otherwise a lazy dask array.
 
+    Warns
+    -----
+    NoiseWarning
+        If the noise is uncertain and little was removed, or the image is a Bayer mosaic or
+        fluorescence saved as a colour JPEG.
+
     Examples
     --------
     >>> import numpy as np, napari_scs as scs

@@ -9,7 +9,7 @@ from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes, issue
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.inputs import checked_image, checked_mask
-from napari_scs.planning.noise import measure_noise
+from napari_scs.planning.noise import measure_noise, warn_of_caution
 from napari_scs.settings.checks import choice
 
 
@@ -32,7 +32,7 @@ def estimate_noise(
     image
         Any array with two or more axes. Padding, saturation and NaN are left out.
     method
-        "model" fits the variance against intensity, and the spatial spectrum. "sparsest" gives
+        "model" finds the variance against intensity, and the spatial spectrum. "sparsest" gives
         white noise from the sparsest components of ``basis``, as Hyvärinen et al. do.
     basis
         For "sparsest"; the shipped "ica" if not given.
@@ -43,6 +43,11 @@ def estimate_noise(
         there.
     rgb, channel_axis, depth_axis, progress
         As for `denoise`.
+
+    Warns
+    -----
+    NoiseWarning
+        If what the estimate would remove does not look like noise. The model is then a weak one.
 
     Examples
     --------
@@ -59,5 +64,6 @@ def estimate_noise(
     own = None if method == "model" else checked_basis(basis) or shipped("ica")
     with collected_notes() as notes:
         model = measure_noise(source, axes, missing, progress, background=quiet, sparsest_of=own)
+        warn_of_caution(model)
     issue(notes)
     return model

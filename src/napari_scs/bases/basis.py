@@ -44,6 +44,8 @@ class Basis:
         How it was learned, as plain values.
     file
         The file it was read from, if any.
+    mapped_cascade
+        A second cascade, for all noise but white Gaussian noise of one strength.
     """
 
     name: str
@@ -55,6 +57,7 @@ class Basis:
     cascade: Cascade | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
     file: Path | None = None
+    mapped_cascade: Cascade | None = None
 
     @property
     def patch_size(self) -> int:
@@ -91,6 +94,12 @@ class Basis:
             )
         return ", ".join(parts)
 
+    def cascade_for(self, *, plain: bool) -> Cascade:
+        """Return the passes that remove white Gaussian noise of one strength, or any other."""
+        if self.cascade is None:
+            raise ValueError(f"{self.name!r} is not a context basis.")
+        return self.cascade if plain else self.mapped_cascade or self.cascade
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a ``.scsb`` file. A file already there is replaced only by a complete one."""
         header = {
@@ -104,7 +113,10 @@ class Basis:
         arrays |= {name: rows for name in _STATISTICS if (rows := getattr(self, name)) is not None}
         if self.cascade:
             header |= cascade_header(self.cascade)
-            arrays |= cascade_arrays(self.cascade)
+            arrays |= cascade_arrays(self.cascade, "passes")
+        if self.mapped_cascade:
+            header["mapped_cascade"] = cascade_header(self.mapped_cascade)
+            arrays |= cascade_arrays(self.mapped_cascade, "mapped_passes")
         write_archive(path, header, arrays)
 
     def __repr__(self) -> str:
@@ -123,9 +135,13 @@ def read_basis(path: str | PathLike[str]) -> Basis:
         count = whole_number(header, "n_atoms", range(1, MOST_ATOMS + 1))
         atoms, filters = (archive.array(part, (count, size, size)) for part in ("atoms", "filters"))
         plain, normalised = (_read_statistics(archive, part, count) for part in _STATISTICS)
-        cascade = read_cascade(archive) if method == "context" else None
+        cascade = read_cascade(archive, header, "passes") if method == "context" else None
+        second = header.get("mapped_cascade") if cascade else None
+        mapped = None if second is None else read_cascade(archive, second, "mapped_passes")
+        if mapped and (mapped.fills_holes or not mapped.mapped):
+            raise ValueError("its second cascade does not use a noise map")
     file = Path(path).resolve()
-    return Basis(name, method, atoms, filters, plain, normalised, cascade, info, file)
+    return Basis(name, method, atoms, filters, plain, normalised, cascade, info, file, mapped)
 
 
 def _read_statistics(archive: Archive, name: str, count: int) -> Floats | None:
@@ -143,9 +159,11 @@ def from_atoms(name: str, method: str, atoms: Array) -> Basis:
     return Basis(name, method, squared(atoms), squared(filters))
 
 
-def from_cascade(name: str, cascade: Cascade, info: Mapping[str, Any]) -> Basis:
+def from_cascade(
+    name: str, cascade: Cascade, info: Mapping[str, Any], mapped: Cascade | None = None
+) -> Basis:
     first = next(i for i, layout in enumerate(cascade.layouts) if layout.level == 0)
     atoms, filters = (
         squared(unit_rows(centred(cascade.weights[first][part]))) for part in ("atoms", "filters")
     )
-    return Basis(name, "context", atoms, filters, cascade=cascade, info=info)
+    return Basis(name, "context", atoms, filters, cascade=cascade, info=info, mapped_cascade=mapped)

@@ -21,16 +21,15 @@ def cascade_header(cascade: Cascade) -> dict[str, Any]:
     }
 
 
-def cascade_arrays(cascade: Cascade) -> dict[str, Floats]:
+def cascade_arrays(cascade: Cascade, folder: str) -> dict[str, Floats]:
     return {
-        f"passes/{index}/{name}": array
+        f"{folder}/{index}/{name}": array
         for index, weights in enumerate(cascade.weights)
         for name, array in weights.items()
     }
 
 
-def read_cascade(archive: Archive) -> Cascade:
-    header = archive.header
+def read_cascade(archive: Archive, header: dict[str, Any], folder: str) -> Cascade:
     if not 1 <= len(header["passes"]) <= _MOST_PASSES:
         raise ValueError(f"it does not have 1 to {_MOST_PASSES} passes")
     layouts = tuple(_layout(entry) for entry in header["passes"])
@@ -40,9 +39,11 @@ def read_cascade(archive: Archive) -> Cascade:
     handed_on = [0, *(layout.hidden for layout in layouts)]
     if any(each.carried not in (0, units) for each, units in zip(layouts, handed_on, strict=False)):
         raise ValueError("a pass does not fit the one before it")
+    if len({layout.mapped for layout in layouts}) > 1:
+        raise ValueError("only some of its passes use a noise map")
     weights = tuple(
         {
-            name: archive.array(f"passes/{index}/{name}", shape)
+            name: archive.array(f"{folder}/{index}/{name}", shape)
             for name, shape in layout.weight_shapes().items()
         }
         for index, layout in enumerate(layouts)
@@ -69,4 +70,5 @@ def _layout(entry: dict[str, Any]) -> PassLayout:
         carried=whole_number(entry, "carried", range(1025)),
         shift=(down, right),
         per_plane=bool(entry["per_plane"]),
+        mapped=bool(entry.get("mapped")),
     )

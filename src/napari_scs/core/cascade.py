@@ -22,6 +22,8 @@ class PassLayout:
     shift: tuple[int, int] = (0, 0)
     # With a depth axis, work on the planes themselves and not on their DCT across depth.
     per_plane: bool = False
+    # Divide each patch by its own deviation, from a noise map. If not, noise is made even first.
+    mapped: bool = False
 
     @property
     def reach(self) -> int:
@@ -30,7 +32,7 @@ class PassLayout:
 
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
         atoms, hidden, pixels = self.atoms, self.hidden, self.size**2
-        return {
+        shapes = {
             "filters": (atoms, pixels),
             "atoms": (atoms, pixels),
             "input": (2 * atoms + self.carried, hidden),
@@ -43,6 +45,7 @@ class PassLayout:
             "output": (hidden, 2 * atoms),
             "output_bias": (2 * atoms,),
         }
+        return shapes | ({"cues": (3, hidden), "offsets": (2 * atoms,)} if self.mapped else {})
 
 
 Weights: TypeAlias = Mapping[str, Floats]
@@ -58,3 +61,7 @@ class Cascade:
     guided_by_depth: bool = False
     # Trained to fill holes, with the known pixels put back after each pass, and not to denoise.
     fills_holes: bool = False
+
+    @property
+    def mapped(self) -> bool:
+        return self.layouts[0].mapped

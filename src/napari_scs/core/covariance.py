@@ -1,6 +1,7 @@
 """From a noise autocovariance to the noise level of each component of a code."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -21,8 +22,13 @@ class WhiteNoise:
 
 def patch_covariance(noise: Autocovariance, size: int) -> Array:
     """Return the noise covariance between the pixels of a flattened square patch."""
+    return noise(size - 1).ravel()[_lag_indices(size)]
+
+
+@cache
+def _lag_indices(size: int) -> Array:
     y, x = np.divmod(np.arange(size * size), size)
-    return noise(size - 1)[y[:, None] - y + size - 1, x[:, None] - x + size - 1]
+    return (y[:, None] - y + size - 1) * (2 * size - 1) + x[:, None] - x + size - 1
 
 
 def component_levels(filters: Array, covariance: Array) -> Array:

@@ -4,6 +4,7 @@ A patch matrix has one flattened patch a row, in the reading order of the grid. 
 rows is ever held, small enough to stay in cache.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -177,14 +178,19 @@ def remove_means(patches: Floats) -> None:
 
 
 def windows(planes: Sequence[Array], size: int, most: int) -> Array:
-    """Return up to about ``most`` square windows without missing pixels, evenly spread."""
-    fitting = [plane for plane in planes if min(plane.shape) >= size]
-    places = sum((plane.shape[0] - size + 1) * (plane.shape[1] - size + 1) for plane in fitting)
+    """Return up to about ``most`` square windows without missing pixels, evenly spread.
+
+    The planes may have a first axis of colours, which the windows then have too.
+    """
+    fitting = [plane for plane in planes if min(plane.shape[-2:]) >= size]
+    places = sum(math.prod(side - size + 1 for side in plane.shape[-2:]) for plane in fitting)
     step = max(1, int(np.ceil(np.sqrt(places / most))))
     # An odd step does not lock onto JPEG blocks or a colour mosaic.
     step |= 1
-    views = [sliding_window_view(plane, (size, size))[::step, ::step] for plane in fitting]
-    found = np.concatenate(
-        [np.empty((0, size, size), np.float32)] + [v.reshape(-1, size, size) for v in views]
-    )
-    return found[np.isfinite(found).all(axis=(1, 2))]
+    shape = (*planes[0].shape[:-2], size, size) if planes else (size, size)
+    found = [np.empty((0, *shape), np.float32)]
+    for plane in fitting:
+        view = sliding_window_view(plane, (size, size), (-2, -1))[..., ::step, ::step, :, :]
+        found.append(np.moveaxis(view, (-4, -3), (0, 1)).reshape(-1, *shape))
+    patches = np.concatenate(found)
+    return patches[np.isfinite(patches).all(axis=tuple(range(1, patches.ndim)))]

@@ -15,6 +15,7 @@ METHODS: "dict[str, RestoreMethod[DenoisingTask, Denoiser]]" = table(
         function="napari_scs.denoising.context.method:set_up",
         can_use=has_cascade,
         uses_depth=True,
+        uses_map=lambda basis: basis is None or basis.cascade_for(plain=False).mapped,
     ),
     RestoreMethod(
         name="scs",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, store
-from napari_scs.denoising.plan import ChannelPlan
+from napari_scs.denoising.plan import BlockPlan, widest_halo
 from napari_scs.tiling.axes import Axes, Box, within
 
 
@@ -13,11 +13,11 @@ from napari_scs.tiling.axes import Axes, Box, within
 class Denoising:
     axes: Axes
     # By channel; None where there is nothing to remove.
-    plans: tuple[ChannelPlan | None, ...]
+    plans: tuple[BlockPlan | None, ...]
 
     @property
     def halo(self) -> Position:
-        return next((plan.halo for plan in self.plans if plan), (0, 0, 0))
+        return widest_halo(self.plans)
 
     def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
         axes, inside = self.axes, within(wanted, held)

@@ -1,6 +1,8 @@
 """What every denoising method shares: stabilise, denoise, restore, for each channel."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -9,8 +11,22 @@ from napari_scs.core.gaps import GAP_REACH, fill_gaps
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
 
 
+class BlockPlan(Protocol):
+    @property
+    def halo(self) -> Position: ...
+
+    def __call__(self, block: Array, origin: Position, keep: Region) -> Array:
+        """Return the kept region in the input's units, with NaN wherever it was not finite."""
+
+
+def widest_halo(plans: Iterable[BlockPlan | None]) -> Position:
+    depth, down, sideways = np.max([(0, 0, 0), *(plan.halo for plan in plans if plan)], axis=0)
+    return int(depth), int(down), int(sideways)
+
+
 @dataclass(frozen=True, eq=False)
 class ChannelPlan:
+    # Makes the noise even, or only scales it for a denoiser that has a noise map.
     stabiliser: Stabiliser
     denoiser: Denoiser
 
@@ -20,7 +36,6 @@ class ChannelPlan:
         return depth, down + GAP_REACH, sideways + GAP_REACH
 
     def __call__(self, block: Array, origin: Position, keep: Region) -> Array:
-        """Return the kept region in the input's units, with NaN wherever it was not finite."""
         stable = self.stabiliser.stabilise(block)
         missing = np.isnan(stable)
         if holed := missing.any():

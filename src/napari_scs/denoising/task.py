@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Floats
+from napari_scs.noise.map import NoiseMapper
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.settings.denoising import DenoiseSettings
 
@@ -22,3 +23,5 @@ class DenoisingTask:
     planes: int
     # Reads blocks of stabilised components, with NaN where pixels are missing.
     sample: Callable[[], Sequence[Floats]]
+    # None if the noise of those components is the same everywhere.
+    mapper: NoiseMapper | None = None

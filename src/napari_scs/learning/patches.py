@@ -18,6 +18,8 @@ class Training:
     planes: Sequence[Array]
     # None for clean planes.
     noise: Spectrum | None
+    # Whether that noise was white, Gaussian and of one strength before it was stabilised.
+    plain: bool = True
 
 
 class PatchPool:

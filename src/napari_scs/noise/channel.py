@@ -1,7 +1,8 @@
 """The noise of one channel."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,17 @@ from napari_scs.core.blocks import Array
 from napari_scs.core.transforms import dct_matrix
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.spectrum import Spectrum
+from napari_scs.noise.stains import Colour, colour_name
+
+_SAME_COLOUR, _LEAST_SHARE = 0.05, 1e-3
+# A smaller drift is within the error of its estimate.
+_NOTABLE_DRIFT = 0.28
+# A correlation below this is within the error of its estimate.
+_NOTABLE_LIKENESS = 0.04
+
+
+class NoiseWarning(UserWarning):
+    """The noise is uncertain and was treated with caution, or the image is not what it seems."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +38,36 @@ class ChannelNoise:
         The intensity at which `sigma` is given: the image's median, if the noise was estimated.
     measured
         The (intensity, variance) points that the curves were fitted to.
+    drift
+        How much the log of the variance differs from place to place, at equal intensity. Denoising
+        then measures a local level on top of the curves. With ``None``, they hold as they are.
+    stains
+        For RGB that holds only one or two stains, the noise of each. The other attributes then
+        describe the first.
+    mosaic
+        Whether the image is a Bayer mosaic. The spectrum is then that of one colour's pixels.
+    caution
+        Why the estimate was doubted and weakened, if it was.
     """
 
     curves: tuple[VarianceCurve, ...]
     spectra: tuple[Spectrum, ...] = (Spectrum(),)
     typical: float = 0.0
     measured: tuple[tuple[float, float], ...] = ()
+    drift: float | None = None
+    stains: tuple["Stain", ...] = ()
+    mosaic: bool = False
+    caution: str = ""
+
+    @classmethod
+    def of_stains(cls, stains: Sequence["Stain"]) -> "ChannelNoise":
+        first = min(stains, key=lambda stain: stain.noise.is_silent)
+        shares = (dct_matrix(3) @ first.colour) ** 2
+        # Not 0, so that the model still suits an image that has other colours.
+        shares = np.maximum(3 * shares / shares.sum(), _LEAST_SHARE)
+        spectra = tuple(first.noise.spectra[0].scaled(float(share)) for share in shares)
+        caution = next((own.noise.caution for own in stains if own.noise.caution), "")
+        return replace(first.noise, spectra=spectra, stains=tuple(stains), caution=caution)
 
     @property
     def sigma(self) -> float:
@@ -57,28 +93,60 @@ class ChannelNoise:
     def is_silent(self) -> bool:
         return not all(curve.gain or any(curve.variances) for curve in self.curves)
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether it differs much from place to place, or from plane to plane."""
+        return (self.drift or 0) > _NOTABLE_DRIFT
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is white Gaussian noise of one strength in every colour."""
+        even = self.drift is None and len(set(self.curves)) == 1 and self.curves[0].is_constant
+        return even and all(spectrum.is_white for spectrum in self.spectra)
+
     def for_components(self, count: int) -> tuple[tuple[VarianceCurve, ...], tuple[Spectrum, ...]]:
-        """Return a curve and a spectrum for each of one or three components."""
+        """Return a curve and a spectrum for each of the components."""
         return self.curves * (count // len(self.curves)), self.spectra * (
             count // len(self.spectra)
         )
 
+    def of_stain(self, colour: Colour) -> "ChannelNoise":
+        """Return the noise of a stain, in the units of its strongest colour."""
+        for stain in self.stains:
+            if np.allclose(stain.colour, colour, atol=_SAME_COLOUR):
+                return stain.noise
+        curves, spectra = self.for_components(3)
+        spectrum = spectra[0].scaled(1 / spectra[0].variance)
+        own = curves[int(np.argmax(colour))]
+        return replace(self, curves=(own,), spectra=(spectrum,), stains=())
+
     def __str__(self) -> str:
+        if self.stains:
+            return "; ".join(f"{colour_name(own.colour)} stain: {own.noise}" for own in self.stains)
         curve, spectrum = self.curves[0], self.spectra[0]
         if self.is_silent:
             return "no noise"
-        parts = [f"sigma {self.sigma:.3g}"]
-        if self.gain or not curve.is_line:
-            parts[0] += f" at intensity {self.typical:.4g}"
+        parts = ["Bayer mosaic"] * self.mosaic + [f"sigma {self.sigma:.3g}"]
+        if not curve.is_constant:
+            parts[-1] += f" at intensity {self.typical:.4g}"
             parts.append(
                 f"photon gain {self.gain:.3g}" if curve.is_line else "varying with intensity"
             )
+        if self.is_uneven:
+            parts.append("varying from place to place")
         stripes = {"row": spectrum.rows, "column": spectrum.columns}
-        if len(spectrum.power) > 1:
-            parts.append(f"neighbours correlated at {max(spectrum.correlation):.2f}")
+        if len(spectrum.power) > 1 and abs(alike := max(spectrum.correlation)) > _NOTABLE_LIKENESS:
+            parts.append(f"neighbours correlated at {alike:.2f}")
         elif not any(stripes.values()):
             parts.append("white")
         parts += [f"{name} stripes" for name, variance in stripes.items() if variance]
         if (between := self.colour_correlation[np.triu_indices(3, 1)].mean()) > 0.1:
             parts.append(f"colours correlated at {between:.2f}")
-        return ", ".join(parts)
+        return ", ".join(parts + ["uncertain"] * bool(self.caution))
+
+
+@dataclass(frozen=True)
+class Stain:
+    # Red, green and blue, of which the strongest is 1.
+    colour: Colour
+    noise: ChannelNoise

@@ -30,6 +30,16 @@ class VarianceCurve:
         beyond = np.maximum(np.asarray(intensity) - self.intensities[-1], 0)
         return np.interp(intensity, self.intensities, self.variances) + self.gain * beyond
 
+    def slope(self, intensity: Array) -> Array:
+        """Return how fast the variance grows, without jumps at the knots."""
+        knots = np.array(self.intensities)
+        slopes = np.append(np.diff(self.variances) / np.diff(knots), self.gain)
+        return np.interp(intensity, np.append((knots[1:] + knots[:-1]) / 2, knots[-1]), slopes)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.gain and min(self.variances) == max(self.variances)
+
     @property
     def is_line(self) -> bool:
         return len(self.intensities) == 1
@@ -42,3 +52,18 @@ class VarianceCurve:
     def scaled(self, factor: float) -> "VarianceCurve":
         variances = tuple(float(factor * variance) for variance in self.variances)
         return VarianceCurve(self.intensities, variances, float(factor * self.gain))
+
+    def floored(self, share: float) -> "VarianceCurve":
+        """Return the curve with no knot below a share of the highest."""
+        least = share * max(self.variances)
+        return VarianceCurve(
+            self.intensities, tuple(max(v, least) for v in self.variances), self.gain
+        )
+
+    def in_units(self, zero: float, unit: float) -> "VarianceCurve":
+        """Return the curve of the image ``(intensity - zero) / unit``, for a positive unit."""
+        return VarianceCurve(
+            tuple(float((knot - zero) / unit) for knot in self.intensities),
+            tuple(float(variance / unit / unit) for variance in self.variances),
+            float(self.gain / unit),
+        )

@@ -1,4 +1,4 @@
-"""Finding how the variance depends on intensity, from the flattest patches at each intensity."""
+"""Measuring how white noise grows with intensity, on the flattest patches of each."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,6 @@ from napari_scs.noise.curve import VarianceCurve
 
 _SIZE, _PATCHES, _FEWEST_IN_BIN = 8, 20_000, 24
 _ORDER = np.add.outer(range(_SIZE), range(_SIZE)).ravel()
-_KNOTS, _MOST_BEND = 6, 6
 
 
 @dataclass(frozen=True)
@@ -41,12 +40,8 @@ def measure(planes: list[Array]) -> Points | None:
 
     # Patches are chosen on one band and measured on another, so that choosing adds no bias.
     chosen_on, measured_on = band(1, 6), band(8, 14)
-    calm = band(1, 2) <= np.quantile(band(1, 2), 0.3)
-    if np.median(measured_on[calm]) < 0.3 * np.median(band(5, 7)[calm]):
-        # The finest frequencies of strongly correlated noise hold little but rounding.
-        chosen_on, measured_on = band(1, 3), band(4, 7)
     rows = []
-    for members in _bins(means):
+    for members in intensity_bins(means, 16, _FEWEST_IN_BIN):
         flat = members[chosen_on[members] <= 2 * np.quantile(chosen_on[members], 0.2)]
         # Hot pixels and small spots.
         flat = flat[measured_on[flat] <= 6 * np.quantile(measured_on[flat], 0.7)]
@@ -60,34 +55,29 @@ def measure(planes: list[Array]) -> Points | None:
     return Points(intensities, variances, np.sqrt(np.minimum(counts, 400) * purity), shares > 0.02)
 
 
-def _bins(means: Array) -> list[Array]:
+def intensity_bins(means: Array, steps: int, fewest: int) -> list[Array]:
     """Group patches by intensity: finely where they are many, and still across the whole range."""
     order = np.argsort(means)
     ordered = means[order]
-    even = ordered[0] + (ordered[-1] - ordered[0]) * np.linspace(0, 1, 17) ** 1.5
-    cuts = np.union1d(np.searchsorted(ordered, even), np.arange(8) * len(order) // 8)
+    even = ordered[0] + (ordered[-1] - ordered[0]) * np.linspace(0, 1, steps + 1) ** 1.5
+    cuts = np.union1d(
+        np.searchsorted(ordered, even), np.arange(steps // 2) * len(order) // (steps // 2)
+    )
     kept = [0]
     for cut in cuts:
-        if min(cut - kept[-1], len(order) - cut) >= _FEWEST_IN_BIN:
+        if min(cut - kept[-1], len(order) - cut) >= fewest:
             kept.append(cut)
     return np.split(order, kept[1:])
 
 
-def fit(points: Points, *, may_bend: bool) -> VarianceCurve:
-    """Fit a constant, a rising line or, if allowed and clearly better, a free curve."""
+def fit(points: Points) -> VarianceCurve:
+    """Fit a constant or, if clearly better, a rising line."""
     curve = _line(points)
     misfit = np.abs(np.log(points.variances / np.maximum(curve(points.intensities), 1e-300)))
     # Photon counts touch 0 and still lie on the line. Clipped noise does not.
     if (misfit[points.clipped] > 0.15).any() and (~points.clipped).sum() >= 4:
         points = points.only(~points.clipped)
         curve = _line(points)
-    if may_bend and len(points.weights) >= 2 * _KNOTS:
-        bent = _bent(points)
-        if (
-            _loss(points, curve(points.intensities))
-            > 2 * _loss(points, bent(points.intensities)) + 0.01
-        ):
-            return bent
     return curve
 
 
@@ -121,18 +111,3 @@ def _line(points: Points) -> VarianceCurve:
         return VarianceCurve.line(0, level)
     gain = level * rises[best] / span
     return VarianceCurve.line(gain, level - gain * lowest)
-
-
-def _bent(points: Points) -> VarianceCurve:
-    knots = np.linspace(points.intensities.min(), points.intensities.max(), _KNOTS)
-    hats = np.transpose([np.interp(points.intensities, knots, one) for one in np.eye(_KNOTS)])
-    steps = np.diff(np.eye(_KNOTS), axis=0)
-    logs, pull = np.log(points.variances), points.weights / points.weights.mean()
-    weights = pull
-    for _ in range(6):
-        normal = hats.T * weights @ hats + 0.3 * steps.T @ steps
-        values = np.linalg.solve(normal, hats.T @ (weights * logs))
-        weights = pull / (1 + (np.maximum(logs - hats @ values, 0) / 0.3) ** 2)
-    # Greater differences come from intensities that occur only in texture.
-    values = np.minimum(values, values.min() + np.log(_MOST_BEND))
-    return VarianceCurve(tuple(knots.tolist()), tuple(np.exp(values).tolist()))

@@ -10,11 +10,11 @@ import numpy as np
 
 from napari_scs.atomic import atomic_path
 from napari_scs.core.blocks import Array
-from napari_scs.noise.channel import ChannelNoise
+from napari_scs.noise.channel import ChannelNoise, Stain
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.spectrum import BINS, Spectrum
 
-_FORMAT, _VERSION = "napari-scs noise model", 1
+_FORMAT, _VERSION = "napari-scs noise model", 2
 _MOST_BYTES = 1 << 25
 
 
@@ -38,10 +38,10 @@ def read_channels(path: str | PathLike[str]) -> tuple[ChannelNoise, ...]:
         content = json.loads(text.decode(json.detect_encoding(text), "replace"))
         if not isinstance(content, dict) or content.get("format") != _FORMAT:
             raise ValueError("it is not a napari-scs noise model")
-        if content["version"] != _VERSION:
+        if content["version"] not in range(1, _VERSION + 1):
             raise ValueError(
-                f"it has format version {content['version']!r} and this release reads {_VERSION}; "
-                "upgrade napari-scs"
+                f"it has format version {content['version']!r} and this release reads up to "
+                f"{_VERSION}; upgrade napari-scs"
             )
         if not content["channels"]:
             raise ValueError("it has no channels")
@@ -70,7 +70,21 @@ def _channel(entry: Any) -> ChannelNoise:
         _numbers(entry, "measured", 2, signed=True, most=1e60).tolist() if entry["measured"] else []
     )
     typical = float(_numbers(entry, "typical", 0, signed=True))
-    return ChannelNoise(curves, spectra, typical, tuple((x, y) for x, y in points))
+    # Version 1 has none of the rest.
+    drift = None if entry.get("drift") is None else float(_numbers(entry, "drift", 0, most=10))
+    stains = tuple(map(_stain, entry.get("stains", ())))
+    mosaic, caution = entry.get("mosaic", False), entry.get("caution", "")
+    if not isinstance(mosaic, bool) or not isinstance(caution, str):
+        raise ValueError("mosaic must be true or false, and caution must be text")
+    measured = tuple((x, y) for x, y in points)
+    return ChannelNoise(curves, spectra, typical, measured, drift, stains, mosaic, caution)
+
+
+def _stain(entry: Any) -> Stain:
+    colour, noise = _numbers(entry, "colour", 1, most=2), _channel(entry["noise"])
+    if len(colour) != 3 or len(noise.curves) > 1 or len(noise.spectra) > 1 or noise.stains:
+        raise ValueError("a stain needs a colour of three numbers, and the noise of a grey image")
+    return Stain(tuple(colour.tolist()), noise)
 
 
 def _curve(entry: Any) -> VarianceCurve:

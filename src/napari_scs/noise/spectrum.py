@@ -58,10 +58,10 @@ class Spectrum:
     def _power_at(self, down: Array, along: Array) -> Array:
         """Interpolate at frequencies given as shares of the highest."""
         rows, columns = (
-            np.array([np.interp(shares * BINS, range(BINS), one) for one in np.eye(BINS)])
+            np.maximum(1 - abs(np.minimum(shares * BINS, BINS - 1)[:, None] - np.arange(BINS)), 0)
             for shares in (down, along)
         )
-        return np.exp(rows.T @ np.log(self.power) @ columns)
+        return np.exp(rows @ np.log(self.power) @ columns.T)
 
     @property
     def variance(self) -> float:
@@ -72,6 +72,16 @@ class Spectrum:
         """The correlation of a pixel with its neighbour in y, and in x."""
         lags = self(1)
         return float(lags[0, 1] / lags[1, 1]), float(lags[1, 0] / lags[1, 1])
+
+    @property
+    def finest_power(self) -> float:
+        """The mean power of the finer half of the frequencies along both axes."""
+        half = len(self.power) // 2
+        return float(np.mean(np.array(self.power)[half:, half:]))
+
+    @property
+    def is_white(self) -> bool:
+        return len(self.power) == 1 and not self.rows and not self.columns
 
     @property
     def is_nearly_white(self) -> bool:

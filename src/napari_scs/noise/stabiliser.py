@@ -7,11 +7,14 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, working_dtype
 from napari_scs.core.jit import kernel
-from napari_scs.core.transforms import across, dct_matrix
+from napari_scs.core.transforms import dct_matrix
+from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
 
 # Beyond this many noise deviations, squares would overflow single precision.
 _LARGEST = 1e12
+# Where an estimated curve dips further than this, stabilising would stretch noise into specks.
+_LEAST_ESTIMATED_SHARE = 1 / 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,15 @@ class Stabiliser:
         """``strength`` multiplies the deviation that the curves give."""
         return cls(tuple(_Transform.of(curve, anchor, strength) for curve in curves), anchor)
 
+    @classmethod
+    def for_noise(
+        cls, noise: ChannelNoise, colours: int, anchor: float, strength: float = 1
+    ) -> "Stabiliser":
+        curves = noise.for_components(colours)[0]
+        if noise.drift is not None:
+            curves = tuple(curve.floored(_LEAST_ESTIMATED_SHARE) for curve in curves)
+        return cls.of(curves, anchor, strength)
+
     def stabilise(self, block: Array) -> Floats:
         """Give each colour of a block noise of variance 1. NaN and infinity come out as NaN."""
         stable = np.empty(block.shape, np.float32)
@@ -87,12 +99,18 @@ class Stabiliser:
 
 
 def to_components(block: Floats) -> Floats:
-    """Turn R, G and B into luminance and two chromas. Grey stays as it is."""
-    return block if block.shape[1] == 1 else np.stack([across(dct_matrix(3), p) for p in block])
+    """Turn colours into luminance and chromas. Grey stays as it is."""
+    return _across_colours(dct_matrix(block.shape[1]), block)
 
 
 def to_colours(block: Floats) -> Floats:
-    return block if block.shape[1] == 1 else np.stack([across(dct_matrix(3).T, p) for p in block])
+    return _across_colours(dct_matrix(block.shape[1]).T, block)
+
+
+def _across_colours(matrix: Array, block: Floats) -> Floats:
+    if len(matrix) == 1:
+        return block
+    return (matrix.astype(block.dtype) @ block.reshape(*block.shape[:2], -1)).reshape(block.shape)
 
 
 @kernel

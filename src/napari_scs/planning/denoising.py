@@ -6,31 +6,23 @@ from typing import Any
 import numpy as np
 
 from napari_scs.bases.catalogue import checked_basis
-from napari_scs.core.blocks import Denoiser, Floats
-from napari_scs.core.statistics import typical_intensity
-from napari_scs.denoising.depth import AcrossDepth, DepthWindows
 from napari_scs.denoising.methods import METHODS
 from napari_scs.denoising.operation import Denoising
-from napari_scs.denoising.plan import ChannelPlan
-from napari_scs.denoising.task import DenoisingTask
-from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import one_blas_thread
+from napari_scs.planning.channels import ChannelPlanner
 from napari_scs.planning.impulses import with_impulses
 from napari_scs.planning.inpainting import plan_filling
 from napari_scs.planning.inputs import checked_image, checked_mask
-from napari_scs.planning.noise import channel_sample, given_noise, measure_noise
+from napari_scs.planning.noise import channel_sample, given_noise, measure_noise, warn_of_caution
 from napari_scs.planning.plan import Plan
 from napari_scs.provenance.model import Provenance
 from napari_scs.settings.denoising import DenoiseSettings
-from napari_scs.settings.methods import RestoreMethod, chosen_method
+from napari_scs.settings.methods import chosen_method
 from napari_scs.tiling.job import Job, JobResult
 from napari_scs.tiling.sampling import read_sample, sample_boxes
 from napari_scs.tiling.sources import Source
-
-# How many planes apart the windows along depth start.
-_DEPTH_STEPS = {"fast": 6, "balanced": 4, "best": 2}
 
 
 def plan_denoising(image: Any, settings: DenoiseSettings, progress: Progress | None = None) -> Plan:
@@ -57,34 +49,21 @@ def _planned(
         source, axes, missing, progress, background=background
     )
 
-    def stable_sample(channel: int, stabiliser: Stabiliser) -> list[Floats]:
-        sample = channel_sample(source, axes, channel, missing, progress)
-        return [to_components(stabiliser.stabilise(block)) for block in sample]
-
-    plans: list[ChannelPlan | None] = []
-    for channel, own in enumerate(model.channels):
-        if not settings.strength or own.is_silent:
-            plans.append(None)
-            continue
-        glimpse = read_sample(source, axes, sample_boxes(axes, channel, 1), missing)
-        curves, spectra = own.for_components(axes.components)
-        stabiliser = Stabiliser.of(curves, typical_intensity(glimpse), float(settings.strength))
-        sample = partial(stable_sample, channel, stabiliser)
-        task = DenoisingTask(settings, basis, spectra, axes.extent[0], sample)
-        plans.append(ChannelPlan(stabiliser, _denoiser(method, task)))
+    warn_of_caution(model)
+    planner = ChannelPlanner(method, settings, basis, axes.extent[0])
+    plans = [
+        planner.plan(
+            own,
+            partial(read_sample, source, axes, sample_boxes(axes, channel, 1), missing),
+            partial(channel_sample, source, axes, channel, missing, progress),
+        )
+        for channel, own in enumerate(model.channels)
+    ]
     dtype = _result_dtype(settings, source.dtype)
     if missing is not None:
         source = JobResult(plan_filling(source, axes, missing, settings.quality))
     job = Job(source, axes, Denoising(axes, tuple(plans)), dtype)
     return job, Provenance.of("denoising", settings, method.name, basis, axes, model)
-
-
-def _denoiser(method: RestoreMethod[DenoisingTask, Denoiser], task: DenoisingTask) -> Denoiser:
-    inner = method(task)
-    if task.planes == 1:
-        return inner
-    inner = inner if method.uses_depth else AcrossDepth(inner)
-    return DepthWindows(inner, task.planes, _DEPTH_STEPS[task.settings.quality])
 
 
 def _result_dtype(settings: DenoiseSettings, source: np.dtype[Any]) -> np.dtype[Any]:

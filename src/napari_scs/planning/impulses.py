@@ -34,7 +34,13 @@ def plan_impulses(source: Source, axes: Axes, progress: Progress | None) -> Job:
         extremes = Extremes.of(planes)
         for plane in planes:
             plane[salt_and_pepper(plane, extremes)] = np.nan
-        curves = estimate_channel(sample).for_components(axes.components)[0]
+        noise = estimate_channel(sample)
+        curves = noise.for_components(axes.components)[0]
+        for stain in noise.stains:
+            own = stain.noise.curves[0]
+            curves = tuple(
+                own if share else curve for share, curve in zip(stain.colour, curves, strict=True)
+            )
         least = 1.0 if source.dtype.kind in "iu" else _FLOAT_STEP * max(map(_extent, planes))
         channels.append(ImpulseLimits(extremes, curves, least))
     return Job(source, axes, FindingImpulses(axes, tuple(channels)), np.dtype(bool))

@@ -17,6 +17,7 @@ from napari_scs.learning.report import Report
 from napari_scs.learning.task import LearningTask
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
+from napari_scs.noise.mosaic import colour_planes
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress, waiting
@@ -116,12 +117,12 @@ def _prepared(sample: list[Array], noise: ChannelNoise | None) -> list[Training]
     values = np.concatenate([block[np.isfinite(block)] for block in sample])
     if not len(values) or values.min() == values.max() or (noise and noise.is_silent):
         return []
+    sample = colour_planes(sample) if noise and noise.mosaic else sample
     colours = sample[0].shape[1]
     scale = NoiseModel.white(values.std(dtype=float) * np.sqrt(colours)).channels[0]
-    curves, spectra = (noise or scale).for_components(colours)
-    stabiliser = Stabiliser.of(curves, typical_intensity(sample))
+    stabiliser = Stabiliser.for_noise(noise or scale, colours, typical_intensity(sample))
     planes = [to_components(stabiliser.stabilise(block))[0, 0] for block in sample]
-    return [Training(planes, spectra[0] if noise else None)]
+    return [Training(planes, noise.spectra[0], noise.is_plain) if noise else Training(planes, None)]
 
 
 def _reporter(progress: Progress | None, on_atoms: Callable[[Array], None] | None) -> Report:

@@ -6,8 +6,9 @@ import numpy as np
 
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
-from napari_scs.noise.channel import ChannelNoise
+from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.model import NoiseModel
+from napari_scs.notes import warn
 from napari_scs.parallel.progress import Progress, part_of
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
@@ -27,6 +28,7 @@ def measure_noise(
 ) -> NoiseModel:
     """Fit a model to each channel, or take white noise from a basis's sparsest components."""
     # Imported late: given noise should not wait for SciPy's larger modules.
+    from napari_scs.denoising.trial import tried
     from napari_scs.noise.estimation import estimate_channel
     from napari_scs.noise.sparsest import from_sparsest_components
 
@@ -40,10 +42,22 @@ def measure_noise(
             else read_region(source, axes, channel, background, missing, SAMPLE_PIXELS)
         )
         if sparsest_of is None:
-            channels.append(estimate_channel(sample, only_noise))
+            channels.append(estimate_channel(sample, only_noise, tried))
         else:
             channels.append(from_sparsest_components(only_noise or sample, sparsest_of))
     return NoiseModel(tuple(channels))
+
+
+def warn_of_caution(model: NoiseModel) -> None:
+    for index, channel in enumerate(model.channels):
+        if channel.caution:
+            where = f" of channel {index}" if len(model.channels) > 1 else ""
+            warn(
+                NoiseWarning(
+                    f"The noise{where} is uncertain: {channel.caution}. Less was removed "
+                    "than usual. Check what was, or give the noise or a background region."
+                )
+            )
 
 
 def channel_sample(

@@ -8,6 +8,7 @@ from napari_scs.batch.folders import Outcome, Report
 from napari_scs.io.stored import SCANNED_AXES, SEPARATE_AXES
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
+from napari_scs.noise.stains import colour_name
 
 # What an axis is called, and what it counts.
 _AXES = {"T": ("time", "frame"), "Z": ("z", "plane")}
@@ -65,14 +66,21 @@ def noise_in_words(found: Sequence[tuple[str, NoiseModel]]) -> str:
 def _channel_in_words(noise: ChannelNoise) -> str:
     if noise.is_silent:
         return "No noise was found, so it is left as it is."
+    if noise.stains:
+        return " ".join(
+            f"{colour_name(stain.colour).capitalize()} stain: {_channel_in_words(stain.noise)}"
+            for stain in noise.stains
+        )
     curve, spectrum, size = noise.curves[0], noise.spectra[0], f"about ±{number(noise.sigma)}"
     typical = f"{size} at a brightness of {number(noise.typical)}"
-    if curve.is_line and not curve.gain:
+    if curve.is_constant:
         sentences = [f"Noise of {size}, the same in dark and bright parts."]
     elif curve.is_line:
         sentences = [f"Photon noise of {typical}, and more in brighter parts."]
     else:
         sentences = [f"Noise of {typical}, changing with brightness."]
+    if noise.is_uneven:
+        sentences.append("It is stronger in some places or planes, and is followed there.")
     if spectrum.rows or spectrum.columns:
         sentences.append("It has stripes, which count as noise too.")
     if len(spectrum.power) > 1 and max(spectrum.correlation) > _BLOTCHY:

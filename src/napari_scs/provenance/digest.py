@@ -41,4 +41,5 @@ def digest(value: Any) -> str:
 
 
 def basis_digest(basis: Basis) -> str:
-    return digest((basis.atoms, basis.filters, basis.cascade.weights if basis.cascade else ()))
+    parts = [basis.atoms, basis.filters, basis.cascade.weights if basis.cascade else ()]
+    return digest((*parts, basis.mapped_cascade.weights) if basis.mapped_cascade else tuple(parts))

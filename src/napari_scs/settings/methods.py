@@ -36,6 +36,8 @@ class RestoreMethod(Method[Task, Made]):
     prefers: Callable[["Basis"], bool] = lambda basis: True
     # Whether it knows of neighbouring planes itself.
     uses_depth: bool = False
+    # Whether it takes a noise map with this basis, or with its own. If not, noise is made even.
+    uses_map: Callable[["Basis | None"], bool] = lambda basis: False
 
 
 Row = TypeVar("Row", bound=Method)  # type: ignore[type-arg]

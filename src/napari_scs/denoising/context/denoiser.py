@@ -14,7 +14,9 @@ from napari_scs.core.pyramid import double, halve
 from napari_scs.core.transforms import across, dct_matrix
 from napari_scs.denoising.context.grids import PlacedGrid
 from napari_scs.denoising.context.kernels import Links, TunedPass, run_rows
-from napari_scs.denoising.context.tuning import pass_covariance, tune
+from napari_scs.denoising.context.patch_noise import cells_for, patch_noise
+from napari_scs.denoising.context.tuning import PassNoise, tune
+from napari_scs.noise.map import FINEST_CELLS, Cells, NoiseMapper
 
 _UNWANTED = np.empty((0, 0, 0), np.float32)
 # A pass's grid, and its last hidden layer for each plane of the block.
@@ -57,20 +59,29 @@ class ContextDenoiser:
     cascade: Cascade
     # By pass, then by component.
     tuned: tuple[tuple[TunedPass, ...], ...]
+    # Without one, the noise is the same everywhere.
+    mapper: NoiseMapper | None
 
     @classmethod
-    def for_noise(cls, cascade: Cascade, noises: Sequence[Autocovariance]) -> "ContextDenoiser":
+    def for_noise(
+        cls, cascade: Cascade, noises: Sequence[Autocovariance], mapper: NoiseMapper | None = None
+    ) -> "ContextDenoiser":
+        estimated = mapper is not None and mapper.drift is not None
+        passes = PassNoise.of(cascade.layouts, noises, estimated)
         tuned = tuple(
-            tuple(tune(layout, weights, pass_covariance(layout, noise)).tuned for noise in noises)
-            for layout, weights in zip(cascade.layouts, cascade.weights, strict=True)
+            tuple(tune(layout, weights, own).tuned for own in noise.split())
+            for layout, weights, noise in zip(cascade.layouts, cascade.weights, passes, strict=True)
         )
-        return cls(cascade, tuned)
+        return cls(cascade, tuned, mapper)
 
     @property
     def halo(self) -> Position:
         layouts = self.cascade.layouts
         resampling = 4 * (2 ** layouts[0].level - 1)
         reach = resampling + sum(layout.reach << layout.level for layout in layouts)
+        if self.mapper is not None:
+            # The map is read at the centres of the patches.
+            reach += max(self.mapper.reach - (layouts[0].size << layouts[0].level) // 2, 0)
         return 0, reach, reach
 
     def __call__(
@@ -88,11 +99,12 @@ class ContextDenoiser:
 
         extents = [_Box(top, left, top + height, left + width)]
         pyramid = [np.ascontiguousarray(block).reshape(-1, height, width)]
-        for _ in range(layouts[0].level):
+        for _ in range(max(layouts[0].level, FINEST_CELLS if self.mapper else 0)):
             pyramid.append(halve(pyramid[-1], *extents[-1][:2]))
             extents.append(extents[-1].halved())
         wanted = _Box(top + rows.start, left + columns.start, top + rows.stop, left + columns.stop)
         boxes = _needed_boxes(layouts, extents, wanted)
+        noise_map = self.mapper(pyramid, top, left) if self.mapper else None
 
         level, held, state = layouts[0].level, boxes[0], None
         removed = np.zeros((depth, components, *held.shape), np.float32)
@@ -105,18 +117,26 @@ class ContextDenoiser:
                 removed = box.cut(removed, held)
             level, held = layout.level, box
             noisy = box.cut(pyramid[level], extents[level]).reshape(removed.shape)
+            cells = cells_for(layout, noise_map) if noise_map else None
             if depth == 1 or layout.per_plane:
-                state = self._run_pass(index, noisy, removed, box, state)
+                state = self._run_pass(index, noisy, removed, cells, box, state)
             else:
-                removed = across(to_spectrum, removed)
-                state = self._run_pass(index, across(to_spectrum, noisy), removed, box, state)
+                noisy, removed = across(to_spectrum, noisy), across(to_spectrum, removed)
+                cells = cells.mixed(to_spectrum) if cells else None
+                state = self._run_pass(index, noisy, removed, cells, box, state)
                 removed = across(to_spectrum.T, removed)
             if missing is not None and not level:
                 removed *= box.cut(missing, extents[0])
         return wanted.cut(block[planes], extents[0]) - wanted.cut(removed[planes], held)
 
     def _run_pass(
-        self, index: int, noisy: Floats, removed: Floats, box: _Box, before: _State | None
+        self,
+        index: int,
+        noisy: Floats,
+        removed: Floats,
+        cells: Cells | None,
+        box: _Box,
+        before: _State | None,
     ) -> _State | None:
         """Add to ``removed`` what one pass takes, and return what it hands to the next."""
         layouts = self.cascade.layouts
@@ -132,7 +152,8 @@ class ContextDenoiser:
             carried = before[1][plane] if before else _UNWANTED
             links = Links(carried, *nearest, guidance, contexts, after[plane])
             padded = grid.pad(noisy[plane]), grid.pad(removed[plane])
-            arguments = self.tuned[index][plane[1]], *padded, grid.size, grid.stride, links
+            local = patch_noise(cells, plane, placed) if cells else _UNWANTED
+            arguments = self.tuned[index][plane[1]], *padded, grid.size, grid.stride, links, local
             sum_bands(grid, partial(run_rows, *arguments), removed[plane])
 
         for leader, *followers in self._groups(layout, *noisy.shape[:2]):

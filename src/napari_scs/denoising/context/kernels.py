@@ -12,10 +12,10 @@ from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import extract, overlap_add
 
-# No pass takes more than this many noise deviations from a coefficient, so whatever stands far
-# above the noise passes through, whether or not training saw its like.
-SHRINK_LIMIT = np.float32(4)
 FEATURE_SCALE = np.float32(0.5)
+
+# Of each patch's noise: its deviation and one over that, and its skew's sign and size.
+DEVIATION, INVERSE, POLARITY, SKEW = range(4)
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 # log(1 + m) / m for m in [0, 1], highest power first (Abramowitz and Stegun 4.1.43).
@@ -35,6 +35,12 @@ class TunedPass(NamedTuple):
     output: Floats
     output_bias: Floats
     synthesis: Floats
+    # The most that the pass takes from a coefficient.
+    limit: np.float32
+    # Added to the codes before their magnitudes are taken, in the direction of the noise's skew.
+    offsets: Floats
+    # Added to the first layer, as far as the noise is skewed.
+    skew: Floats
 
 
 class Links(NamedTuple):
@@ -70,19 +76,40 @@ def sigmoid(value: np.float32) -> np.float32:
 
 
 @kernel
-def limited(code: np.float32) -> np.float32:
-    return min(max(code, -SHRINK_LIMIT), SHRINK_LIMIT)
+def limited(code: np.float32, limit: np.float32) -> np.float32:
+    return min(max(code, -limit), limit)
 
 
 @kernel
-def describe(noisy: Floats, removed: Floats, features: Floats) -> None:
+def scale_rows(codes: Floats, factors: Floats) -> None:
+    for patch in range(codes.shape[0]):
+        factor = factors[patch]
+        for atom in range(codes.shape[1]):
+            codes[patch, atom] *= factor
+
+
+@kernel
+def add_outer(amounts: Floats, direction: Floats, units: Floats) -> None:
+    for patch in range(units.shape[0]):
+        amount = amounts[patch]
+        for unit in range(units.shape[1]):
+            units[patch, unit] += amount * direction[unit]
+
+
+@kernel
+def describe(
+    noisy: Floats, removed: Floats, offsets: Floats, polarity: Floats, features: Floats
+) -> None:
     """Write the magnitudes of the estimate's code, then those of the input's."""
     count, atoms = noisy.shape
     for patch in range(count):
+        sign = polarity[patch]
         for atom in range(atoms):
-            features[patch, atom] = magnitude(noisy[patch, atom] - removed[patch, atom])
+            estimate = noisy[patch, atom] - removed[patch, atom]
+            features[patch, atom] = magnitude(estimate + sign * offsets[atom])
         for atom in range(atoms):
-            features[patch, np.uintp(atoms + atom)] = magnitude(noisy[patch, atom])
+            second = np.uintp(atoms + atom)
+            features[patch, second] = magnitude(noisy[patch, atom] + sign * offsets[second])
 
 
 @kernel
@@ -120,7 +147,9 @@ def rectify(units: Floats, bias: Floats) -> None:
 
 
 @kernel
-def shrink(logits: Floats, bias: Floats, noisy: Floats, removed: Floats, change: Floats) -> None:
+def shrink(
+    logits: Floats, bias: Floats, limit: np.float32, noisy: Floats, removed: Floats, change: Floats
+) -> None:
     """Write the code to take from the estimate: a share of it, less a share of what was removed."""
     count, atoms = noisy.shape
     for patch in range(count):
@@ -129,7 +158,7 @@ def shrink(logits: Floats, bias: Floats, noisy: Floats, removed: Floats, change:
             take = sigmoid(logits[patch, atom] + bias[atom])
             give_back = sigmoid(logits[patch, second] + bias[second])
             estimate = noisy[patch, atom] - removed[patch, atom]
-            change[patch, atom] = take * limited(estimate) - give_back * removed[patch, atom]
+            change[patch, atom] = take * limited(estimate, limit) - give_back * removed[patch, atom]
 
 
 @kernel
@@ -140,6 +169,7 @@ def run_rows(
     size: int,
     stride: int,
     links: Links,
+    local: Floats,
     first: int,
     last: int,
     total: Floats,
@@ -147,6 +177,7 @@ def run_rows(
     """Add what grid rows ``first:last`` take from the estimate to ``total``.
 
     One row is in work at a time, with a ring of three for the context, so all stays in cache.
+    ``local`` is from `patch_noise`, or has no rows if the noise is the same everywhere.
     """
     rows, columns = (noisy.shape[0] - size) // stride + 1, (noisy.shape[1] - size) // stride + 1
     atoms, hidden = len(weights.synthesis), len(weights.middle)
@@ -158,6 +189,7 @@ def run_rows(
     scratch = np.empty((2, columns, hidden), np.float32)
     guidance = links.guidance
     change = np.empty((columns, atoms), np.float32)
+    mapped, unskewed = local.shape[1] > 0, np.zeros(columns, np.float32)
     ready = max(first - 1, 0)
     for row in range(first, last):
         below = min(row + 1, rows - 1)
@@ -166,10 +198,16 @@ def run_rows(
             extract(noisy, size, stride, ready, patches[:columns])
             extract(removed, size, stride, ready, patches[columns:])
             np.dot(patches, weights.analysis, code)
-            describe(code[:columns], code[columns:], features)
+            if mapped:
+                scale_rows(code[:columns], local[INVERSE, ready])
+                scale_rows(code[columns:], local[INVERSE, ready])
+            polarity = local[POLARITY, ready] if mapped else unskewed
+            describe(code[:columns], code[columns:], weights.offsets, polarity, features)
             if len(links.before):
                 carry(links.before[links.rows[ready]], links.columns, features)
             np.dot(features, weights.input, mixed[ready % 3])
+            if mapped:
+                add_outer(local[SKEW, ready], weights.skew, mixed[ready % 3])
             ready += 1
         context = links.contexts[row] if len(links.contexts) else scratch[0]
         units = links.after[row] if len(links.after) else scratch[1]
@@ -189,6 +227,8 @@ def run_rows(
         rectify(units, weights.middle_bias)
         np.dot(units, weights.output, wide)
         code = codes[row % 3]
-        shrink(wide, weights.output_bias, code[:columns], code[columns:], change)
+        shrink(wide, weights.output_bias, weights.limit, code[:columns], code[columns:], change)
+        if mapped:
+            scale_rows(change, local[DEVIATION, row])
         np.dot(change, weights.synthesis, patches[:columns])
         overlap_add(patches[:columns], size, stride, row - first, total)

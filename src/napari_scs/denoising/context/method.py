@@ -8,20 +8,24 @@ from napari_scs.core.cascade import Cascade
 from napari_scs.denoising.context.denoiser import ContextDenoiser
 from napari_scs.denoising.context.views import Views
 from napari_scs.denoising.task import DenoisingTask
+from napari_scs.noise.map import NoiseMapper
 from napari_scs.noise.spectrum import Spectrum
 
 
 def set_up(task: DenoisingTask) -> Denoiser:
     quality, deep = task.settings.quality, task.planes > 1
     basis = task.basis or shipped("context-depth" if deep else f"context-{quality}")
-    assert basis.cascade is not None
-    upright = context_denoiser(basis.cascade, task.noises)
+    mapper = task.mapper
+    cascade = basis.cascade_for(plain=mapper is None)
+    upright = context_denoiser(cascade, task.noises, mapper)
     if quality != "best" or deep:
         return upright
     transposed = tuple(noise.transposed() for noise in task.noises)
-    return Views(upright, context_denoiser(basis.cascade, transposed))
+    return Views(upright, context_denoiser(cascade, transposed, mapper and mapper.transposed()))
 
 
 @lru_cache(maxsize=16)
-def context_denoiser(cascade: Cascade, noises: tuple[Spectrum, ...]) -> ContextDenoiser:
-    return ContextDenoiser.for_noise(cascade, noises)
+def context_denoiser(
+    cascade: Cascade, noises: tuple[Spectrum, ...], mapper: NoiseMapper | None = None
+) -> ContextDenoiser:
+    return ContextDenoiser.for_noise(cascade, noises, mapper)

@@ -1,6 +1,8 @@
 """Folding a noise spectrum into a pass's weights, so that coloured noise costs no more."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,13 +15,42 @@ from napari_scs.denoising.context.kernels import TunedPass
 
 # A little white noise is always assumed, so that no component is divided by zero.
 _WHITE_SHARE = 1e-4
+# No pass takes more than this many noise deviations from a coefficient, so whatever stands far
+# above the noise passes through, whether or not training saw its like. Detectors have long tails.
+_GAUSSIAN_LIMIT, _MAPPED_LIMIT = np.float32(4), np.float32(6)
+# In natural logarithms: training saw no chroma much noisier or quieter than its luminance.
+_MOST_RATIO = 2
 
 
-def pass_covariance(layout: PassLayout, noise: Autocovariance) -> Floats:
-    """Return the noise covariance of the patches of a pass."""
-    covariance = patch_covariance(HalvedNoise(noise, layout.level), layout.size)
-    covariance += _WHITE_SHARE * covariance[0, 0] * np.eye(len(covariance))
-    return covariance.astype(np.float32)
+@dataclass(frozen=True, eq=False)
+class PassNoise:
+    """The noise that one pass meets. The arrays may have a first axis of planes."""
+
+    # Between the pixels of a patch.
+    covariance: Floats
+    # Whether the model is an estimate, and the log of the deviation over the first component's.
+    cues: Floats
+
+    @classmethod
+    def of(
+        cls, layouts: Sequence[PassLayout], components: Sequence[Autocovariance], estimated: bool
+    ) -> list["PassNoise"]:
+        """Return the noise of each pass, with a plane for each component."""
+
+        @cache
+        def at(level: int, size: int) -> PassNoise:
+            covariance = np.array(
+                [patch_covariance(HalvedNoise(noise, level), size) for noise in components]
+            )
+            covariance += _WHITE_SHARE * covariance[:, :1, :1] * np.eye(size * size)
+            ratios = np.log(covariance[:, 0, 0] / covariance[0, 0, 0]) / 2
+            cues = [(estimated, ratio) for ratio in ratios.clip(-_MOST_RATIO, _MOST_RATIO)]
+            return cls(covariance.astype(np.float32), np.array(cues, np.float32))
+
+        return [at(layout.level, layout.size) for layout in layouts]
+
+    def split(self) -> list["PassNoise"]:
+        return list(map(PassNoise, self.covariance, self.cues))
 
 
 @dataclass(frozen=True)
@@ -39,24 +70,28 @@ def overlap_share(layout: PassLayout) -> float:
     return layout.stride**2 / layout.atoms
 
 
-def tune(layout: PassLayout, weights: Weights, covariance: Floats) -> Tuning:
+def tune(layout: PassLayout, weights: Weights, noise: PassNoise) -> Tuning:
     """Scale each component to unit noise, and tell the first layer how the levels differ."""
     # Mean-free filters ignore an offset, and mean-free atoms add no intensity.
     filters = centred(weights["filters"])
     lengths = np.linalg.norm(filters, axis=1, keepdims=True)
     filters /= lengths
-    levels = component_levels(filters, covariance)[:, None]
-    spectrum = np.log(levels[:, 0] / np.sqrt(covariance[0, 0]))
+    levels = component_levels(filters, noise.covariance)[..., None]
+    spectrum = np.log(levels[..., 0] / np.sqrt(noise.covariance[..., 0, :1]))
     atoms = centred(weights["atoms"]) * overlap_share(layout)
+    cues = weights["cues"] if layout.mapped else np.zeros((3, layout.hidden), np.float32)
     tuned = TunedPass(
-        analysis=np.ascontiguousarray((filters / levels).T),
+        analysis=np.ascontiguousarray((filters / levels).swapaxes(-1, -2)),
         input=weights["input"],
         neighbours=weights["neighbours"],
-        input_bias=weights["input_bias"] + spectrum @ weights["spectrum"],
+        input_bias=weights["input_bias"] + spectrum @ weights["spectrum"] + noise.cues @ cues[:2],
         middle=weights["middle"],
         middle_bias=weights["middle_bias"],
         output=weights["output"],
         output_bias=weights["output_bias"],
         synthesis=atoms * levels,
+        limit=_MAPPED_LIMIT if layout.mapped else _GAUSSIAN_LIMIT,
+        offsets=weights["offsets"] if layout.mapped else np.zeros(2 * layout.atoms, np.float32),
+        skew=cues[2],
     )
     return Tuning(tuned, lengths, filters, levels, spectrum, atoms)

@@ -1,19 +1,24 @@
 """Adapting a cascade to the user's images, and checking on parts kept aside that it helped."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_scs.bases.atoms import flat
 from napari_scs.bases.basis import from_cascade
-from napari_scs.core.blocks import Array, Floats
+from napari_scs.core.blocks import Array, Autocovariance, Floats
 from napari_scs.core.cascade import Cascade
+from napari_scs.denoising.context.tuning import PassNoise
+from napari_scs.learning.context.batch_noise import BatchNoise
+from napari_scs.learning.context.detector_noise import detector_noise
 from napari_scs.learning.context.trainer import Trainer, annealed, estimated_error
 from napari_scs.learning.patches import PatchPool, Training
 from napari_scs.learning.report import Report
 from napari_scs.noise.spectrum import Spectrum
-from napari_scs.parallel.threads import one_blas_thread
+from napari_scs.parallel.threads import one_blas_thread, side_by_side
 
 _SIDE, _SMALL_SIDE = 48, 24
 _CROPS, _RATE = 4, 1.3e-3
@@ -29,6 +34,15 @@ class Adapted:
     gain: float
 
 
+class _Batch(NamedTuple):
+    # Scaled to unit noise.
+    crops: Floats
+    # A draw of that noise: to add to clean crops, or to probe noisy ones with.
+    drawn: Floats
+    noise: Autocovariance | BatchNoise
+    noisy: bool
+
+
 @dataclass(frozen=True)
 class _Crops:
     """Crops from several images, each drawn as often as its area asks."""
@@ -39,49 +53,75 @@ class _Crops:
     def __len__(self) -> int:
         return sum(map(len, self.pools))
 
-    def batch(self, rng: np.random.Generator) -> tuple[Floats, Floats, Spectrum, bool]:
-        """Return crops scaled to unit noise, a draw of that noise, and whether they are noisy."""
+    def batch(self, cascade: Cascade, rng: np.random.Generator) -> _Batch:
         index = rng.choice(len(self.pools), p=[len(pool) / len(self) for pool in self.pools])
         crops, noise = self.pools[index].draw(_CROPS, rng)[None], self.images[index].noise
-        if noise is None:
-            sigmas = np.exp(rng.uniform(*_LOG_NOISE_RANGE, (_CROPS, 1, 1))).astype(np.float32)
-            return crops / sigmas, Spectrum().draw(crops.shape, rng), Spectrum(), False
-        unit = noise.scaled(1 / noise.variance)
-        return crops / np.float32(np.sqrt(noise.variance)), unit.draw(crops.shape, rng), unit, True
+        if noise is not None:
+            unit = noise.scaled(1 / noise.variance)
+            crops /= np.float32(np.sqrt(noise.variance))
+            estimated = BatchNoise(PassNoise.of(cascade.layouts, [unit], estimated=True), [])
+            return _Batch(crops, unit.draw(crops.shape, rng), estimated, True)
+        crops /= np.exp(rng.uniform(*_LOG_NOISE_RANGE, (_CROPS, 1, 1))).astype(np.float32)
+        if cascade.mapped:
+            return _Batch(crops, *detector_noise(cascade.layouts, crops, rng), False)
+        return _Batch(crops, Spectrum().draw(crops.shape, rng), Spectrum(), False)
+
+
+class _Pupil:
+    """One cascade in training."""
+
+    def __init__(
+        self, start: Cascade, images: Sequence[Training], rng: np.random.Generator
+    ) -> None:
+        for side in (_SIDE, _SMALL_SIDE):
+            self._training, self._aside = _split(images, side, rng)
+            if len(self._training) >= side**2 and len(self._aside):
+                break
+        else:
+            raise ValueError(
+                f"Too few patches: learning a context basis needs about {3 * side} x {3 * side} "
+                "pixels with none missing. Use more images or a larger region."
+            )
+        self._start, self._rng, self.trainer = start, rng, Trainer(start)
+
+    def step(self, rate: float) -> None:
+        crops, drawn, noise, noisy = self._training.batch(self._start, self._rng)
+        descend = self.trainer.step_on_noisy if noisy else self.trainer.step_on_clean
+        descend(crops, drawn, noise, rate)
+
+    def result(self) -> Adapted:
+        checks = [self._aside.batch(self._start, self._rng) for _ in range(_CHECK_CROPS // _CROPS)]
+        before, after = (
+            np.mean([estimated_error(each, *check) for check in checks])
+            for each in (self._start, self.trainer.cascade)
+        )
+        # An estimate from noisy pixels can fall below zero; a difference of two is far more exact.
+        base = max(float(before), 0.02)
+        left = (base + float(after - before)) / base
+        # So great a fall means that the cascade has learned where the noise model is wrong.
+        if left < 0.1 and checks[0].noisy:
+            return Adapted(self._start, 0.0)
+        return Adapted(self.trainer.cascade, float(-10 * np.log10(max(left, 1e-3))))
 
 
 def adapt(
-    start: Cascade, images: Sequence[Training], steps: int, rng: np.random.Generator, report: Report
-) -> Adapted:
-    """Clean images must have unit variance, and noisy ones stabilised noise."""
-    for side in (_SIDE, _SMALL_SIDE):
-        training, aside = _split(images, side, rng)
-        if len(training) >= side**2 and len(aside):
-            break
-    else:
-        raise ValueError(
-            f"Too few patches: learning a context basis needs about {3 * side} x {3 * side} pixels "
-            "with none missing. Use more images or a larger region."
-        )
-    trainer = Trainer(start)
+    images: Mapping[Cascade, Sequence[Training]],
+    steps: int,
+    rng: np.random.Generator,
+    report: Report,
+) -> dict[Cascade, Adapted]:
+    """Adapt each cascade to its images: clean ones of unit variance, or stabilised noisy ones."""
+    generators = rng.spawn(len(images))
+    pupils = [_Pupil(*each, own) for each, own in zip(images.items(), generators, strict=True)]
+
+    def atoms() -> Floats:
+        return flat(from_cascade("", pupils[0].trainer.cascade, {}).atoms)
+
     with one_blas_thread():
         for step in range(steps):
-            crops, drawn, noise, noisy = training.batch(rng)
-            descend = trainer.step_on_noisy if noisy else trainer.step_on_clean
-            descend(crops, drawn, noise, _RATE * annealed(step, steps))
-            report(step + 1, steps, lambda: flat(from_cascade("", trainer.cascade, {}).atoms))
-        checks = [aside.batch(rng) for _ in range(_CHECK_CROPS // _CROPS)]
-        before, after = (
-            np.mean([estimated_error(each, *check) for check in checks])
-            for each in (start, trainer.cascade)
-        )
-    # An estimate from noisy pixels can fall below zero; the difference of two is far more exact.
-    base = max(float(before), 0.02)
-    left = (base + float(after - before)) / base
-    # So great a fall means that the cascade has learned where the noise model is wrong.
-    if left < 0.1 and images[0].noise is not None:
-        return Adapted(start, 0.0)
-    return Adapted(trainer.cascade, float(-10 * np.log10(max(left, 1e-3))))
+            side_by_side(partial(_Pupil.step, rate=_RATE * annealed(step, steps)), pupils)
+            report(step + 1, steps, atoms)
+        return dict(zip(images, side_by_side(_Pupil.result, pupils), strict=True))
 
 
 def _split(

@@ -17,14 +17,22 @@ from napari_scs.core.patches import PatchGrid, extract, overlap_add
 from napari_scs.core.pyramid import double, halve
 from napari_scs.core.transforms import across, dct_matrix
 from napari_scs.denoising.context.grids import PlacedGrid
-from napari_scs.denoising.context.kernels import describe, rectify, shrink
-from napari_scs.denoising.context.tuning import (
-    Tuning,
-    overlap_share,
-    pass_covariance,
-    tune,
+from napari_scs.denoising.context.kernels import (
+    DEVIATION,
+    INVERSE,
+    POLARITY,
+    SKEW,
+    add_outer,
+    describe,
+    rectify,
+    scale_rows,
+    shrink,
 )
+from napari_scs.denoising.context.patch_noise import cells_for, patch_noise
+from napari_scs.denoising.context.tuning import PassNoise, Tuning, overlap_share, tune
 from napari_scs.learning.context import kernels
+from napari_scs.learning.context.batch_noise import BatchNoise
+from napari_scs.noise.map import Cells
 
 Gradients: TypeAlias = dict[str, Floats]
 # A pass's grid, and its last hidden layer with the axes (plane, row, column, unit).
@@ -33,7 +41,7 @@ _PassBack: TypeAlias = Callable[[Floats, Floats | None], tuple[Floats, Floats | 
 
 
 def removed_noise(
-    cascade: Cascade, noisy: Floats, noise: Autocovariance, missing: Mask | None = None
+    cascade: Cascade, noisy: Floats, noise: Autocovariance | BatchNoise, missing: Mask | None = None
 ) -> tuple[Floats, Callable[[Floats], list[Gradients]]]:
     """Return the noise that the cascade removes, and the function that takes a gradient back.
 
@@ -42,6 +50,8 @@ def removed_noise(
     """
     members, crops = noisy.shape[:2]
     layouts = cascade.layouts
+    if not isinstance(noise, BatchNoise):
+        noise = BatchNoise(PassNoise.of(layouts, [noise], estimated=False), [])
 
     def halved(batch: Floats) -> Floats:
         coarse = halve(batch.reshape(-1, *batch.shape[2:]), 0, 0)
@@ -58,13 +68,16 @@ def removed_noise(
     removed = np.zeros_like(pyramid[-1])
     backs = []
     state = None
-    for layout, weights in zip(layouts, cascade.weights, strict=True):
+    for layout, weights, own in zip(layouts, cascade.weights, noise.passes, strict=True):
         shape = pyramid[layout.level].shape
         if removed.shape != shape:
             removed = double(removed.reshape(-1, *removed.shape[2:]), 0, 0, *shape[2:])
             removed = removed.reshape(shape)
         inputs = turned(layout, pyramid[layout.level]), turned(layout, removed)
-        change, state, pass_back = _run_pass(layout, weights, noise, *inputs, state)
+        cells = cells_for(layout, noise.map) if noise.map else None
+        if cells and cascade.guided_by_depth and not layout.per_plane:
+            cells = cells.mixed(dct_matrix(members))
+        change, state, pass_back = _run_pass(layout, weights, own, cells, *inputs, state)
         removed = removed + turned(layout, change, back=True)
         if missing is not None and not layout.level:
             removed *= missing
@@ -89,13 +102,13 @@ def removed_noise(
 def _run_pass(
     layout: PassLayout,
     weights: Weights,
-    noise: Autocovariance,
+    noise: PassNoise,
+    cells: Cells | None,
     noisy: Floats,
     removed: Floats,
     before: _State | None,
 ) -> tuple[Floats, _State, _PassBack]:
-    covariance = pass_covariance(layout, noise)
-    tuning = tune(layout, weights, covariance)
+    tuning = tune(layout, weights, noise)
     tuned = tuning.tuned
     placed = PlacedGrid.of(layout, noisy.shape[2:], 0, 0)
     grid = placed.grid
@@ -103,13 +116,33 @@ def _run_pass(
     guided = members > 1 and not layout.per_plane
     planes = np.stack([noisy, removed]).reshape(-1, *grid.shape)
 
-    patches = _cut(grid, [grid.pad(plane) for plane in planes])
+    def by_noise(rows: Floats) -> Floats:
+        """Part the patches by the tuning that they have: one for all, or one for each plane."""
+        return rows.reshape(*rows.shape[:-2], len(noise.cues), -1, rows.shape[-1])
+
+    patches = by_noise(_cut(grid, [grid.pad(plane) for plane in planes]).reshape(2, -1, pixels))
     codes = (patches @ tuned.analysis).reshape(2, -1, layout.atoms)
+    local = np.zeros((4, codes.shape[1]), np.float32)
+    if cells:
+        each = [
+            patch_noise(cells, (member, crop), placed)
+            for member, crop in np.ndindex(noisy.shape[:2])
+        ]
+        local = np.stack(each, axis=1).reshape(4, -1)
+
+    def rescale(quantity: int, *matrices: Floats) -> None:
+        for matrix in matrices if cells else ():
+            scale_rows(matrix, local[quantity])
+
+    rescale(INVERSE, *codes)
     features = np.empty((codes.shape[1], len(tuned.input)), np.float32)
-    describe(codes[0], codes[1], features)
+    describe(codes[0], codes[1], tuned.offsets, local[POLARITY], features)
     if before is not None and layout.carried:
         kernels.carry_all(before[1], *placed.nearest_in(before[0]), features)
-    mixed = (features @ tuned.input).reshape(-1, grid.rows, grid.columns, hidden)
+    mixed = features @ tuned.input
+    if cells:
+        add_outer(local[SKEW], tuned.skew, mixed)
+    mixed = mixed.reshape(-1, grid.rows, grid.columns, hidden)
     context = kernels.mix(mixed, tuned.neighbours, tuned.input_bias).reshape(-1, hidden)
     leading = len(context) // members
     units = context @ tuned.middle
@@ -118,16 +151,20 @@ def _run_pass(
     rectify(units, tuned.middle_bias)
     logits = units @ tuned.output
     change = np.empty_like(codes[0])
-    shrink(logits, tuned.output_bias, codes[0], codes[1], change)
-    result = grid.crop(_add_up(grid, change @ tuned.synthesis)).reshape(noisy.shape)
+    shrink(logits, tuned.output_bias, tuned.limit, codes[0], codes[1], change)
+    rescale(DEVIATION, change)
+    result = grid.crop(_add_up(grid, by_noise(change) @ tuned.synthesis)).reshape(noisy.shape)
 
     def back(d_result: Floats, d_state: Floats | None) -> tuple[Floats, Floats | None, Gradients]:
         d_padded = np.zeros((len(planes) // 2, *grid.padded_shape), np.float32)
         grid.crop(d_padded)[:] = d_result.reshape(-1, *grid.shape)
-        d_patches = _cut(grid, list(d_padded))
+        d_patches = by_noise(_cut(grid, list(d_padded)))
         d_codes = np.empty_like(codes)
-        d_change = d_patches @ tuned.synthesis.T
-        kernels.shrink_back(d_change, logits, tuned.output_bias, codes[0], codes[1], d_codes)
+        d_change = (d_patches @ tuned.synthesis.mT).reshape(change.shape)
+        rescale(DEVIATION, d_change)
+        kernels.shrink_back(
+            d_change, logits, tuned.output_bias, tuned.limit, codes[0], codes[1], d_codes
+        )
         d_logits = logits
         d = {"output": units.T @ d_logits, "output_bias": d_logits.sum(axis=0)}
         d_units = d_logits @ tuned.output.T
@@ -140,23 +177,30 @@ def _run_pass(
             d_guidance = d_units[leading:].reshape(-1, leading, hidden).sum(axis=0)
             d["guide"] = context[:leading].T @ d_guidance
             d_context[:leading] += d_guidance @ weights["guide"].T
-        d["input_bias"] = kernels.rectify_back(d_context, context)
+        d_bias = np.array(list(map(kernels.rectify_back, by_noise(d_context), by_noise(context))))
         d_mixed, d["neighbours"] = kernels.mix_back(
             d_context.reshape(mixed.shape), mixed, tuned.neighbours
         )
         d_mixed = d_mixed.reshape(-1, hidden)
         d["input"] = features.T @ d_mixed
         d_features = d_mixed @ tuned.input.T
-        kernels.describe_back(d_features, codes[0], codes[1], d_codes)
+        d_offsets = kernels.describe_back(
+            d_features, codes[0], codes[1], tuned.offsets, local[POLARITY], d_codes
+        )
+        rescale(INVERSE, *d_codes)
+        if layout.mapped:
+            d["offsets"] = d_offsets
+            d["cues"] = np.vstack([noise.cues.T @ d_bias, local[SKEW] @ d_mixed])
         d_before = None
         if before is not None and layout.carried:
             d_before = np.zeros_like(before[1])
             kernels.carry_back(d_features, *placed.nearest_in(before[0]), d_before)
-        d_analysis = d_codes.reshape(-1, layout.atoms).T @ patches.reshape(-1, pixels)
-        d |= _untune(layout, weights, covariance, tuning, d_analysis, change.T @ d_patches, d)
+        d_analysis = (by_noise(d_codes).mT @ patches).sum(axis=0)
+        d_synthesis = by_noise(change).mT @ d_patches
+        d |= _untune(layout, weights, noise.covariance, tuning, d_analysis, d_synthesis, d_bias)
 
         d_removed = np.zeros((len(d_padded), *grid.shape), np.float32)
-        sums = _add_up(grid, d_codes[1] @ tuned.analysis.T)
+        sums = _add_up(grid, by_noise(d_codes[1]) @ tuned.analysis.mT)
         for padded, plane in zip(sums, d_removed, strict=True):
             kernels.mirror_back(padded, grid.top, grid.left, plane)
         return d_removed.reshape(noisy.shape), d_before, d
@@ -171,18 +215,19 @@ def _untune(
     tuning: Tuning,
     d_analysis: Floats,
     d_synthesis: Floats,
-    d_layers: Gradients,
+    d_bias: Floats,
 ) -> Gradients:
-    """Take gradients back through `tune`."""
-    filters, levels, d_bias = tuning.filters, tuning.levels, d_layers["input_bias"]
-    d_levels = (d_synthesis * tuning.atoms - d_analysis * filters / levels**2).sum(1, keepdims=True)
-    d_levels += (weights["spectrum"] @ d_bias)[:, None] / levels
-    d_filters = (d_analysis + d_levels * (filters @ covariance)) / levels
+    """Take gradients back through `tune`, summing over their first axis of tunings."""
+    filters, levels = tuning.filters, tuning.levels
+    d_levels = (d_synthesis * tuning.atoms - d_analysis * filters / levels**2).sum(2, keepdims=True)
+    d_levels += (d_bias @ weights["spectrum"].T)[..., None] / levels
+    d_filters = ((d_analysis + d_levels * (filters @ covariance)) / levels).sum(axis=0)
     d_filters -= filters * (d_filters * filters).sum(axis=1, keepdims=True)
     return {
         "filters": centred(d_filters / tuning.lengths),
-        "atoms": centred(d_synthesis * levels) * overlap_share(layout),
-        "spectrum": np.outer(tuning.spectrum, d_bias),
+        "atoms": centred((d_synthesis * levels).sum(axis=0)) * overlap_share(layout),
+        "spectrum": tuning.spectrum.T @ d_bias,
+        "input_bias": d_bias.sum(axis=0),
     }
 
 

@@ -8,13 +8,7 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import mirrored
-from napari_scs.denoising.context.kernels import (
-    FEATURE_SCALE,
-    SHRINK_LIMIT,
-    carry,
-    limited,
-    mix_row,
-)
+from napari_scs.denoising.context.kernels import FEATURE_SCALE, carry, limited, mix_row
 
 _ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
 
@@ -39,11 +33,12 @@ def carry_back(d_features: Floats, rows: Array, columns: Array, d_units: Floats)
 
 
 @kernel
-def mix(mixed: Floats, taps: Floats, bias: Floats) -> Floats:
-    """Apply `mix_row` to an array with the axes (plane, row, column, unit)."""
+def mix(mixed: Floats, taps: Floats, biases: Floats) -> Floats:
+    """Apply `mix_row` to the axes (plane, row, column, unit), with one bias or one a plane."""
     context = np.empty_like(mixed)
     rows = mixed.shape[1]
     for plane in range(len(mixed)):
+        bias = biases[plane % len(biases)]
         for y in range(rows):
             above, below = mixed[plane, max(y - 1, 0)], mixed[plane, min(y + 1, rows - 1)]
             mix_row(above, mixed[plane, y], below, taps, bias, context[plane, y])
@@ -82,7 +77,13 @@ def rectify_back(d_units: Floats, units: Floats) -> Floats:
 
 @kernel
 def shrink_back(
-    d_change: Floats, logits: Floats, bias: Floats, noisy: Floats, removed: Floats, d_codes: Floats
+    d_change: Floats,
+    logits: Floats,
+    bias: Floats,
+    limit: np.float32,
+    noisy: Floats,
+    removed: Floats,
+    d_codes: Floats,
 ) -> None:
     """Overwrite ``logits`` with their gradient, and write those of both codes to ``d_codes``."""
     count, atoms = noisy.shape
@@ -92,8 +93,8 @@ def shrink_back(
             logit = logits[patch, atom] + bias[atom]
             root = _ONE / np.sqrt(_ONE + logit * logit)
             slope = _HALF * d_change[patch, atom]
-            logits[patch, atom] = slope * limited(estimate) * root * root * root
-            inside = np.float32(abs(estimate) < SHRINK_LIMIT)
+            logits[patch, atom] = slope * limited(estimate, limit) * root * root * root
+            inside = np.float32(abs(estimate) < limit)
             d_codes[0, patch, atom] = slope * (_ONE + logit * root) * inside
         for atom in range(atoms):
             second = np.uintp(atoms + atom)
@@ -105,23 +106,38 @@ def shrink_back(
 
 
 @kernel
-def describe_back(d_features: Floats, noisy: Floats, removed: Floats, d_codes: Floats) -> None:
+def describe_back(
+    d_features: Floats,
+    noisy: Floats,
+    removed: Floats,
+    offsets: Floats,
+    polarity: Floats,
+    d_codes: Floats,
+) -> Floats:
     """Add the features' share to the gradients of the estimate's and the removed code.
 
-    On return ``d_codes`` is with respect to the noisy and the removed code instead.
+    On return ``d_codes`` is with respect to the noisy and the removed code instead. Return the
+    gradient of the offsets.
     """
     count, atoms = noisy.shape
     scale = _TWO * FEATURE_SCALE
-    d_first, d_second = d_codes[0], d_codes[1]
+    d_first, d_second, d_offsets = d_codes[0], d_codes[1], np.zeros_like(offsets)
     for patch in range(count):
+        sign = polarity[patch]
         for atom in range(atoms):
-            code = noisy[patch, atom] - removed[patch, atom]
-            d_first[patch, atom] += d_features[patch, atom] * scale * code / (_ONE + code * code)
+            code = noisy[patch, atom] - removed[patch, atom] + sign * offsets[atom]
+            slope = d_features[patch, atom] * scale * code / (_ONE + code * code)
+            d_first[patch, atom] += slope
+            d_offsets[atom] += sign * slope
         for atom in range(atoms):
             d_second[patch, atom] -= d_first[patch, atom]
         for atom in range(atoms):
-            code, slope = noisy[patch, atom], d_features[patch, np.uintp(atoms + atom)]
-            d_first[patch, atom] += slope * scale * code / (_ONE + code * code)
+            second = np.uintp(atoms + atom)
+            code = noisy[patch, atom] + sign * offsets[second]
+            slope = d_features[patch, second] * scale * code / (_ONE + code * code)
+            d_first[patch, atom] += slope
+            d_offsets[second] += sign * slope
+    return d_offsets
 
 
 @kernel

@@ -15,9 +15,22 @@ def learn(task: LearningTask) -> Basis:
         raise ValueError(
             f"start must be a context basis for denoising, which {start.name!r} is not."
         )
-    result = adapt(start.cascade, task.images, task.iterations, task.rng, task.report)
-    improved = result.gain > 0
-    if not improved:
+    cascades = [start.cascade, *filter(None, [start.mapped_cascade])]
+    # Each cascade learns from the images that it would denoise. Clean ones serve both.
+    pupils = {
+        cascade: images
+        for cascade in cascades
+        if (
+            images := [
+                each
+                for each in task.images
+                if each.noise is None or start.cascade_for(plain=each.plain) is cascade
+            ]
+        )
+    }
+    results = adapt(pupils, task.iterations, task.rng, task.report)
+    gain = max(result.gain for result in results.values())
+    if gain <= 0:
         message = (
             f"Learning did not improve on {start.name!r} for the parts kept aside, so it is kept."
         )
@@ -25,8 +38,10 @@ def learn(task: LearningTask) -> Basis:
     info = {
         "start": start.name,
         "iterations": task.iterations,
-        "improved": improved,
-        "gain_db": round(result.gain, 3),
+        "improved": gain > 0,
+        "gain_db": round(gain, 3),
     }
-    basis = from_cascade("context", result.cascade if improved else start.cascade, info)
+    better = {old: result.cascade for old, result in results.items() if result.gain > 0}
+    first, *second = (better.get(cascade, cascade) for cascade in cascades)
+    basis = from_cascade("context", first, info, *second)
     return with_statistics(basis, *draw_patches(task, basis.patch_size))

@@ -8,11 +8,12 @@ import numpy as np
 from napari_scs.core.blocks import Autocovariance, Floats, Mask
 from napari_scs.core.cascade import Cascade, PassLayout
 from napari_scs.core.covariance import WhiteNoise
+from napari_scs.learning.context.batch_noise import BatchNoise
 from napari_scs.learning.context.gradient import Gradients, removed_noise
 from napari_scs.learning.context.optimiser import Optimiser
 
 _ROTATED = {"filters", "atoms", "input", "middle", "guide", "output"}
-_RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 0.5}
+_RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 0.5, "offsets": 2.0}
 # Added to a crop's error, in noise variances, so that flat crops do not rule the logarithm.
 _ERROR_FLOOR, _HOLE_ERROR_FLOOR = 0.04, 0.5
 _PROBE_STEP = 0.05
@@ -55,9 +56,9 @@ def annealed(step: int, steps: int) -> float:
     return min((step + 1) / min(100, 1 + steps / 20), 1 - step / steps)
 
 
-def log_error(error: Floats) -> tuple[float, Floats]:
+def log_error(error: Floats, floor: Floats | float = _ERROR_FLOOR) -> tuple[float, Floats]:
     """Return the mean logarithm of each crop's squared error, and its gradient."""
-    squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) + _ERROR_FLOOR
+    squares = np.mean(error**2, axis=(0, 2, 3), keepdims=True) + floor
     return float(np.log(squares).mean()), 2 * error / (squares * error.size)
 
 
@@ -74,11 +75,16 @@ class Trainer:
         self._usual_norm = np.inf
 
     def step_on_clean(
-        self, clean: Floats, added: Floats, noise: Autocovariance, rate: float
+        self,
+        clean: Floats,
+        added: Floats,
+        noise: Autocovariance | BatchNoise,
+        rate: float,
+        floor: Floats | float = _ERROR_FLOOR,
     ) -> float:
         """Lower the mean logarithm of each crop's error, and return it."""
         removed, back = removed_noise(self.cascade, clean + added, noise)
-        loss, slope = log_error(removed - added)
+        loss, slope = log_error(removed - added, floor)
         self.descend(back(slope), rate)
         return loss
 
@@ -93,7 +99,7 @@ class Trainer:
         return float(np.log(squares).mean())
 
     def step_on_noisy(
-        self, noisy: Floats, probe: Floats, noise: Autocovariance, rate: float
+        self, noisy: Floats, probe: Floats, noise: Autocovariance | BatchNoise, rate: float
     ) -> None:
         """Lower Stein's unbiased estimate of the error. ``probe`` is a fresh draw of the noise."""
         pair = np.concatenate([noisy, noisy + _PROBE_STEP * probe], axis=1)
@@ -121,7 +127,7 @@ class Trainer:
 
 
 def estimated_error(
-    cascade: Cascade, crops: Floats, drawn: Floats, noise: Autocovariance, noisy: bool
+    cascade: Cascade, crops: Floats, drawn: Floats, noise: Autocovariance | BatchNoise, noisy: bool
 ) -> float:
     """Return the mean squared error in noise variances: for noisy crops, a cautious estimate."""
     if not noisy:

@@ -1,0 +1,66 @@
+"""Reading a noise map at the centres of a pass's patches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_scs.core.blocks import Floats
+from napari_scs.core.cascade import PassLayout
+from napari_scs.core.jit import kernel
+from napari_scs.denoising.context.grids import PlacedGrid
+from napari_scs.denoising.context.kernels import DEVIATION, INVERSE, POLARITY, SKEW, magnitude
+from napari_scs.noise.map import Cells
+
+_ONE = np.float32(1)
+# The skewness of 2,500 photons: less than this has no clear direction.
+_FAINT_SKEW = np.float32(0.02)
+# That of a hundredth of a photon; and of nine photons, about where it starts to matter.
+_MOST_SKEW, _SKEW_UNIT = np.float32(10), np.float32(1 / 3)
+
+
+def cells_for(layout: PassLayout, noise_map: Sequence[Cells]) -> Cells:
+    """Return the level of the map whose cells are about as far apart as the patches."""
+    return noise_map[min(layout.level, len(noise_map) - 1)]
+
+
+def patch_noise(cells: Cells, plane: tuple[int, int], placed: PlacedGrid) -> Floats:
+    """Return the axes (quantity, row, column), with the quantities that the kernels name."""
+    side = 2 << cells.level
+    y, x = (at / side - 0.5 - first for at, first in zip(placed.centre, cells.corner, strict=True))
+    local = np.empty((4, placed.grid.rows, placed.grid.columns), np.float32)
+    _interpolate(cells.variance[plane], y, x, placed.step / side, local[DEVIATION])
+    _interpolate(cells.third_moment[plane], y, x, placed.step / side, local[SKEW])
+    _from_moments(local.reshape(4, -1))
+    return local
+
+
+@kernel
+def _interpolate(cells: Floats, top: float, left: float, step: float, result: Floats) -> None:
+    height, width = cells.shape
+    places = np.minimum(np.maximum(left + step * np.arange(result.shape[1]), 0), width - 1)
+    columns = places.astype(np.uintp)
+    shares = (places - columns).astype(np.float32)
+    line = np.zeros(width + 1, np.float32)
+    following = line[1:]
+    for row in range(len(result)):
+        y = min(max(top + step * row, 0), height - 1)
+        above, below, share = cells[int(y)], cells[min(int(y) + 1, height - 1)], np.float32(y % 1)
+        for x in range(width):
+            line[x] = (_ONE - share) * above[x] + share * below[x]
+        for x in range(len(columns)):
+            result[row, x] = (_ONE - shares[x]) * line[columns[x]] + shares[x] * following[
+                columns[x]
+            ]
+
+
+@kernel
+def _from_moments(local: Floats) -> None:
+    deviations, inverses = local[DEVIATION], local[INVERSE]
+    polarities, skews = local[POLARITY], local[SKEW]
+    for patch in range(len(deviations)):
+        deviations[patch] = np.sqrt(deviations[patch])
+        inverses[patch] = _ONE / deviations[patch]
+    for patch in range(len(deviations)):
+        skew = min(max(skews[patch] * inverses[patch] ** 3, -_MOST_SKEW), _MOST_SKEW)
+        polarities[patch] = skew / np.sqrt(skew * skew + _FAINT_SKEW * _FAINT_SKEW)
+        skews[patch] = magnitude(skew / _SKEW_UNIT)

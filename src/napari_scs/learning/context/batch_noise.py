@@ -1,0 +1,76 @@
+"""The noise of a batch whose crops each have their own spectra and map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_scs.core.blocks import Floats
+from napari_scs.core.cascade import PassLayout
+from napari_scs.core.pyramid import halve
+from napari_scs.denoising.context.tuning import PassNoise
+from napari_scs.noise.map import Cells, NoiseMapper
+
+
+@dataclass(frozen=True, eq=False)
+class BatchNoise:
+    # For each pass, with one plane for all, or one for each member of each crop.
+    passes: Sequence[PassNoise]
+    # With the batch's axes. Empty if the noise is the same everywhere.
+    map: Sequence[Cells]
+
+    @classmethod
+    def mapped(
+        cls, layouts: Sequence[PassLayout], mapper: NoiseMapper, members: Floats
+    ) -> "BatchNoise":
+        """Return the noise of one crop, whose members are components or planes in depth."""
+        half = halve(members, 0, 0)
+        levels = [
+            Cells(
+                cells.level,
+                cells.corner,
+                *(
+                    moment.reshape(len(members), 1, *moment.shape[2:])
+                    for moment in (cells.variance, cells.third_moment)
+                ),
+            )
+            for cells in mapper([members, half, halve(half, 0, 0)], 0, 0)
+        ]
+        return cls(PassNoise.of(layouts, mapper.spectra, mapper.drift is not None), levels)
+
+    def cut(self, top: int, left: int, side: int) -> "BatchNoise":
+        """Return the noise of a square whose corners lie on those of the coarsest cells."""
+        levels = []
+        for cells in self.map:
+            rows, columns = (
+                slice(at >> cells.level, at + side >> cells.level) for at in (top, left)
+            )
+            moments = (each[..., rows, columns] for each in (cells.variance, cells.third_moment))
+            levels.append(Cells(cells.level, cells.corner, *moments))
+        return BatchNoise(self.passes, levels)
+
+    @classmethod
+    def joined(cls, crops: Sequence["BatchNoise"]) -> "BatchNoise":
+        """Join batches of one crop each."""
+        members = len(crops[0].map[0].variance)
+
+        def planes(arrays: list[Floats]) -> Floats:
+            each = [np.broadcast_to(array, (members, *array.shape[1:])) for array in arrays]
+            return np.stack(each, axis=1).reshape(-1, *arrays[0].shape[1:])
+
+        passes = [
+            PassNoise(
+                planes([each.covariance for each in own]), planes([each.cues for each in own])
+            )
+            for own in zip(*(crop.passes for crop in crops), strict=True)
+        ]
+        levels = [
+            Cells(
+                own[0].level,
+                own[0].corner,
+                np.concatenate([cells.variance for cells in own], axis=1),
+                np.concatenate([cells.third_moment for cells in own], axis=1),
+            )
+            for own in zip(*(crop.map for crop in crops), strict=True)
+        ]
+        return cls(passes, levels)

@@ -1,0 +1,100 @@
+"""From what the estimator reads in each patch to curves and spectra."""
+
+import numpy as np
+
+from napari_scs.core.blocks import Array
+from napari_scs.noise.channel import ChannelNoise
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.estimator import Reading
+from napari_scs.noise.fit_curve import intensity_bins
+from napari_scs.noise.patch_features import BAND_EDGES, PatchFeatures, power_of
+from napari_scs.noise.spectrum import BINS, Spectrum
+
+_KNOTS, _FEWEST_IN_BIN = 6, 4
+# As deviations of the log: a simpler curve or spectrum is taken if it is no further off than this.
+_CURVE_TOLERANCE, _WHITE_TOLERANCE = 0.06, 0.08
+# Stripes weaker than this share of the deviation cannot be told from none.
+_LEAST_STRIPES = 0.06
+_MOST_DRIFT = 1.5
+
+
+def interpret(patches: PatchFeatures, reading: Reading, typical: float) -> ChannelNoise:
+    stripes = np.where(reading.stripes > _LEAST_STRIPES, np.minimum(reading.stripes, 0.95) ** 2, 0)
+    spectra = [_spectrum(logs, stripes / max(1 - stripes.sum(), 0.05)) for logs in reading.spectra]
+    level = float(np.mean([spectrum.variance for spectrum in spectra]))
+    variances = np.exp(reading.variances) * (patches.unit * level)
+    points = [_points(*own) for own in zip(patches.intensities.T, variances.T, strict=True)]
+    return ChannelNoise(
+        curves=tuple(_curve(*own) for own in points),
+        spectra=tuple(spectrum.scaled(1 / level) for spectrum in spectra),
+        typical=typical,
+        measured=tuple(
+            (float(x), float(y)) for own in points for x, y in zip(*own[:2], strict=True)
+        ),
+        drift=float(np.clip(reading.drift, 0, _MOST_DRIFT)),
+    )
+
+
+def _spectrum(log_energies: Array, stripes: Array) -> Spectrum:
+    power = power_of(log_energies.clip(-12, 8))
+    # The coarsest bands are few, and the least certain.
+    coarse = BAND_EDGES[2]
+    logs = np.log(power)[np.hypot(*np.indices((BINS, BINS))) >= coarse]
+    white = logs.std() < _WHITE_TOLERANCE and power.max() < 2 * power.mean()
+    return Spectrum.of(power.mean() if white else power, *(stripes * power.mean()))
+
+
+def _points(intensities: Array, variances: Array) -> tuple[Array, Array, Array]:
+    """Return the mean intensity and variance of groups of patches, and a weight for each."""
+    groups = intensity_bins(intensities, _KNOTS, max(_FEWEST_IN_BIN, len(intensities) // 200))
+    levels, means = (np.array([own[g].mean() for g in groups]) for own in (intensities, variances))
+    weights = np.sqrt([len(group) for group in groups])
+    apart = np.append(True, np.diff(levels) > 1e-3 * np.sqrt(means.min()))
+    return levels[apart], means[apart], weights[apart] / weights[apart].sum()
+
+
+def _curve(intensities: Array, variances: Array, weights: Array) -> VarianceCurve:
+    """Return a constant, a rising line or lines between the points: the simplest that fits."""
+    mean = float(np.exp(weights @ np.log(variances)))
+    # Intensities that differ by noise alone show no slope.
+    unresolved = len(intensities) < 3 or np.ptp(intensities) < 0.3 * np.sqrt(mean)
+    if (
+        unresolved
+        or misfit(VarianceCurve.line(0, mean), intensities, variances, weights) < _CURVE_TOLERANCE
+    ):
+        return VarianceCurve.line(0, mean)
+    gain, constant = _line(intensities, variances, weights)
+    if gain > 0:
+        line = line_from(intensities[0], gain, constant)
+        if misfit(line, intensities, variances, weights) < _CURVE_TOLERANCE:
+            return line
+    # Spots are brighter than any patch, or darker if the image was inverted: go on at both ends.
+    middle = len(intensities) // 2
+    falling = _line(intensities[: middle + 1], variances[: middle + 1], weights[: middle + 1])[0]
+    rising = _line(intensities[middle:], variances[middle:], weights[middle:])[0]
+    if falling < 0 and variances[0] > variances[1]:
+        beyond = np.ptp(intensities)
+        intensities = np.append(intensities[0] - beyond, intensities)
+        variances = np.append(variances[0] - falling * beyond, variances)
+    gain = max(rising, 0) if variances[-1] > variances[-2] else 0.0
+    return VarianceCurve(tuple(intensities.tolist()), tuple(variances.tolist()), gain)
+
+
+def line_from(darkest: float, gain: float, constant: float) -> VarianceCurve:
+    """Return a line that stops falling a little below the darkest intensity that was measured."""
+    least = max(gain * darkest + constant, 0) / 2
+    return VarianceCurve((float((least - constant) / gain),), (float(least),), float(gain))
+
+
+def _line(intensities: Array, variances: Array, weights: Array) -> tuple[float, float]:
+    """Return the slope and the constant with the least relative error."""
+    pull = weights * (variances.min() / variances) ** 2
+    x, y = (pull @ own / pull.sum() for own in (intensities, variances))
+    slope = pull @ ((intensities - x) * (variances - y)) / (pull @ (intensities - x) ** 2)
+    return float(slope), float(y - slope * x)
+
+
+def misfit(curve: VarianceCurve, intensities: Array, variances: Array, weights: Array) -> float:
+    """Return the root mean square of the log of the variances over the curve."""
+    ratios = np.maximum(curve(intensities) / variances, 1e-3)
+    return float(np.sqrt(weights @ np.log(ratios) ** 2))

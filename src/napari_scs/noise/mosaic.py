@@ -1,0 +1,62 @@
+"""Recognising a colour camera's raw Bayer mosaic."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from napari_scs.core.blocks import Array
+
+_CELL, _MOST_SIDE = 6, 256
+# The pattern of a mosaic is the same from cell to cell, and that of noise or of an edge is not.
+_COHERENCE = 0.3
+# In standard errors, so that a few cells cannot agree by chance.
+_SIGNIFICANCE = 7
+# As a share of the steps between pixels. Demosaicing leaves a fainter pattern.
+_LEAST_AMPLITUDE = 0.06
+
+
+def is_mosaic(sample: Sequence[Array]) -> bool:
+    """Tell whether grey blocks alternate from pixel to pixel along both axes."""
+    planes = [_middle(block[0, 0]) for block in sample if min(block.shape[2:]) > 3 * _CELL]
+    if sample[0].shape[1] != 1 or not planes:
+        return False
+    steps = np.mean([np.mean(np.nan_to_num(np.diff(plane[::4])) ** 2) for plane in planes])
+    alternates = partial(_alternates, planes, _LEAST_AMPLITUDE**2 * float(steps))
+    # Along one axis alone, it is a sensor's odd and even lines.
+    return alternates((0, 1)) or (alternates((0,)) and alternates((1,)))
+
+
+def colour_planes(sample: Sequence[Array]) -> list[Array]:
+    """Return a block for each of the four places in the pattern, of each block."""
+    return [block[..., y::2, x::2] for block in sample for y, x in np.ndindex(2, 2)]
+
+
+def _middle(plane: Array) -> Array:
+    top, left = (max(side - _MOST_SIDE, 0) // 2 for side in plane.shape)
+    return plane[top : top + _MOST_SIDE, left : left + _MOST_SIDE].astype(float)
+
+
+def _alternates(planes: list[Array], least: float, axes: tuple[int, ...]) -> bool:
+    cells = [_alternation(plane, axes) for plane in planes]
+    energy = np.mean(np.concatenate([(each**2).ravel() for each in cells]))
+    for turned in (cells, [each.T for each in cells]):
+        products = np.concatenate([(each[1:] * each[:-1]).ravel() for each in turned])
+        if products.mean() <= max(_COHERENCE * energy, least):
+            return False
+        if products.sum() <= _SIGNIFICANCE * np.sqrt(products @ products):
+            return False
+    return True
+
+
+def _alternation(plane: Array, axes: tuple[int, ...]) -> Array:
+    """Return the amplitude, in each cell, of the pattern that flips sign along the axes."""
+    for axis in axes:
+        # The second difference is blind to slopes.
+        plane = np.diff(plane, 2, axis)
+        plane.swapaxes(0, axis)[1::2] *= -1
+    rows, columns = (side // _CELL for side in plane.shape)
+    cells = plane[: rows * _CELL, : columns * _CELL].reshape(rows, _CELL, -1).sum(axis=1)
+    return np.nan_to_num(cells.reshape(rows, columns, _CELL).sum(axis=2)) / (
+        _CELL**2 * 4 ** len(axes)
+    )
