@@ -319,3 +319,11 @@ def test_doubt_is_told_in_python_and_by_the_command_and_is_kept_in_the_model(rng
     Image.fromarray(image).save(tmp_path / "blocks.png")
     main(["denoise", str(tmp_path / "blocks.png"), str(tmp_path / "out.tif")])
     assert "The noise is uncertain" in "".join(capsys.readouterr())
+
+
+def test_learning_from_correlated_noise_keeps_the_basis_and_says_so(light, rng):
+    noisy = registered(light, rng)[0]
+    with pytest.warns(scs.LearningWarning, match="noise is correlated"):
+        basis = scs.learn_basis(noisy, noisy=True, quality="fast")
+    shipped = scs.denoise(noisy, quality="fast")
+    np.testing.assert_array_equal(scs.denoise(noisy, basis=basis, quality="fast"), shipped)

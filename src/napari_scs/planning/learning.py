@@ -122,7 +122,10 @@ def _prepared(sample: list[Array], noise: ChannelNoise | None) -> list[Training]
     scale = NoiseModel.white(values.std(dtype=float) * np.sqrt(colours)).channels[0]
     stabiliser = Stabiliser.for_noise(noise or scale, colours, typical_intensity(sample))
     planes = [to_components(stabiliser.stabilise(block))[0, 0] for block in sample]
-    return [Training(planes, noise.spectra[0], noise.is_plain) if noise else Training(planes, None)]
+    if noise is None:
+        return [Training(planes, None)]
+    checkable = noise.drift is None or noise.spectra[0].is_nearly_white
+    return [Training(planes, noise.spectra[0], noise.is_plain, checkable)]
 
 
 def _reporter(progress: Progress | None, on_atoms: Callable[[Array], None] | None) -> Report:

@@ -23,6 +23,8 @@ from napari_scs.parallel.threads import one_blas_thread, side_by_side
 _SIDE, _SMALL_SIDE = 48, 24
 _CROPS, _RATE = 4, 1.3e-3
 _CHECK_CROPS, _ASIDE_EVERY = 96, 8
+# The least share of the error that learning can truly leave: under Gaussian noise, and under real.
+_LEAST_LEFT, _LEAST_MAPPED = 0.1, 0.7
 # Noise added to clean images, as a share of their standard deviation.
 _LOG_NOISE_RANGE = float(np.log(0.1)), 0.0
 
@@ -99,7 +101,7 @@ class _Pupil:
         base = max(float(before), 0.02)
         left = (base + float(after - before)) / base
         # So great a fall means that the cascade has learned where the noise model is wrong.
-        if left < 0.1 and checks[0].noisy:
+        if checks[0].noisy and left < (_LEAST_MAPPED if self._start.mapped else _LEAST_LEFT):
             return Adapted(self._start, 0.0)
         return Adapted(self.trainer.cascade, float(-10 * np.log10(max(left, 1e-3))))
 

@@ -24,13 +24,20 @@ def learn(task: LearningTask) -> Basis:
             images := [
                 each
                 for each in task.images
-                if each.noise is None or start.cascade_for(plain=each.plain) is cascade
+                if each.checkable
+                and (each.noise is None or start.cascade_for(plain=each.plain) is cascade)
             ]
         )
     }
-    results = adapt(pupils, task.iterations, task.rng, task.report)
-    gain = max(result.gain for result in results.values())
-    if gain <= 0:
+    results = adapt(pupils, task.iterations, task.rng, task.report) if pupils else {}
+    gain = max((result.gain for result in results.values()), default=0.0)
+    if not pupils:
+        message = (
+            f"The noise is correlated, so learning from it could do harm unseen: {start.name!r} is "
+            "kept. Learn from clean images, or give the noise."
+        )
+        warn(LearningWarning(message))
+    elif gain <= 0:
         message = (
             f"Learning did not improve on {start.name!r} for the parts kept aside, so it is kept."
         )

@@ -18,8 +18,8 @@ _RELATIVE_RATES = {"filters": 0.4, "atoms": 0.4, "neighbours": 2.0, "spectrum": 
 _ERROR_FLOOR, _HOLE_ERROR_FLOOR = 0.04, 0.5
 _PROBE_STEP = 0.05
 # Stein's estimate rewards keeping whatever noise the model has missed. The check counts kept noise
-# this many times over.
-_CAUTION = 1.5
+# this many times over: for Gaussian noise, and for real noise, of which a model misses more.
+_CAUTION, _MAPPED_CAUTION = 1.5, 3.0
 # Keeps the layers from growing over a long run, which the carried units would compound.
 _DECAYED, _DECAY = {"input", "middle", "output"}, 0.03
 
@@ -135,4 +135,5 @@ def estimated_error(
     inputs = crops, crops + _PROBE_STEP * drawn
     removed, probed = (removed_noise(cascade, each, noise)[0] for each in inputs)
     noise_kept = np.mean(drawn * (drawn - (probed - removed) / _PROBE_STEP))
-    return float(np.mean(removed**2) - 1 + 2 * _CAUTION * noise_kept)
+    caution = _MAPPED_CAUTION if cascade.mapped else _CAUTION
+    return float(np.mean(removed**2) - 1 + 2 * caution * noise_kept)
