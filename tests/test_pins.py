@@ -1,7 +1,7 @@
-"""Stored results of each method. None depends on a shipped basis or on estimated noise.
+"""Stored results of each method, and of the defaults with their shipped weights.
 
-After a change that is meant to move pixels, ``python tests/test_pins.py NAME ...`` stores those
-cases again.
+``make pins`` stores the defaults again, as is needed after training. After another change that is
+meant to move pixels, ``python tests/test_pins.py NAME ...`` stores those cases.
 """
 
 import sys
@@ -37,8 +37,33 @@ def learned(**options):
     return 255 * np.abs(scs.learn_basis(SCENE, patch_size=4, n_patches=2000, **options).atoms)
 
 
+def counted(image):
+    return np.uint16(20 + 4 * np.random.default_rng(0).poisson(2 + image / 4))
+
+
+def middle_of(function, image, *arguments, **options):
+    """Estimating noise takes a larger image than is worth storing."""
+    result = function(image, *arguments, **options)
+    return result[:, 48:64, 48:64] if "depth_axis" in options else result[48:80, 48:80]
+
+
+default, WIDE_HOLE = partial(middle_of, scs.denoise), np.pad(HOLE, ((44, 44), (42, 42)))
+DEFAULTS = {
+    **{
+        f"default {kind} {quality}": partial(default, image, quality=quality)
+        for kind, image in (("gaussian", with_noise(SCENE)), ("photons", counted(SCENE)))
+        for quality in ("fast", "balanced", "best")
+    },
+    "default colour": partial(default, np.uint8(counted(data.astronaut()[:128, 160:288]) // 2)),
+    "default depth": partial(default, counted(np.stack([SCENE] * 10)), depth_axis=0),
+    "default scs": partial(default, with_noise(SCENE), method="scs"),
+    "default omp": partial(default, with_noise(SCENE), method="omp"),
+    "default inpaint": partial(middle_of, scs.inpaint, SCENE, WIDE_HOLE),
+    "default inpaint sl0": partial(middle_of, scs.inpaint, SCENE, WIDE_HOLE, method="sl0"),
+}
 denoise = partial(scs.denoise, sigma=12)
 CASES = {
+    **DEFAULTS,
     "context": partial(denoise, GREY, basis=CONTEXT),
     "context best": partial(denoise, GREY, basis=CONTEXT, quality="best"),
     "context strength": partial(denoise, GREY, basis=CONTEXT, strength=1.5),
@@ -75,5 +100,5 @@ def test_a_method_keeps_its_pixels(name):
 
 
 if __name__ == "__main__":
-    kept = dict(np.load(PINS)) if PINS.exists() else {}
-    np.savez_compressed(PINS, **kept | {name: CASES[name]() for name in sys.argv[1:] or CASES})
+    renewed = {name: CASES[name]() for name in sys.argv[1:] or DEFAULTS}
+    np.savez_compressed(PINS, **dict(np.load(PINS)) | renewed)

@@ -4,8 +4,8 @@ import autograd.numpy as xp
 import numpy as np
 from autograd.tracer import getval
 
-from napari_scs.noise.estimator import Reading, read_batch
-from napari_scs.noise.patch_features import BAND_EDGES, BANDS, LOG_SCALE
+from napari_scs.estimation.network import Reading, read_batch
+from napari_scs.estimation.patch_features import BAND_EDGES, BANDS, LOG_SCALE
 from training.descent import descend, first_weights, huber
 from training.labels import Example
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_scs.noise.estimator import Reading
-from napari_scs.noise.patch_features import (
+from napari_scs.estimation.network import Reading
+from napari_scs.estimation.patch_features import (
     BANDS,
     LOG_SCALE,
     PatchFeatures,

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_scs.estimation.interpretation import interpret
+from napari_scs.estimation.network import read_noise
+from napari_scs.estimation.patch_features import PatchFeatures
 from napari_scs.noise.channel import ChannelNoise
-from napari_scs.noise.estimator import read_noise
-from napari_scs.noise.interpretation import interpret
 from napari_scs.noise.map import NoiseMapper, working_units
-from napari_scs.noise.patch_features import PatchFeatures
 from napari_scs.noise.spectrum import BINS, Spectrum
 from napari_scs.noise.stabiliser import to_components
 from training.labels import Example

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_scs.estimation.patch_features import describe
 from napari_scs.noise.channel import ChannelNoise
-from napari_scs.noise.patch_features import describe
 from napari_scs.noise.spectrum import BINS
 from training import corpus, models
 from training.instruments import afterwards, detectors

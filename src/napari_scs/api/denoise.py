@@ -1,5 +1,6 @@
 """Denoising."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -25,12 +26,20 @@ def denoise(
     shrinkage: str = "auto",
     estimator: str | None = None,
     normalise: bool = False,
-    strength: float = 1.0,
+    strength: float | Sequence[float] = 1.0,
+    grain: float = 0.0,
     mask: Any = None,
     dtype: DTypeLike | None = None,
     rgb: bool | None = None,
     channel_axis: int | None = None,
-    depth_axis: int | None = None,
+    depth_axis: int | tuple[int, int] | None = None,
+    align: bool = True,
+    impulses: bool = False,
+    correlated: bool | None = None,
+    mosaic: bool | None = None,
+    stains: bool = True,
+    outliers: bool = True,
+    padding: bool = True,
     progress: Progress | None = None,
 ) -> Any:
     """Remove noise from an image.
@@ -119,11 +128,19 @@ def denoise(
         estimator=estimator,
         normalise=normalise,
         strength=strength,
+        grain=grain,
         mask=mask,
         dtype=dtype,
         rgb=rgb,
         channel_axis=channel_axis,
         depth_axis=depth_axis,
+        align=align,
+        impulses=impulses,
+        correlated=correlated,
+        mosaic=mosaic,
+        stains=stains,
+        outliers=outliers,
+        padding=padding,
     )
     plan = plan_denoising(image, settings, progress)
     issue(plan.notes)

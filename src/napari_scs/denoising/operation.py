@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, Position, store
+from napari_scs.core.blocks import Array, Position, crop, store
 from napari_scs.denoising.plan import BlockPlan, widest_halo
 from napari_scs.denoising.planes import Planes
 from napari_scs.tiling.axes import Axes, Box, within
@@ -16,6 +16,8 @@ class Denoising:
     axes: Axes
     # By channel; None where there is nothing to remove.
     plans: tuple[BlockPlan | None, ...]
+    # The share of what was removed that is put back.
+    grain: float = 0.0
     # With a depth axis only: long averages and hot pixels read more than the window.
     source: Source | None = None
 
@@ -27,7 +29,11 @@ class Denoising:
         axes, inside = self.axes, within(wanted, held)
         if plan := self.plans[axes.channel_of(wanted)]:
             block, planes = axes.block(window), self._planes(window, held)
-            store(plan(block, axes.origin(held), axes.region(inside), planes), axes.block(result))
+            keep = axes.region(inside)
+            denoised = plan(block, axes.origin(held), keep, planes)
+            if self.grain:
+                denoised += self.grain * (crop(block, keep) - denoised)
+            store(denoised, axes.block(result))
         else:
             block = axes.block(window[inside])
             store(np.where(np.isinf(block), np.nan, block), axes.block(result))

@@ -66,7 +66,7 @@ class ChannelPlanner:
                 warn(NoiseWarning(_EMPTIED.format(colour_name(tuple(stains.lit * 1.0)))))
             count = len(stains.colours)
             plans = (self._stain(stains, at, noise, sample(), runs()) for at in range(count))
-            return StainPlan(stains, tuple(plans), float(self.settings.strength))
+            return StainPlan(stains, tuple(plans), float(self.settings.strengths[0]))
         if is_mosaic(sample() if noise.mosaic else blocks):
             warn(NoiseWarning(_MOSAIC))
             sites = list(map(packed, runs()))
@@ -102,7 +102,7 @@ class ChannelPlanner:
         self, colours: int, anchor: float, sample: Sample, noise: ChannelNoise, planes: int
     ) -> ChannelPlan:
         """Return the plan for one plane, or for one window of several."""
-        strength, mapper = float(self.settings.strength), None
+        strength, mapper = float(self.settings.strengths[0]), None
         if self.method.uses_map(self.basis) and not noise.is_plain:
             if noise.drift is not None and not noise.spectra[0].is_nearly_white:
                 strength *= _CORRELATED_STRENGTH

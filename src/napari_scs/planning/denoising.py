@@ -1,5 +1,6 @@
 """Planning a denoising."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,6 +28,7 @@ from napari_scs.planning.plan import Plan
 from napari_scs.provenance.model import Provenance
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.methods import chosen_method
+from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job, JobResult
 from napari_scs.tiling.sampling import read_sample, sample_boxes
 from napari_scs.tiling.sources import Source
@@ -48,6 +50,7 @@ def _planned(
             f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.'
         )
     method = chosen_method(METHODS, settings, basis)
+    strengths = _by_channel(settings.strengths, axes)
     missing: Source | None = checked_mask(settings.mask, axes)
     if settings.impulses:
         missing = with_impulses(source, axes, missing, progress)
@@ -61,7 +64,7 @@ def _planned(
     warn_of_caution(model)
     planner = ChannelPlanner(method, settings, basis, axes.extent[0], estimated=given is None)
     plans = [
-        planner.plan(
+        replace(planner, settings=replace(settings, strength=strengths[channel])).plan(
             own,
             partial(read_sample, source, axes, sample_boxes(axes, channel, 1), missing),
             partial(samples.of, channel_sample, channel, progress),
@@ -72,9 +75,20 @@ def _planned(
     dtype = _result_dtype(settings, source.dtype)
     if missing is not None:
         source = JobResult(plan_filling(source, axes, missing, settings.quality))
-    operation = Denoising(axes, tuple(plans), None if axes.depth is None else source)
+    operation = Denoising(
+        axes, tuple(plans), float(settings.grain), None if axes.depth is None else source
+    )
     job = Job(source, axes, operation, dtype)
     return job, Provenance.of("denoising", settings, method.name, basis, axes, model)
+
+
+def _by_channel(strengths: tuple[float, ...], axes: Axes) -> tuple[float, ...]:
+    if len(strengths) not in (1, axes.channels):
+        raise ValueError(
+            f"strength is given for {len(strengths)} channels, but with "
+            f"channel_axis={axes.channel} the image has {axes.channels}."
+        )
+    return strengths * (axes.channels // len(strengths))
 
 
 def _result_dtype(settings: DenoiseSettings, source: np.dtype[Any]) -> np.dtype[Any]:

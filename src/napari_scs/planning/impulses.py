@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.denoising.impulses import FindingImpulses, ImpulseLimits
-from napari_scs.noise.estimation import estimate_channel
+from napari_scs.estimation.noise import estimate_channel
 from napari_scs.noise.impulses import Extremes, salt_and_pepper
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.planning.noise import channel_sample

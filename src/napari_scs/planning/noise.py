@@ -53,9 +53,9 @@ def measure_noise(
 ) -> NoiseModel:
     """Fit a model to each channel, or take white noise from a basis's sparsest components."""
     # Imported late: given noise should not wait for SciPy's larger modules.
-    from napari_scs.denoising.trial import tried
-    from napari_scs.noise.estimation import estimate_channel
-    from napari_scs.noise.sparsest import from_sparsest_components
+    from napari_scs.estimation.noise import estimate_channel
+    from napari_scs.estimation.sparsest import from_sparsest_components
+    from napari_scs.estimation.trial import tried
 
     channels, samples = [], samples or Samples(source, axes, missing)
     for channel in range(axes.channels):

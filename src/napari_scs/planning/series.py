@@ -15,9 +15,9 @@ from napari_scs.denoising.series.plan import Refinement, SeriesPlan
 from napari_scs.denoising.series.stillness import Stillness
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.map import working_units
-from napari_scs.noise.series import under_given
 from napari_scs.noise.sums import changing_part, of_means, spectra_under
 from napari_scs.notes import warn
+from napari_scs.series.shared_noise import under_given
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.tiling.cache import ArrayCache
 
@@ -54,7 +54,7 @@ def plan_series(
         parts.append((replace(plan, denoiser=DepthWindows(plan.denoiser, windows)), 1 - alone))
 
         colours, groups = runs[0].shape[1], group_count(length)
-        scaling, mapper = working_units(noise, colours, anchor, float(settings.strength))
+        scaling, mapper = working_units(noise, colours, anchor, float(settings.strengths[0]))
         curves, spectra = changing_part(noise).for_components(colours)
         curves = tuple(curve.in_units(anchor, scaling.unit) for curve in curves)
         for_groups = set_up(of_means(noise, round(length / groups)), min(groups, WINDOW))

@@ -74,7 +74,7 @@ class RestoreSettings(Settings):
     basis: "BasisLike | None" = None
     rgb: bool | None = None
     channel_axis: int | Axis | None = Axis.AS_LABELLED
-    depth_axis: int | None = None
+    depth_axis: int | tuple[int, int] | None = None
 
 
 def _is_default(value: object, default: object) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,16 +21,26 @@ class DenoiseSettings(RestoreSettings):
     shrinkage: str = "auto"
     estimator: str | None = None
     normalise: bool = False
-    strength: float = 1.0
+    strength: float | Sequence[float] = 1.0
+    grain: float = 0.0
     dtype: DTypeLike | None = None
-    # For layers and the command: whether hot pixels, salt and pepper count as missing, and where
-    # the image holds nothing but noise.
+    align: bool = True
     impulses: bool = False
+    # What is otherwise guessed about the image.
+    correlated: bool | None = None
+    mosaic: bool | None = None
+    stains: bool = True
+    outliers: bool = True
+    padding: bool = True
+    # For layers and the command: where the image holds nothing but noise.
     background: MaskLike | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        amount("strength", self.strength)
+        for strength in self.strengths:
+            amount("strength", strength)
+        if amount("grain", self.grain) > 1:
+            raise ValueError(f"grain must be a share from 0 to 1, not {self.grain!r}.")
         choice("estimator", self.estimator or "exact", ESTIMATORS)
         if self.shrinkage != "auto":
             # Imported late, to keep SciPy's larger modules out of the default method's start-up.
@@ -44,6 +54,8 @@ class DenoiseSettings(RestoreSettings):
         if self.background is not None and (self.sigma is not None or self.noise is not None):
             raise ValueError("Give one of sigma, noise and background_layer.")
 
-    def keywords(self) -> dict[str, object]:
-        """Leave out ``impulses=False``, so that a record's options suit `denoise` too."""
-        return {k: v for k, v in super().keywords().items() if k != "impulses" or v}
+    @property
+    def strengths(self) -> tuple[float, ...]:
+        """One for all channels, or one for each."""
+        given: Any = self.strength
+        return tuple(given) if np.ndim(given) == 1 else (given,)

@@ -8,9 +8,9 @@ from napari_scs.core.blocks import Array
 from napari_scs.core.transforms import dct_matrix
 from napari_scs.denoising.depth import WINDOW
 from napari_scs.noise.channel import ChannelNoise
-from napari_scs.noise.run_patches import COARSEST, RunPatches
 from napari_scs.noise.spectrum import BINS
 from napari_scs.noise.sums import dct_variances
+from napari_scs.series.run_patches import COARSEST, RunPatches
 
 # The coarsest frequencies count up to this many noise deviations, so that no spot rules them.
 _MOST = 5

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Array, Floats, Mask
-from napari_scs.denoising.trial import tried
+from napari_scs.estimation.noise import estimate_channel
+from napari_scs.estimation.trial import tried
 from napari_scs.learning.scene import Scene, denoised
-from napari_scs.noise.estimation import estimate_channel
 from napari_scs.noise.map import working_units
 
 _CELL, _LONGEST_LAG = 16, 8

@@ -16,7 +16,7 @@ from napari_scs.io import StoredImage, read_image, write_image
 
 HOLE = np.zeros((64, 64), bool)
 HOLE[20:23, 10:50] = True
-PCA = Path(__file__).parent / "data" / "version-1-pca.scsb"
+PCA = Path(__file__).parents[1] / "data" / "version-1-pca.scsb"
 
 
 @pytest.fixture

@@ -12,9 +12,9 @@ from napari_scs.noise.background import spectrum_of
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.fit_curve import intensity_bins
-from napari_scs.noise.run_patches import COARSEST, RunPatches
 from napari_scs.noise.spectrum import BINS
 from napari_scs.noise.stabiliser import to_components
+from napari_scs.series.run_patches import COARSEST, RunPatches
 
 # Motion makes differences grow with distance. In a steady patch they grow less than this.
 _GROWTH = 1.15

@@ -8,11 +8,11 @@ import numpy as np
 from napari_scs.core.blocks import Array
 from napari_scs.core.statistics import finite_mean
 from napari_scs.noise.channel import ChannelNoise, SeriesNoise
-from napari_scs.noise.differences import from_differences
 from napari_scs.noise.hot_pixels import hot_share
-from napari_scs.noise.run_patches import RunPatches
 from napari_scs.noise.stripes import stripe_variances
 from napari_scs.noise.sums import added, noise_gain, scaled, variance_ratio
+from napari_scs.series.differences import from_differences
+from napari_scs.series.run_patches import RunPatches
 
 _FLAT_SHARE = 0.4
 # What planes this far apart still share counts as fixed.

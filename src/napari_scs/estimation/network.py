@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_scs.core.blocks import Array
+from napari_scs.estimation.patch_features import BANDS, LOG_SCALE, PatchFeatures
 from napari_scs.noise.networks import Network, dense, rectified, shipped_network
-from napari_scs.noise.patch_features import BANDS, LOG_SCALE, PatchFeatures
 
 
 class Reading(NamedTuple):

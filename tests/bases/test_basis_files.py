@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import napari_scs as scs
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.mark.parametrize("name", ["ica", "context-depth", "context-inpaint", "dct"])

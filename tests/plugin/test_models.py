@@ -354,7 +354,7 @@ def test_the_noise_is_put_in_plain_words():
         "a: Noise of about ±2,620, the same in dark and bright parts.",
         "b: Photon noise of about ±13 at a brightness of 140, and more in brighter parts.",
     ]
-    stain = scs.NoiseModel.load(Path(__file__).parent / "data/version-2-noise.json")
+    stain = scs.NoiseModel.load(Path(__file__).parents[1] / "data/version-2-noise.json")
     said = words.noise_in_words([("a", stain)])
     assert said.startswith("Green stain: Photon noise of about")
     assert "stronger in some places or planes" in said

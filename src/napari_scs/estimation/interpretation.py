@@ -3,11 +3,11 @@
 import numpy as np
 
 from napari_scs.core.blocks import Array
+from napari_scs.estimation.network import Reading
+from napari_scs.estimation.patch_features import BAND_EDGES, PatchFeatures, power_of
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.estimator import Reading
 from napari_scs.noise.fit_curve import intensity_bins
-from napari_scs.noise.patch_features import BAND_EDGES, PatchFeatures, power_of
 from napari_scs.noise.spectrum import BINS, Spectrum
 
 _KNOTS, _FEWEST_IN_BIN = 6, 4

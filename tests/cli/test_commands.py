@@ -13,7 +13,7 @@ import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import read_image
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(autouse=True)

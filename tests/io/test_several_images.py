@@ -329,7 +329,7 @@ def test_every_frame_of_an_animation(suffix):
 
 def test_both_views_of_a_stereo_photo_but_no_preview():
     # Two views and a 4 x 4 preview, which Pillow cannot write before 11.3.
-    shutil.copy(Path(__file__).parent / "data" / "stereo-with-preview.jpg", "a.jpg")
+    shutil.copy(Path(__file__).parents[1] / "data" / "stereo-with-preview.jpg", "a.jpg")
     assert_holds("a.jpg", [np.full((8, 9), 50), np.full((8, 9), 90)])
 
 

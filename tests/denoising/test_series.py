@@ -317,6 +317,6 @@ def test_a_model_of_a_series_is_saved_whole(tmp_path, rng):
     model = scs.estimate_noise(noisy, depth_axis=0)
     model.save(tmp_path / "noise.json")
     assert scs.NoiseModel.load(tmp_path / "noise.json") == model
-    stored = scs.NoiseModel.load(Path(__file__).parent / "data/version-3-noise.json")
+    stored = scs.NoiseModel.load(Path(__file__).parents[1] / "data/version-3-noise.json")
     assert "planes correlated at 0.6" in str(stored)
     assert stored.channels[0].series.pattern.sigma == pytest.approx(1.8, rel=0.2)

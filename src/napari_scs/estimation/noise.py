@@ -11,20 +11,20 @@ from napari_scs.core.blocks import Array
 from napari_scs.core.gaps import flat_areas
 from napari_scs.core.patches import windows
 from napari_scs.core.statistics import typical_intensity
+from napari_scs.estimation.enlargement import find_enlargement
+from napari_scs.estimation.interpretation import interpret, line_from, misfit
+from napari_scs.estimation.network import read_noise
+from napari_scs.estimation.patch_features import describe
 from napari_scs.noise import fit_curve
 from napari_scs.noise.background import from_background
 from napari_scs.noise.channel import ChannelNoise, Stain
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.enlargement import find_enlargement
-from napari_scs.noise.estimator import read_noise
-from napari_scs.noise.interpretation import interpret, line_from, misfit
 from napari_scs.noise.mosaic import colour_planes, is_mosaic
-from napari_scs.noise.patch_features import describe
-from napari_scs.noise.series import revised_by_runs
 from napari_scs.noise.spectrum import BINS, Spectrum
 from napari_scs.noise.stains import Stains, find_stains
 from napari_scs.noise.stripes import stripe_variances
 from napari_scs.parallel.threads import one_blas_thread
+from napari_scs.series.shared_noise import revised_by_runs
 
 # Takes an estimate, the log odds that the noise is much weaker, and the sample. Returns what holds.
 Trial: TypeAlias = Callable[[ChannelNoise, float, Sequence[Array]], ChannelNoise]

@@ -13,8 +13,8 @@ from scipy.interpolate import make_interp_spline
 
 from napari_scs.core.blocks import Array
 from napari_scs.core.patches import windows
+from napari_scs.estimation.patch_features import band_energies, codes_of, power_of
 from napari_scs.noise.channel import ChannelNoise
-from napari_scs.noise.patch_features import band_energies, codes_of, power_of
 from napari_scs.noise.spectrum import BINS, Spectrum
 
 _LEAST_FACTOR, _MOST_FACTOR, _LEAST_SIDE, _MOST_SIDE = 1.7, 7, 96, 768
