@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region
-from napari_scs.denoising.plan import BlockPlan
+from napari_scs.denoising.channel import BlockDenoiser
 from napari_scs.denoising.planes import Planes
 
 SITES = 4
@@ -23,9 +23,9 @@ def packed(block: Array, top: int = 0, left: int = 0) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class MosaicPlan:
+class MosaicDenoiser:
     # For the packed block.
-    inner: BlockPlan
+    inner: BlockDenoiser
 
     @property
     def halo(self) -> Position:

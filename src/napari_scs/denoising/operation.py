@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, crop, store
-from napari_scs.denoising.plan import BlockPlan, widest_halo
+from napari_scs.denoising.channel import BlockDenoiser, widest_halo
 from napari_scs.denoising.planes import Planes
 from napari_scs.tiling.axes import Axes, Box, within
 from napari_scs.tiling.sources import Source, read
@@ -15,7 +15,7 @@ from napari_scs.tiling.sources import Source, read
 class Denoising:
     axes: Axes
     # By channel; None where there is nothing to remove.
-    plans: tuple[BlockPlan | None, ...]
+    plans: tuple[BlockDenoiser | None, ...]
     # The share of what was removed that is put back.
     grain: float = 0.0
     # With a depth axis only: long averages and hot pixels read more than the window.

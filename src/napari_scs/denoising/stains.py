@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop, working_dtype
-from napari_scs.denoising.plan import BlockPlan, widest_halo
+from napari_scs.denoising.channel import BlockDenoiser, widest_halo
 from napari_scs.denoising.planes import Planes
 from napari_scs.noise.stains import Stains
 
@@ -21,10 +21,10 @@ _LEAK_ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class StainPlan:
+class StainDenoiser:
     stains: Stains
     # By stain; None where there is nothing to remove.
-    plans: tuple[BlockPlan | None, ...]
+    plans: tuple[BlockDenoiser | None, ...]
     strength: float
 
     @property

@@ -11,10 +11,10 @@ from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array, Denoiser, Floats
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.core.transforms import dct_matrix
+from napari_scs.denoising.channel import BlockDenoiser, ChannelDenoiser
 from napari_scs.denoising.depth import AcrossDepth
-from napari_scs.denoising.mosaic import MosaicPlan, packed
-from napari_scs.denoising.plan import BlockPlan, ChannelPlan
-from napari_scs.denoising.stains import StainPlan
+from napari_scs.denoising.mosaic import MosaicDenoiser, packed
+from napari_scs.denoising.stains import StainDenoiser
 from napari_scs.denoising.task import DenoisingTask
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.map import working_units
@@ -51,7 +51,7 @@ class ChannelPlanner:
 
     def plan(
         self, noise: ChannelNoise, glimpse: Sample, sample: Sample, runs: Sample = list
-    ) -> BlockPlan | None:
+    ) -> BlockDenoiser | None:
         """Return ``None`` if there is nothing to remove.
 
         A glimpse is one block of the sample, and runs are blocks of consecutive planes. Stains and
@@ -66,14 +66,14 @@ class ChannelPlanner:
                 warn(NoiseWarning(_EMPTIED.format(colour_name(tuple(stains.lit * 1.0)))))
             count = len(stains.colours)
             plans = (self._stain(stains, at, noise, sample(), runs()) for at in range(count))
-            return StainPlan(stains, tuple(plans), float(self.settings.strengths[0]))
+            return StainDenoiser(stains, tuple(plans), float(self.settings.strengths[0]))
         if is_mosaic(sample() if noise.mosaic else blocks):
             warn(NoiseWarning(_MOSAIC))
             sites = list(map(packed, runs()))
             inner = self._colours(
                 noise, [packed(blocks[0])], lambda: list(map(packed, sample())), sites
             )
-            return inner and MosaicPlan(inner)
+            return inner and MosaicDenoiser(inner)
         return self._colours(noise, blocks, sample, runs())
 
     def _stain(
@@ -83,13 +83,13 @@ class ChannelPlanner:
         noise: ChannelNoise,
         sample: list[Array],
         runs: list[Array],
-    ) -> BlockPlan | None:
+    ) -> BlockDenoiser | None:
         blocks, own = stains.one(index, sample), noise.of_stain(stains.colours[index])
         return self._colours(own, blocks, lambda: blocks, stains.one(index, runs))
 
     def _colours(
         self, noise: ChannelNoise, blocks: list[Array], sample: Sample, runs: list[Array]
-    ) -> BlockPlan | None:
+    ) -> BlockDenoiser | None:
         if noise.is_silent:
             return None
         anchor = typical_intensity(blocks)
@@ -100,7 +100,7 @@ class ChannelPlanner:
 
     def _set_up(
         self, colours: int, anchor: float, sample: Sample, noise: ChannelNoise, planes: int
-    ) -> ChannelPlan:
+    ) -> ChannelDenoiser:
         """Return the plan for one plane, or for one window of several."""
         strength, mapper = float(self.settings.strengths[0]), None
         if self.method.uses_map(self.basis) and not noise.is_plain:
@@ -116,11 +116,11 @@ class ChannelPlanner:
         spectra = noise.for_components(colours)[1]
         task = DenoisingTask(self.settings, self.basis, spectra, planes, stable, mapper)
         if planes == 1:
-            return ChannelPlan(stabiliser, self.method(task))
+            return ChannelDenoiser(stabiliser, self.method(task))
         if not self.method.uses_depth:
             deviations = np.sqrt(dct_variances(noise, planes))
-            return ChannelPlan(stabiliser, AcrossDepth(self.method(task), deviations))
+            return ChannelDenoiser(stabiliser, AcrossDepth(self.method(task), deviations))
         if noise.series and (noise.series.correlation or noise.series.pattern):
             sums = (of_sum(noise, row) for row in dct_matrix(planes))
             task = replace(task, across_depth=tuple(spectra_under(s, noise, colours) for s in sums))
-        return ChannelPlan(stabiliser, self.method(task))
+        return ChannelDenoiser(stabiliser, self.method(task))

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from napari_scs.core.blocks import Array
+from napari_scs.denoising.channel import ChannelDenoiser
 from napari_scs.denoising.depth import WINDOW, DepthWindows, EachPlane, Windows
-from napari_scs.denoising.plan import ChannelPlan
 from napari_scs.denoising.series.blend import single_share
+from napari_scs.denoising.series.denoiser import Refinement, SeriesDenoiser
 from napari_scs.denoising.series.event_search import EventSearch
 from napari_scs.denoising.series.hot_pixels import HotPixels
 from napari_scs.denoising.series.long_average import LongAverage, group_count
-from napari_scs.denoising.series.plan import Refinement, SeriesPlan
 from napari_scs.denoising.series.stillness import Stillness
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.map import working_units
@@ -22,7 +22,7 @@ from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.tiling.cache import ArrayCache
 
 # Sets the method up for some noise, and for windows of a number of planes.
-SetUp: TypeAlias = Callable[[ChannelNoise, int], ChannelPlan]
+SetUp: TypeAlias = Callable[[ChannelNoise, int], ChannelDenoiser]
 
 # How many planes apart the windows along depth start.
 _STEPS = {"fast": 6, "balanced": 4, "best": 2}
@@ -41,7 +41,7 @@ def plan_series(
     settings: DenoiseSettings,
     length: int,
     anchor: float,
-) -> SeriesPlan:
+) -> SeriesDenoiser:
     if noise.series is None:
         noise = under_given(noise, runs)
     assert noise.series is not None
@@ -71,4 +71,4 @@ def plan_series(
     if noise.series.hot_pixels:
         warn(NoiseWarning(_HOT.format(float(f"{1e6 * noise.series.hot_pixels:.1g}"))))
         hot_pixels = HotPixels(noise, length, cache)
-    return SeriesPlan(tuple(parts), refinement, hot_pixels)
+    return SeriesDenoiser(tuple(parts), refinement, hot_pixels)

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
-from napari_scs.denoising.series.scales import ramp
 from napari_scs.noise.channel import SeriesNoise
 from napari_scs.noise.sums import noise_gain
+from napari_scs.series.scales import ramp
 
 PLANES_AROUND = 7
 _OFFSETS = np.arange(-PLANES_AROUND, PLANES_AROUND + 1)

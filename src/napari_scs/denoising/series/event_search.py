@@ -10,13 +10,13 @@ from napari_scs.core.jit import kernel
 from napari_scs.denoising.series.blobs import EXTENT, Blobs, peaks, traces
 from napari_scs.denoising.series.brief import PLANES_AROUND, Tests, as_event, resting
 from napari_scs.denoising.series.events import Events
-from napari_scs.denoising.series.scales import BLUR, Placed, blurred, ramp, resampled, response
 from napari_scs.noise.channel import SeriesNoise
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.noise.stabiliser import Stabiliser
 from napari_scs.parallel.threads import parallel_map, shares
+from napari_scs.series.scales import BLUR, Placed, blurred, ramp, resampled, response
 
 # In pixels: about that of `BLUR` at each level of the pyramid.
 WIDTHS = np.array([1.05, 2.3, 4.6, 9.2])

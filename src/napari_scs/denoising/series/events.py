@@ -12,10 +12,10 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.denoising.series.blobs import EXTENT, Blobs, draw, traces
-from napari_scs.denoising.series.scales import Placed, ramp
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.parallel.threads import parallel_map, shares
+from napari_scs.series.scales import Placed, ramp
 
 # What was removed under an event is only its noise if it is less than about this share of it.
 _SHARE_LOST = 0.07, 0.14

@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region
 from napari_scs.core.statistics import finite_mean
+from napari_scs.denoising.channel import ChannelDenoiser
 from napari_scs.denoising.depth import WINDOW, Windows
-from napari_scs.denoising.plan import ChannelPlan
 from napari_scs.denoising.planes import Planes
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.tiling.cache import ArrayCache
@@ -28,7 +28,7 @@ def group_count(planes: int) -> int:
 @dataclass(frozen=True, eq=False)
 class LongAverage:
     # For one window of the groups' means.
-    plan: ChannelPlan
+    plan: ChannelDenoiser
     # The image's length in depth.
     length: int
     # Gives the units of the result.

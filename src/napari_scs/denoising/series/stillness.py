@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
-from napari_scs.denoising.series.scales import Placed, blurred, response
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.parallel.threads import parallel_map
+from napari_scs.series.scales import Placed, blurred, response
 
 # In pixels: the filters of the coarsest band, there and back, and the blur of its energy.
 STILLNESS_REACH = 36

@@ -12,7 +12,7 @@ from napari_scs.denoising.planes import Planes
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
 
 
-class BlockPlan(Protocol):
+class BlockDenoiser(Protocol):
     @property
     def halo(self) -> Position: ...
 
@@ -23,13 +23,13 @@ class BlockPlan(Protocol):
         """
 
 
-def widest_halo(plans: Iterable[BlockPlan | None]) -> Position:
+def widest_halo(plans: Iterable[BlockDenoiser | None]) -> Position:
     depth, down, sideways = np.max([(0, 0, 0), *(plan.halo for plan in plans if plan)], axis=0)
     return int(depth), int(down), int(sideways)
 
 
 @dataclass(frozen=True, eq=False)
-class ChannelPlan:
+class ChannelDenoiser:
     # Makes the noise even, or only scales it for a denoiser that has a noise map.
     stabiliser: Stabiliser
     denoiser: Denoiser

@@ -7,19 +7,19 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
 from napari_scs.core.gaps import GAP_REACH, fill_gaps
+from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
 from napari_scs.denoising.depth import WINDOW
-from napari_scs.denoising.plan import ChannelPlan, widest_halo
 from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.brief import PLANES_AROUND
 from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, EventSearch
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.hot_pixels import HotPixels, mended
 from napari_scs.denoising.series.long_average import LongAverage
-from napari_scs.denoising.series.scales import Placed
 from napari_scs.denoising.series.stillness import BANDS, STILLNESS_REACH, Stillness
 from napari_scs.noise.impulses import REACH as OUTLIER_REACH
 from napari_scs.noise.map import FINEST_CELLS, NoiseMapper
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
+from napari_scs.series.scales import Placed
 from napari_scs.tiling.axes import within
 
 # How far past the kept region the result of the neighbouring planes is needed.
@@ -99,9 +99,9 @@ class Refinement:
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesPlan:
+class SeriesDenoiser:
     # Windows of planes, single planes or both, each with its share of the result.
-    parts: tuple[tuple[ChannelPlan, float], ...]
+    parts: tuple[tuple[ChannelDenoiser, float], ...]
     # None if every plane is denoised by itself.
     refinement: Refinement | None
     hot_pixels: HotPixels | None
