@@ -10,7 +10,7 @@ from scipy import ndimage
 from napari_scs.batch.files import Batch
 from napari_scs.batch.folders import restore_folder
 from napari_scs.io import StoredImage, read_image, write_image
-from napari_scs.planning.likeness import best_depth_axis
+from napari_scs.planning.likeness import suggested_depth
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.plugin.words import report_in_words
 from napari_scs.settings.denoising import DenoiseSettings
@@ -38,7 +38,7 @@ def fields(rng, count=10):
 
 def suggested(image, letters):
     roles = StoredImage(image, letters).roles
-    return best_depth_axis(image, Axes.of(image.shape, **roles), letters)
+    return suggested_depth(image, Axes.of(image.shape, **roles), letters)
 
 
 def holed(rng):
@@ -85,10 +85,13 @@ def test_channels_are_not_suggested(rng):
     assert suggested(np.stack([film(rng)] * 3, -1), "TYXS") == 0
 
 
-def test_of_z_and_time_the_better_is_named(rng):
+def test_z_and_time_are_suggested_together_only_if_both_help(rng):
     scene = np.stack([film(rng, frames=8, speed=2, photons=1e4) / 300] * 8)
-    assert suggested(rng.poisson(scene), "TZYX") == 0
-    assert suggested(rng.poisson(scene.swapaxes(0, 1)), "TZYX") == 1
+    assert suggested(rng.poisson(scene), "TZYX") == (0, 1)
+    assert suggested(rng.poisson(scene), "ZTYX") == (1, 0)
+    unrelated = np.stack([30 * fields(rng, 8)] * 8)
+    assert suggested(rng.poisson(unrelated), "TZYX") == 0
+    assert suggested(rng.poisson(unrelated.swapaxes(0, 1)), "TZYX") == 1
 
 
 def test_a_long_series_is_only_sampled():

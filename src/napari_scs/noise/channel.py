@@ -162,11 +162,16 @@ class SeriesNoise:
         The part that is the same in every plane.
     hot_pixels
         The share of the pixels that stand out alone in every plane.
+    motion, stretch
+        How far the scene moves from one plane to the next, as a root mean square in pixels: as a
+        whole, and locally on top of that. The other attributes hold along that motion.
     """
 
     correlation: tuple[float, ...] = ()
     pattern: ChannelNoise | None = None
     hot_pixels: float = 0.0
+    motion: float = 0.0
+    stretch: float = 0.0
 
     def pattern_share(self, whole: ChannelNoise) -> float:
         """Return the share of the variance that is fixed, at the typical intensity."""
@@ -176,7 +181,13 @@ class SeriesNoise:
         parts = [f"planes correlated at {first:.2f}" for first in self.correlation[:1]]
         if share := self.pattern_share(whole):
             parts.append(f"{share:.0%} a fixed pattern")
+        moves = {"motion": self.motion, "stretching": self.stretch}
+        parts += [f"{name} {_rounded(by)} pixels a plane" for name, by in moves.items() if by]
         return parts + ["hot pixels"] * bool(self.hot_pixels)
+
+
+def _rounded(pixels: float) -> str:
+    return f"{pixels:.0f}" if pixels >= 10 else f"{pixels:.2g}"
 
 
 @dataclass(frozen=True)

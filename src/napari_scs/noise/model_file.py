@@ -14,7 +14,7 @@ from napari_scs.noise.channel import ChannelNoise, SeriesNoise, Stain
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.spectrum import BINS, Spectrum
 
-_FORMAT, _VERSION = "napari-scs noise model", 3
+_FORMAT, _VERSION = "napari-scs noise model", 4
 _MOST_BYTES = 1 << 25
 
 
@@ -35,20 +35,24 @@ def read_channels(path: str | PathLike[str]) -> tuple[ChannelNoise, ...]:
         if len(text) > _MOST_BYTES:
             raise ValueError(f"it is larger than {_MOST_BYTES >> 20} MB")
         # Only the summary is free text, so an editor's code page cannot change a number.
-        content = json.loads(text.decode(json.detect_encoding(text), "replace"))
-        if not isinstance(content, dict) or content.get("format") != _FORMAT:
-            raise ValueError("it is not a napari-scs noise model")
-        if content["version"] not in range(1, _VERSION + 1):
-            raise ValueError(
-                f"it has format version {content['version']!r} and this release reads up to "
-                f"{_VERSION}; upgrade napari-scs"
-            )
-        if not content["channels"]:
-            raise ValueError("it has no channels")
-        return tuple(map(_channel, content["channels"]))
+        return channels_in(json.loads(text.decode(json.detect_encoding(text), "replace")))
     except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(f"Cannot read the noise model {path}: {reason}.") from error
+
+
+def channels_in(content: Any) -> tuple[ChannelNoise, ...]:
+    """Check and parse a document that has been read as JSON."""
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise ValueError("it is not a napari-scs noise model")
+    if content["version"] not in range(1, _VERSION + 1):
+        raise ValueError(
+            f"it has format version {content['version']!r} and this release reads up to "
+            f"{_VERSION}; upgrade napari-scs"
+        )
+    if not content["channels"]:
+        raise ValueError("it has no channels")
+    return tuple(map(_channel, content["channels"]))
 
 
 def _numbers(
@@ -87,7 +91,12 @@ def _series(entry: Any) -> SeriesNoise:
     pattern = None if entry["pattern"] is None else _channel(entry["pattern"])
     if pattern and (pattern.series or pattern.stains):
         raise ValueError("a fixed pattern has no series or stains of its own")
-    return SeriesNoise(correlation, pattern, float(_numbers(entry, "hot_pixels", 0, most=1)))
+    hot_pixels = float(_numbers(entry, "hot_pixels", 0, most=1))
+    # Version 3 has no motion.
+    moves = {
+        name: float(_numbers(entry, name, 0)) for name in ("motion", "stretch") if name in entry
+    }
+    return SeriesNoise(correlation, pattern, hot_pixels, **moves)
 
 
 def _stain(entry: Any) -> Stain:

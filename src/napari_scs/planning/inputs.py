@@ -1,5 +1,6 @@
 """Checking images and masks, and giving their axes roles."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,10 @@ def as_source(array: Any) -> Source:
 
 
 def checked_image(
-    image: Any, rgb: bool | None, channel_axis: int | Axis | None, depth_axis: int | None
+    image: Any,
+    rgb: bool | None,
+    channel_axis: int | Axis | None,
+    depth_axis: int | Sequence[int] | None,
 ) -> tuple[Source, Axes]:
     source = as_source(image)
     shape = tuple(source.shape)
@@ -47,18 +51,24 @@ def checked_image(
 
 
 def _named_axes(
-    shape: tuple[int, ...], letters: str, rgb: bool | None, channel: int | None, depth: int | None
+    shape: tuple[int, ...],
+    letters: str,
+    rgb: bool | None,
+    channel: int | None,
+    depth: int | Sequence[int] | None,
 ) -> Axes:
     """Let the array's own names settle what the caller has left open."""
     given = Axes.of(shape, bool(rgb), channel, depth)
-    taken = {given.channel, given.depth, given.colour}
+    taken = {given.channel, given.depth, given.stack, given.colour}
     free = {letter: axis for axis, letter in enumerate(letters) if axis not in taken}
     if rgb is None and letters[-1] != UNNAMED:
         rgb = letters[-1] == "S" and "S" in free and len(shape) > 2
-    spare = len(shape) - 2 - (given.depth is not None) - bool(rgb)
+    spare = len(shape) - 2 - (given.depth is not None) - (given.stack is not None) - bool(rgb)
     if channel is None and spare > 0:
         channel = free.get("C", None if rgb else free.get("S"))
     axes = replace(Axes.of(shape, rgb, channel, depth), letters=letters)
+    if axes.depth is not None and axes.stack is not None and letters[axes.stack] == "T":
+        axes = replace(axes, depth=axes.stack, stack=axes.depth)
     if "Y" in free and "X" in free:
         y, x = sorted((free["Y"], free["X"]))
         return replace(axes, y=y, x=x)

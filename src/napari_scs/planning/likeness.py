@@ -40,14 +40,14 @@ _SIGNIFICANT, _FAINTEST = 5, 0.02
 _STEADY = 1.3
 
 
-def best_depth_axis(
+def suggested_depth(
     source: Source,
     axes: Axes,
     letters: str,
     missing: Source | None = None,
     progress: Progress | None = None,
-) -> int | None:
-    """Return the axis along which a plane has most neighbours like it, if there is one.
+) -> int | tuple[int, int] | None:
+    """Return the axis along which neighbouring planes are alike, or the best two, time first.
 
     ``letters`` names the axes. Only z, time and those of unknown meaning are tried.
     """
@@ -63,7 +63,15 @@ def best_depth_axis(
         if share and (is_named or _is_steady(runs)):
             # Roughly how many planes can be averaged: until they end, or have changed.
             worth[axis] = 1 / (1 / planes + 1 - share)
-    return max(worth, key=worth.__getitem__, default=None)
+    best = sorted(worth, key=worth.__getitem__, reverse=True)[:2]
+    if len(best) < 2:
+        return next(iter(best), None)
+    # Unnamed, time is usually stored before z.
+    time, z = sorted(best, key=lambda axis: (letters[axis] != "T", letters[axis] == "Z", axis))
+    return time, z
+
+
+best_depth_axis = suggested_depth
 
 
 def _likeness(runs: Sequence[Array]) -> float:

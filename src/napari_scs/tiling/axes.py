@@ -58,6 +58,9 @@ class Axes:
     depth: int | None
     # A letter for each axis, if the array names them.
     letters: str = field(default="", compare=False)
+    # The second of a pair of depth axes: z, where ``depth`` is time. Only denoising joins its
+    # planes, so to everything else it is one of the independent axes.
+    stack: int | None = None
 
     @classmethod
     def of(
@@ -65,19 +68,20 @@ class Axes:
         shape: Sequence[int],
         rgb: bool | None = None,
         channel_axis: int | None = None,
-        depth_axis: int | None = None,
+        depth_axis: int | Sequence[int] | None = None,
     ) -> "Axes":
         shape = tuple(int(length) for length in shape)
         channel = _axis("channel_axis", channel_axis, shape)
-        depth = _axis("depth_axis", depth_axis, shape)
+        depth, stack = _depth_axes(depth_axis, shape)
         last = len(shape) - 1
         if rgb is None:
-            rgb = looks_like_rgb(shape) and last not in (channel, depth)
+            rgb = looks_like_rgb(shape) and last not in (channel, depth, stack)
         if rgb and (len(shape) < 3 or shape[-1] not in (3, 4)):
             raise ValueError(
                 f"rgb=True needs a last axis of 3 or 4 colours, but the shape is {shape}."
             )
-        taken = [axis for axis in (last if rgb else None, channel, depth) if axis is not None]
+        colour = last if rgb else None
+        taken = [axis for axis in (colour, channel, depth, stack) if axis is not None]
         if len(set(taken)) < len(taken):
             raise ValueError(
                 f"rgb={rgb}, channel_axis={channel_axis} and depth_axis={depth_axis} give one axis "
@@ -89,7 +93,7 @@ class Axes:
                 f"An image needs two axes for its plane, but the shape {shape} leaves {len(free)} "
                 f"with rgb={rgb}, channel_axis={channel_axis} and depth_axis={depth_axis}."
             )
-        return cls(shape, free[-2], free[-1], last if rgb else None, channel, depth)
+        return cls(shape, free[-2], free[-1], colour, channel, depth, stack=stack)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -97,7 +101,7 @@ class Axes:
         return {
             "rgb": self.colour is not None,
             "channel_axis": self.channel,
-            "depth_axis": self.depth,
+            "depth_axis": self.depth if self.stack is None else (self.depth, self.stack),
         }
 
     @property
@@ -169,6 +173,15 @@ class Axes:
         if self.depth is None:
             view = view[np.newaxis]
         return view[:, np.newaxis] if self.colour is None else view[:, :3]
+
+
+def _depth_axes(given: Any, shape: tuple[int, ...]) -> tuple[int | None, int | None]:
+    if not isinstance(given, tuple | list):
+        return _axis("depth_axis", given, shape), None
+    if len(given) not in (1, 2) or None in given:
+        raise ValueError(f"depth_axis must be one axis or a pair of them, not {given!r}.")
+    first, *second = (_axis("depth_axis", axis, shape) for axis in given)
+    return first, next(iter(second), None)
 
 
 def _axis(name: str, axis: int | None, shape: tuple[int, ...]) -> int | None:
