@@ -25,7 +25,9 @@ class AcrossDepth:
         return self.inner.halo
 
     def __call__(self, block: Floats, origin: Position, keep: Region, /) -> Floats:
-        transform, deviations = dct_matrix(len(block)), self.deviations[:, None]
+        # A window at a cut may have fewer planes than the deviations are for.
+        frequencies = np.arange(len(block)) * len(self.deviations) // len(block)
+        transform, deviations = dct_matrix(len(block)), self.deviations[frequencies, None]
         everything = slice(0, len(block)), *keep[1:]
         spectrum = self.inner(across(transform / deviations, block), origin, everything)
         return across((transform * deviations).T, spectrum)[keep[0]]

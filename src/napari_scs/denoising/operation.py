@@ -50,4 +50,20 @@ class Denoising:
                 return axes.block(window[within(box, held)])
             return axes.block(read(self.source, box))
 
-        return Planes(block, (axes.place(held), *((part.start, part.stop) for part in area)))
+        return Planes(
+            block, (axes.place(held), *((part.start, part.stop) for part in area)), axes.extent[0]
+        )
+
+
+def write_block(
+    axes: Axes, raw: Array, denoised: Array | None, grain: float, result: Array
+) -> None:
+    """Store a block in a part of the result, given the same part of the image."""
+    block = axes.block(raw)
+    if denoised is None:
+        denoised = np.where(np.isinf(block), np.nan, block)
+    elif grain:
+        denoised += grain * (block - denoised)
+    store(denoised, axes.block(result))
+    if axes.colour is not None:
+        store(raw[..., 3:], result[..., 3:])

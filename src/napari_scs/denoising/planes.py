@@ -1,17 +1,25 @@
 """Reading any planes of a series, under the same area as a block."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from napari_scs.core.blocks import Array
+from napari_scs.core.statistics import finite_mean
 
 
 @dataclass(frozen=True)
 class Planes:
-    # Returns the block of the image's planes ``first:end``.
+    """With two depth axes, a block holds each plane of the series as a few planes of z in a row."""
+
+    # Returns the block of the series' planes ``first:end``.
     read: Callable[[int, int], Array]
     # Tells this series and area from the others of the image.
     key: Hashable
+    # How many planes the series has.
+    length: int = 1
+
+    def mean(self, first: int, end: int) -> Array:
+        return finite_mean(self.read(first, end))
 
     def through(self, change: Callable[[Array], Array]) -> "Planes":
-        return Planes(lambda first, end: change(self.read(first, end)), self.key)
+        return replace(self, read=lambda first, end: change(self.read(first, end)))

@@ -46,6 +46,14 @@ def overlap(first: Box, second: Box) -> Box:
     )
 
 
+def grown(box: Box, margins: Sequence[int], shape: Sequence[int]) -> Box:
+    """Add margins to a box, as far as an array of some shape goes."""
+    return tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, length))
+        for part, margin, length in zip(box, margins, shape, strict=True)
+    )
+
+
 @dataclass(frozen=True)
 class Axes:
     """The roles of an image's axes. Those without one hold independent planes."""
@@ -133,20 +141,14 @@ class Axes:
 
     def grown(self, box: Box, halo: Position) -> Box:
         """Add a halo as far as the image goes, and take in every colour."""
-        depth, rows, columns = (
-            slice(max(part.start - reach, 0), min(part.stop + reach, length))
-            for part, reach, length in zip(self.region(box), halo, self.extent, strict=True)
-        )
-        box = self.with_region(box, (depth, rows, columns))
+        box = self.with_region(box, grown(self.region(box), halo, self.extent))
         return box if self.colour is None else (*box[:-1], slice(0, self.shape[-1]))
 
-    def split(self, box: Box) -> Iterator[Box]:
-        """Yield the parts of a box that hold one block each."""
-        ranges = [range(box[axis].start, box[axis].stop) for axis in self.independent]
-        for place in product(*ranges):
-            fixed = {
-                axis: slice(at, at + 1) for axis, at in zip(self.independent, place, strict=True)
-            }
+    def split(self, box: Box, joined: int | None = None) -> Iterator[Box]:
+        """Yield the parts of a box that hold one block each, or a row of them along ``joined``."""
+        cut = [axis for axis in self.independent if axis != joined]
+        for place in product(*(range(box[axis].start, box[axis].stop) for axis in cut)):
+            fixed = {axis: slice(at, at + 1) for axis, at in zip(cut, place, strict=True)}
             yield tuple(fixed.get(axis, part) for axis, part in enumerate(box))
 
     def channel_box(self, channel: int) -> Box:

@@ -18,12 +18,17 @@ from napari_scs.tiling.sources import ComputedArray, Source, read
 TILE = 1024
 # Along a depth axis a tile takes this many planes, and a shorter side to make room for them.
 _TILE_PLANES, _DEEP_TILE = 16, 512
+# And this many along a second one, which is one window of them.
+_STACK_PLANES = 8
 # Small planes go several to a tile, or starting tiles would cost more than restoring them.
 _FEWEST_PIXELS = 256**2
 
 
 class Operation(Protocol):
-    """Immutable and picklable. Whatever depends on the whole image has been settled already."""
+    """Immutable and picklable. Whatever depends on the whole image has been settled already.
+
+    One that has a ``joined_axis`` gets all of a tile's blocks along that axis at once.
+    """
 
     @property
     def halo(self) -> Position: ...
@@ -46,9 +51,12 @@ class Job:
         if planes > 1:
             side = min(side, _DEEP_TILE)
         sizes = {axes.y: side, axes.x: side, axes.depth: planes, axes.colour: 4}
+        if axes.stack is not None:
+            sizes[axes.stack] = _STACK_PLANES
         shape = [min(sizes.get(axis, 1), length) for axis, length in enumerate(axes.shape)]
         for axis in reversed(axes.independent):
-            shape[axis] = min(max(_FEWEST_PIXELS // math.prod(shape), 1), axes.shape[axis])
+            shape[axis] *= max(_FEWEST_PIXELS // math.prod(shape), 1)
+            shape[axis] = min(shape[axis], axes.shape[axis])
         return tuple(shape)
 
     def compute(self, box: Box | None = None, progress: Progress | None = None) -> Array:
@@ -75,7 +83,7 @@ class Job:
 def run_tile(
     operation: Operation, axes: Axes, window: Array, held: Box, tile: Box, result: Array
 ) -> None:
-    for part in axes.split(tile):
+    for part in axes.split(tile, getattr(operation, "joined_axis", None)):
         around = axes.grown(part, operation.halo)
         operation(window[within(around, held)], around, part, result[within(part, tile)])
 

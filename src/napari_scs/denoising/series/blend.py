@@ -1,4 +1,4 @@
-"""How far neighbouring planes help, judged by how alike they are and how much sparser together."""
+"""How much to rely on neighbouring planes, judged by how much sparser they are together."""
 
 from collections.abc import Sequence
 
@@ -14,10 +14,8 @@ from napari_scs.series.run_patches import COARSEST, RunPatches
 
 # The coarsest frequencies count up to this many noise deviations, so that no spot rules them.
 _MOST = 5
-# Their energy beyond the noise's, from which a scene can be made out, and from which it is plain.
-_VISIBLE, _PLAIN = 0.25, 1.3
-# Neighbours that are correlated less than this do more harm than good.
-_UNRELATED = 0.35
+# Their energy beyond the noise's, from which a scene is plain.
+_PLAIN = 1.3
 # Coefficients cost their noise once their energy is this many times the noise's.
 _KEPT = 2.5
 # The cost of noise alone, and what keeps an empty sample from giving any ratio at all.
@@ -33,9 +31,6 @@ def single_share(noise: ChannelNoise, runs: Sequence[Array]) -> float:
     codes = patches.codes / np.sqrt(patches.power, dtype=np.float32)
     coarse = codes[..., COARSEST].clip(-_MOST, _MOST)
     energy = np.mean(coarse**2) - 1
-    change = np.mean(np.diff(coarse, axis=1) ** 2) / 2 - dct_variances(noise, 2)[1]
-    if energy > _VISIBLE and 1 - change / energy < _UNRELATED:
-        return 1.0
     size = min(WINDOW, patches.planes)
     windows = codes[:, : patches.planes // size * size].reshape(-1, size, BINS**2)
     variances = dct_variances(noise, size).astype(np.float32)

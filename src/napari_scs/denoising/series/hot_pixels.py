@@ -16,16 +16,14 @@ _STRETCH = 8
 @dataclass(frozen=True, eq=False)
 class HotPixels:
     noise: ChannelNoise
-    # The image's length in depth.
-    length: int
     cache: ArrayCache
 
     def __call__(self, planes: Planes) -> Mask:
         """Return the axes (colour, y, x), from stretches that are spread over the whole series."""
 
         def find() -> Mask:
-            size = min(_STRETCH, max(self.length // STRETCHES, 1))
-            starts = np.unique(np.linspace(0, self.length - size, STRETCHES).astype(int))
+            size = min(_STRETCH, max(planes.length // STRETCHES, 1))
+            starts = np.unique(np.linspace(0, planes.length - size, STRETCHES).astype(int))
             return lasting_outliers((planes.read(at, at + size) for at in starts), self.noise)
 
         return self.cache.compute_once(("hot", planes.key), find)

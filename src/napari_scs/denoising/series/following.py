@@ -1,0 +1,132 @@
+"""Running a denoiser along the motion of a series, and on each of its scenes apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, Position, Region
+from napari_scs.denoising.channel import BlockDenoiser
+from napari_scs.denoising.planes import Planes
+from napari_scs.series.alignment import SLOPE_REACH, Alignment
+from napari_scs.series.frames import Frames
+from napari_scs.series.motion import Motion
+from napari_scs.tiling.axes import box_shape, full_box, grown, overlap, placed, within
+from napari_scs.tiling.cache import ArrayCache
+
+# A long series is aligned in segments of this many planes, each with a margin on either side.
+_SEGMENT, _MARGIN = 64, 16
+# The slopes of the scene come from the mean of about this many planes.
+_SLOPE_PLANES = 16
+# Tiles of a segment share their long averages if they cover the same area. They take that of the
+# whole segment, unless it is more than this many times their own.
+_WORTH_SHARING = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Following:
+    denoiser: BlockDenoiser
+    # Whether shifts are followed, and local motion too.
+    align: bool
+    stretch: bool
+    # As in `Alignment`.
+    period: int = 1
+    # How many planes of a second depth axis the frames hold, as further components.
+    layers: int = 1
+    _motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
+    _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8))
+
+    def __call__(self, frames: Frames, wanted: Region) -> Array:
+        if not self.denoiser.halo[0]:
+            return self._denoised(frames, wanted, self.denoiser.halo)
+        parts = []
+        for segment, span in _segments(frames.extent[0], wanted[0]):
+            region = *overlap(wanted[:1], (segment,)), *wanted[1:]
+            motion = Motion.of(
+                frames.part(span), self._motions, align=self.align, stretch=self.stretch
+            )
+            if motion.is_still and not motion.subseries.any():
+                parts.append(self._denoised(frames, region, self.denoiser.halo))
+            else:
+                inner, kept = within((segment, region[0]), (span, span))
+                parts.append(self._followed(motion, inner, kept, wanted[1:]))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _followed(self, motion: Motion, segment: slice, kept: slice, area: Region) -> Array:
+        results = {}
+        for first in np.unique(motion.subseries[kept]):
+            planes = np.flatnonzero(motion.subseries == first)
+            inner, wanted = (
+                slice(*np.searchsorted(planes, (part.start, part.stop)).tolist())
+                for part in (segment, kept)
+            )
+            if len(planes) == 1:
+                alone = motion.frames.part(slice(int(first), int(first) + 1))
+                found = self._denoised(alone, (slice(0, 1), *area), self.denoiser.halo)
+            else:
+                found = self._aligned(motion.alignment(planes, self.period), inner, wanted, area)
+            results.update(zip(planes[wanted], found, strict=True))
+        return np.array([results[plane] for plane in range(kept.start, kept.stop)])
+
+    def _aligned(self, alignment: Alignment, segment: slice, kept: slice, area: Region) -> Array:
+        """Denoise the planes of one subseries on their canvas, and put them back."""
+        count = len(alignment.planes)
+        canvas = alignment.footprint(segment, full_box(alignment.frames.extent[1:]))
+        needed, shared = (alignment.footprint(planes, area) for planes in (kept, segment))
+        if np.prod(box_shape(shared)) < _WORTH_SHARING * np.prod(box_shape(needed)):
+            needed = shared
+        depth, reach, _ = self.denoiser.halo
+        halo = depth, reach + SLOPE_REACH * self.period, reach + SLOPE_REACH * self.period
+        extent, region = (count, *box_shape(canvas)), (kept, *within(needed, canvas))
+        held = placed(grown(region, halo, extent)[1:], canvas)
+        key = alignment.frames.key, int(alignment.planes[0])
+        groups = max(round(count / _SLOPE_PLANES), 1)
+        edges = [count * group // groups for group in range(groups + 1)]
+
+        def by_group(planes: slice) -> Iterator[tuple[slice, Array]]:
+            for group in map(slice, edges, edges[1:]):
+                [part] = overlap((planes,), (group,))
+                if part.stop > part.start:
+                    name = key, group.start, *((side.start, side.stop) for side in held)
+                    compute = partial(alignment.slopes, group, held)
+                    yield part, self._slopes.get_or_compute(name, compute)
+
+        def read(box: Region) -> Array:
+            parts = [alignment.gathered(part, held, slopes) for part, slopes in by_group(box[0])]
+            return np.concatenate(parts)
+
+        result = self._denoised(Frames(read, extent, key), region, halo)
+        inside = ..., *within(needed, held)
+        return np.array(
+            [
+                alignment.put_back(plane, result[plane - kept.start], needed, slopes[inside], area)
+                for part, slopes in by_group(kept)
+                for plane in range(part.start, part.stop)
+            ]
+        )
+
+    def _denoised(self, frames: Frames, region: Region, halo: Position) -> Array:
+        """Every read is of one area: that of the region and its halo."""
+        held, layers = grown(region, halo, frames.extent), self.layers
+
+        def read(first: int, end: int) -> Array:
+            block = frames.read((slice(first, end), *held[1:]))
+            return block.reshape(len(block) * layers, -1, *block.shape[2:])
+
+        key = frames.key, *((part.start, part.stop) for part in held[1:])
+        planes, *area = within(region, held)
+        keep = slice(planes.start * layers, planes.stop * layers), *area
+        origin = held[0].start, held[1].start, held[2].start
+        block = read(held[0].start, held[0].stop)
+        result = self.denoiser(block, origin, keep, Planes(read, key, frames.extent[0]))
+        return result.reshape(len(result) // layers, -1, *result.shape[2:])
+
+
+def _segments(length: int, wanted: slice) -> Iterator[tuple[slice, slice]]:
+    """Yield each segment that holds wanted planes, without its margins and with them."""
+    count = 1 if length <= _SEGMENT + 2 * _MARGIN else round(length / _SEGMENT)
+    first, last = (min(at // _SEGMENT, count - 1) for at in (wanted.start, wanted.stop - 1))
+    for index in range(first, last + 1):
+        start, stop = index * _SEGMENT, length if index == count - 1 else (index + 1) * _SEGMENT
+        yield slice(start, stop), slice(max(start - _MARGIN, 0), min(stop + _MARGIN, length))

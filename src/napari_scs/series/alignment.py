@@ -1,0 +1,199 @@
+"""Moving planes onto one canvas by whole pixels, and putting a result back where they came from.
+
+No pixel is interpolated, so the noise stays as it was. What the last fraction of a pixel changes is
+foretold from the slopes of the planes' mean: it is taken off on the way there, and added on the way
+back.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_scs.core.blocks import Array, Floats, Region, working_dtype
+from napari_scs.core.jit import kernel
+from napari_scs.core.statistics import finite_mean
+from napari_scs.series.detail import CELL, field_along_row
+from napari_scs.series.frames import Frames
+from napari_scs.series.scales import blurred
+
+# In periods: how far the slopes at a pixel reach, and the search around a pixel that was left out.
+SLOPE_REACH, _AROUND = 8, 3
+# Slopes count as far as their energy exceeds this many times that of their noise.
+_SURE_SLOPES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """Areas are (rows, columns), of the canvas unless said otherwise. They may start below 0."""
+
+    frames: Frames
+    # Which of the frames, and the shift of each. All other planes here count these.
+    planes: Array
+    shifts: Array
+    # In pixels: how much local motion may add to a shift.
+    slack: int
+    # Returns the motion of all planes over some cells, as `Motion.field` does.
+    field: Callable[[Region], Floats]
+    # 2 keeps each pixel of a Bayer mosaic on its own colour.
+    period: int = 1
+
+    def footprint(self, planes: slice, area: Region) -> Region:
+        """Return where on the canvas an area of the image lies, in any of some planes."""
+        slack = self.slack and self.slack + _AROUND * self.period
+        return _swept(area, -self._whole_shifts(planes), slack)
+
+    def gathered(self, planes: slice, area: Region, slopes: Array | None = None) -> Array:
+        """Return a block of the canvas, with NaN where a plane does not reach."""
+        field, corner = self._field(area)
+        breaks = np.flatnonzero(np.diff(self.planes[planes]) > 1) + 1
+        moved = []
+        for run in np.split(np.arange(planes.start, planes.stop), breaks):
+            around = _swept(area, self._whole_shifts(slice(run[0], run[-1] + 1)), self.slack)
+            block, held = self._read(run[0], len(run), around)
+            for index, plane in zip(run, block, strict=True):
+                canvas = np.full((len(plane), *_sides(area)), np.nan, plane.dtype)
+                self._move(plane, held, canvas, area, field[index], corner, slopes, back=False)
+                moved.append(canvas)
+        return np.array(moved)
+
+    def slopes(self, planes: slice, area: Region) -> Array:
+        """Return the gradient of some planes' mean, with the axes (y or x, component, y, x)."""
+        block, step = self.gathered(planes, area), self.period
+        slopes = np.zeros((2, *block.shape[1:]), block.dtype)
+        if len(block) > 1:
+            halves = np.array([finite_mean(block[start::2]) for start in (0, 1)])
+            for y, x in np.ndindex(step, step):
+                slopes[..., y::step, x::step] = _sure_slopes(halves[..., y::step, x::step]) / step
+        return slopes
+
+    def put_back(
+        self, index: int, result: Array, held: Region, slopes: Array, area: Region
+    ) -> Array:
+        """Return an area of the image for one plane, from a result on the canvas area ``held``."""
+        margin = _AROUND * self.period if self.slack else 0
+        [raw], wide = self._read(index, 1, _swept(area, np.zeros((1, 2), int), margin))
+        field, corner = self._field(held)
+        plane = np.full_like(raw, np.nan)
+        self._move(plane, wide, result.astype(raw.dtype), held, field[index], corner, slopes, True)
+        if self.slack:
+            plane = _with_left_out(plane, raw, self.period)
+        top, left = (part.start - outer.start for part, outer in zip(area, wide, strict=True))
+        return plane[:, top:, left:][:, : _sides(area)[0], : _sides(area)[1]]
+
+    def _whole_shifts(self, planes: slice) -> Array:
+        return self.period * np.rint(self.shifts[planes] / self.period).astype(int)
+
+    def _field(self, area: Region) -> tuple[Floats, tuple[int, int]]:
+        """Return the motion over an area, and where that area starts in it."""
+        rows, columns = (slice(part.start // CELL - 1, part.stop // CELL + 2) for part in area)
+        corner = area[0].start - CELL * rows.start, area[1].start - CELL * columns.start
+        return np.ascontiguousarray(self.field((rows, columns))), corner
+
+    def _read(self, index: int, count: int, area: Region) -> tuple[Array, Region]:
+        """Return as much of an area as the image has, or else its nearest pixels."""
+        held = tuple(
+            slice(int(np.clip(part.start, 0, side - 1)), int(np.clip(part.stop, 1, side)))
+            for part, side in zip(area, self.frames.extent[1:], strict=True)
+        )
+        first = int(self.planes[index])
+        block = self.frames.read((slice(first, first + count), *held))
+        return np.require(block, working_dtype(block.dtype), ["C", "W"]), held
+
+    def _move(
+        self,
+        plane: Array,
+        held: Region,
+        canvas: Array,
+        area: Region,
+        field: Floats,
+        corner: tuple[int, int],
+        slopes: Array | None,
+        back: bool,
+    ) -> None:
+        offset = int(area[0].start - held[0].start), int(area[1].start - held[1].start)
+        slopes = np.empty((0,) * 4, plane.dtype) if slopes is None else np.ascontiguousarray(slopes)
+        _move(plane, canvas, *offset, field, *corner, slopes, self.period, back)
+
+
+def _sides(area: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in area)
+
+
+def _swept(area: Region, shifts: Array, margin: int) -> Region:
+    """Return what an area covers under all of some shifts, and a margin."""
+    lows, highs = (shifts.min(axis=0) - margin).tolist(), (shifts.max(axis=0) + margin).tolist()
+    return tuple(slice(p.start + a, p.stop + b) for p, a, b in zip(area, lows, highs, strict=True))
+
+
+def _sure_slopes(halves: Array) -> Array:
+    """Take the means of the even and the odd planes. Their difference tells the noise."""
+    from scipy import ndimage
+
+    def gradient(planes: Array) -> Array:
+        found = np.array([[ndimage.sobel(plane, axis) for plane in planes] for axis in (0, 1)])
+        return np.nan_to_num(found / 8, posinf=0, neginf=0)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        slopes, noise = gradient(halves.mean(axis=0)), gradient((halves[0] - halves[1]) / 2)
+        energy, chance = (
+            blurred(blurred((g**2).sum(axis=0, dtype=np.float32))) for g in (slopes, noise)
+        )
+        return slopes * np.fmax(1 - _SURE_SLOPES * chance / energy, 0)
+
+
+@kernel
+def _move(
+    plane: Array,
+    canvas: Array,
+    top: int,
+    left: int,
+    field: Floats,
+    field_top: int,
+    field_left: int,
+    slopes: Array,
+    period: int,
+    back: bool,
+) -> None:
+    """Copy a plane to a canvas, or back. Unmoved, the canvas starts at ``(top, left)`` in it."""
+    components, height, width = canvas.shape
+    row, step = np.empty((2, width), np.float32), np.float32(period)
+    for y in range(height):
+        field_along_row(field, field_top + y, field_left, CELL, row)
+        for x in range(width):
+            down, along = step * np.rint(row[0, x] / step), step * np.rint(row[1, x] / step)
+            v, u = top + y + int(down), left + x + int(along)
+            if 0 <= v < plane.shape[1] and 0 <= u < plane.shape[2]:
+                down, along = down - row[0, x], along - row[1, x]
+                for at in range(components):
+                    change = 0.0
+                    if len(slopes):
+                        change = down * slopes[0, at, y, x] + along * slopes[1, at, y, x]
+                    if back:
+                        plane[at, v, u] = canvas[at, y, x] + change
+                    else:
+                        canvas[at, y, x] = plane[at, v, u] - change
+
+
+@kernel
+def _with_left_out(result: Array, raw: Array, period: int) -> Array:
+    """Fill the pixels that stretching left off the canvas, from the results beside them.
+
+    None is changed by much more than those around it were, so a bright point stays.
+    """
+    components, height, width = raw.shape
+    filled = result.copy()
+    for at, y, x in np.ndindex(components, height, width):
+        if not np.isnan(result[at, y, x]) or not np.isfinite(raw[at, y, x]):
+            continue
+        total, count, most = 0.0, 0, 0.0
+        for down in range(-_AROUND, _AROUND + 1):
+            for along in range(-_AROUND, _AROUND + 1):
+                v, u = y + period * down, x + period * along
+                if 0 <= v < height and 0 <= u < width and not np.isnan(result[at, v, u]):
+                    most = max(most, abs(raw[at, v, u] - result[at, v, u]))
+                    if max(abs(down), abs(along)) == 1:
+                        total, count = total + result[at, v, u], count + 1
+        change = total / count - raw[at, y, x] if count else 0.0
+        filled[at, y, x] = raw[at, y, x] + min(max(change, -2 * most), 2 * most)
+    return filled

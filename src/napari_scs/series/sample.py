@@ -1,0 +1,74 @@
+"""Runs of consecutive planes as the denoiser will meet them: aligned, and of one scene each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_scs.core.blocks import Array
+from napari_scs.series.detail import CELL
+from napari_scs.series.frames import Frames
+from napari_scs.series.gaps import with_specks_filled
+from napari_scs.series.motion import Motion
+from napari_scs.tiling.cache import ArrayCache
+
+# Local motion is followed if it has this `Comparison.gain`, in one of the first so many runs.
+_STRETCH_PAYS, _TRIED_RUNS = 0.1, 2
+# A run is cut to what all its planes cover, if that is at least this many pixels wide.
+_LEAST_SIDE = 48
+
+
+@dataclass(frozen=True)
+class AlignedRuns:
+    # Blocks of equally many planes, with NaN where pixels are missing.
+    runs: list[Array]
+    # As in `SeriesNoise`.
+    motion: float = 0.0
+    stretch: float = 0.0
+
+
+def aligned_runs(runs: Sequence[Array], *, align: bool = True, period: int = 1) -> AlignedRuns:
+    """``period`` is as in `Alignment`."""
+    motions = [
+        Motion.of(Frames.of(with_specks_filled(run)), ArrayCache(), align=align, stretch=False)
+        for run in runs
+    ]
+    stretched = [replace(motion, panels=ArrayCache()) for motion in motions]
+    if align and any(motion.stretch_gain() > _STRETCH_PAYS for motion in stretched[:_TRIED_RUNS]):
+        motions = [
+            Motion.of(motion.frames, motion.panels or ArrayCache(), align=True, stretch=True)
+            for motion in stretched
+        ]
+    aligned, steps, stretches = [], [], []
+    for motion in motions:
+        planes = np.flatnonzero(motion.subseries == np.bincount(motion.subseries).argmax())
+        area = _shared_area(motion, planes)
+        alignment, everything = motion.alignment(planes, period), slice(0, len(planes))
+        slopes = None if motion.is_still else alignment.slopes(everything, area)
+        aligned.append(alignment.gathered(everything, area, slopes))
+        steps.append(np.diff(motion.shifts[planes], axis=0))
+        if motion.panels is not None:
+            cells = tuple(slice(0, side // CELL) for side in motion.frames.extent[1:])
+            local = np.diff(motion.stretch(cells)[planes], axis=0)
+            stretches.append(np.moveaxis(local, 1, -1).reshape(-1, 2))
+    lengths = np.array([len(run) for run in aligned])
+    length = lengths[2 * lengths >= lengths.max()].min()
+    kept = [run[:length] for run in aligned if len(run) >= length]
+    return AlignedRuns(kept, _typical(steps), _typical(stretches))
+
+
+def _shared_area(motion: Motion, planes: Array) -> tuple[slice, ...]:
+    shifts, area = motion.shifts[planes], []
+    for side, low, high in zip(motion.frames.extent[1:], shifts.min(0), shifts.max(0), strict=True):
+        start, stop = -2 * int(low // 2), side - int(np.ceil(high))
+        if stop - start < min(_LEAST_SIDE, side // 2):
+            start = -2 * int(np.median([low, high]) // 2)
+            stop = start + side
+        area.append(slice(start, stop))
+    return tuple(area)
+
+
+def _typical(steps: list[Array]) -> float:
+    """Return the root mean square of the lengths of some (y, x)."""
+    squares = np.sum(np.concatenate([np.empty((0, 2)), *steps]) ** 2, axis=1)
+    return round(float(np.sqrt(squares.mean())), 2) if len(squares) else 0.0
