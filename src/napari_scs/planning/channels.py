@@ -23,7 +23,7 @@ from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.noise.stains import Stains, colour_name, find_stains
 from napari_scs.noise.sums import dct_variances, of_sum, spectra_under
 from napari_scs.notes import warn
-from napari_scs.planning.series import plan_series
+from napari_scs.planning.series import Stack, plan_series
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.methods import RestoreMethod
 
@@ -48,6 +48,8 @@ class ChannelPlanner:
     planes: int
     # Whether the noise was estimated from this image's sample, and so knows of any stains.
     estimated: bool = False
+    # The window along a second depth axis, if its planes are used together.
+    stack: Stack | None = None
 
     def plan(
         self, noise: ChannelNoise, glimpse: Sample, sample: Sample, runs: Sample = list
@@ -96,7 +98,7 @@ class ChannelPlanner:
         set_up = partial(self._set_up, blocks[0].shape[1], anchor, sample)
         if self.planes == 1:
             return set_up(noise, 1)
-        return plan_series(noise, runs, set_up, self.settings, self.planes, anchor)
+        return plan_series(noise, runs, set_up, self.settings, self.planes, anchor, self.stack)
 
     def _set_up(
         self, colours: int, anchor: float, sample: Sample, noise: ChannelNoise, planes: int

@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_scs.bases.catalogue import checked_basis
 from napari_scs.denoising.methods import METHODS
-from napari_scs.denoising.operation import Denoising
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import one_blas_thread
@@ -18,13 +17,13 @@ from napari_scs.planning.inpainting import plan_filling
 from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.noise import (
     Samples,
-    channel_runs,
     channel_sample,
     given_noise,
     measure_noise,
     warn_of_caution,
 )
 from napari_scs.planning.plan import Plan
+from napari_scs.planning.series import SeriesSamples
 from napari_scs.provenance.model import Provenance
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.methods import chosen_method
@@ -56,28 +55,31 @@ def _planned(
         missing = with_impulses(source, axes, missing, progress)
     background = checked_mask(settings.background, axes, "background")
     samples = Samples(source, axes, missing)
+    series = SeriesSamples(source, axes, missing, settings.align)
     given = given_noise(settings.sigma, settings.noise, axes)
     model = given or measure_noise(
-        source, axes, missing, progress, background=background, samples=samples
+        source, axes, missing, progress, background=background, samples=samples, series=series
     )
 
     warn_of_caution(model)
     planner = ChannelPlanner(method, settings, basis, axes.extent[0], estimated=given is None)
     plans = [
-        replace(planner, settings=replace(settings, strength=strengths[channel])).plan(
+        replace(
+            planner,
+            settings=replace(settings, strength=strengths[channel]),
+            stack=series.stack(own, channel),
+        ).plan(
             own,
             partial(read_sample, source, axes, sample_boxes(axes, channel, 1), missing),
             partial(samples.of, channel_sample, channel, progress),
-            partial(samples.of, channel_runs, channel, progress),
+            partial(series.runs, channel, progress),
         )
         for channel, own in enumerate(model.channels)
     ]
     dtype = _result_dtype(settings, source.dtype)
     if missing is not None:
         source = JobResult(plan_filling(source, axes, missing, settings.quality))
-    operation = Denoising(
-        axes, tuple(plans), float(settings.grain), None if axes.depth is None else source
-    )
+    operation = series.operation(source, plans, settings)
     job = Job(source, axes, operation, dtype)
     return job, Provenance.of("denoising", settings, method.name, basis, axes, model)
 

@@ -38,6 +38,8 @@ def plan_inpainting(
     image: Any, settings: InpaintSettings, progress: Progress | None = None
 ) -> Plan:
     source, axes = checked_image(image, settings.rgb, settings.channel_axis, settings.depth_axis)
+    if axes.stack is not None:
+        raise ValueError(f"Inpainting follows one depth_axis, not the pair {settings.depth_axis}.")
     basis = checked_basis(settings.basis)
     method, solver = _solver(settings, basis, axes)
     texture = _texture(settings, axes) if settings.texture else None

@@ -12,13 +12,12 @@ from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import warn
 from napari_scs.parallel.progress import Progress, part_of, waiting
+from napari_scs.planning.series import SeriesSamples
 from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.sampling import read_region, read_sample, run_boxes, sample_boxes
+from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
 from napari_scs.tiling.sources import Source
 
 SAMPLE_PIXELS = 1 << 19
-# Runs are long enough to tell a running mean from a fixed pattern, and wide enough for hot pixels.
-_RUN_PLANES, _RUN_SIDE, _RUN_PIXELS, _MOST_RUNS = 24, 224, 1 << 22, 8
 _KEPT_CHANNELS = 4
 
 Reader: TypeAlias = Callable[[Source, Axes, int, Source | None, Progress | None], list[Array]]
@@ -50,6 +49,7 @@ def measure_noise(
     background: Source | None = None,
     sparsest_of: Basis | None = None,
     samples: Samples | None = None,
+    series: SeriesSamples | None = None,
 ) -> NoiseModel:
     """Fit a model to each channel, or take white noise from a basis's sparsest components."""
     # Imported late: given noise should not wait for SciPy's larger modules.
@@ -58,6 +58,7 @@ def measure_noise(
     from napari_scs.estimation.trial import tried
 
     channels, samples = [], samples or Samples(source, axes, missing)
+    series = series or SeriesSamples(source, axes, missing)
     for channel in range(axes.channels):
         report = part_of(progress, channel, axes.channels)
         sample = samples.of(channel_sample, channel, report)
@@ -67,8 +68,9 @@ def measure_noise(
             else read_region(source, axes, channel, background, missing, SAMPLE_PIXELS)
         )
         if sparsest_of is None:
-            runs = samples.of(channel_runs, channel, waiting(report))
-            channels.append(estimate_channel(sample, only_noise, tried, runs))
+            runs = series.runs(channel, waiting(report))
+            noise = estimate_channel(sample, only_noise, tried, runs)
+            channels.append(series.with_motion(noise, channel))
         else:
             channels.append(from_sparsest_components(only_noise or sample, sparsest_of))
     return NoiseModel(tuple(channels))
@@ -90,19 +92,6 @@ def channel_sample(
     source: Source, axes: Axes, channel: int, missing: Source | None, progress: Progress | None
 ) -> list[Array]:
     return read_sample(source, axes, sample_boxes(axes, channel, SAMPLE_PIXELS), missing, progress)
-
-
-def channel_runs(
-    source: Source, axes: Axes, channel: int, missing: Source | None, progress: Progress | None
-) -> list[Array]:
-    """Return blocks of consecutive planes, or none if there is no depth."""
-    planes, height, width = axes.extent
-    if planes == 1:
-        return []
-    pixels = min(planes, _RUN_PLANES) * min(height, _RUN_SIDE) * min(width, _RUN_SIDE)
-    count = min(max(_RUN_PIXELS // (pixels * axes.components), 2), _MOST_RUNS)
-    boxes = run_boxes(axes, channel, _RUN_PLANES, _RUN_SIDE, count)
-    return read_sample(source, axes, boxes, missing, progress)
 
 
 def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
