@@ -19,7 +19,7 @@ from napari_scs.atomic import atomic_path
 from napari_scs.core.blocks import Floats
 
 SUFFIX = ".scsb"
-_FORMAT, _VERSION = "napari-scs basis", 3
+_FORMAT, _VERSION = "napari-scs basis", 4
 _HEADER_BYTES, _ARRAY_BYTES = 1 << 20, 1 << 28
 # What zipfile, json and a header of the wrong shape raise.
 _DAMAGE = (

@@ -76,4 +76,5 @@ def _layout(entry: dict[str, Any]) -> PassLayout:
         per_plane=bool(entry["per_plane"]),
         mapped=bool(entry.get("mapped")),
         own_chromas=bool(entry.get("own_chromas")),
+        pooled=whole_number({"pooled": 0} | entry, "pooled", range(entry["hidden"] + 1)),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from napari_scs.core.blocks import Floats
+from napari_scs.core.pooling import POOL_RADIUS
 
 # Starts the names of the weights that only chromas use.
 CHROMA = "chroma/"
@@ -30,11 +31,13 @@ class PassLayout:
     # Has a second set of weights for the two chromas of RGB, which hold little fine detail. If the
     # first passes of a cascade have these, its chromas skip the rest.
     own_chromas: bool = False
+    # How many of its first hidden units are handed on as their mean over a wide window.
+    pooled: int = 0
 
     @property
     def reach(self) -> int:
-        """How far one input pixel can act: across a patch, and one grid step of context."""
-        return self.size - 1 + self.stride
+        """How far one input pixel can act: across a patch, and the grid steps of context."""
+        return self.size - 1 + self.stride * (1 + POOL_RADIUS * bool(self.pooled))
 
     @property
     def multiply_adds(self) -> float:

@@ -14,7 +14,7 @@ from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.covariance import component_levels, patch_covariance
 from napari_scs.core.jit import kernel
 from napari_scs.core.pyramid import HalvedNoise, halve
-from napari_scs.noise.networks import Network, dense, rectified, shipped_network
+from napari_scs.noise.networks import Network, dense, rectified
 from napari_scs.noise.spectrum import Spectrum
 
 # In pixels: two cells of context, and the filters.
@@ -33,9 +33,9 @@ _MOST_RATIO, _MOST_LOG_FACTOR = np.float32(1e4), 4
 FEATURES = 34
 
 
-def factors(features: Floats) -> Floats:
+def factors(features: Floats, network: Network) -> Floats:
     """Return the factor for the variance, with the axes (plane, y, x)."""
-    logs = log_factors(shipped_network("level"), features.reshape(-1, FEATURES))
+    logs = log_factors(network, features.reshape(-1, FEATURES))
     return np.exp(logs.clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)).reshape(features.shape[:-1])
 
 

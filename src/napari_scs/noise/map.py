@@ -1,7 +1,7 @@
 """The noise at each place of a block: the curves at the blurred image, and a local level."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from napari_scs.core.transforms import across, dct_matrix
 from napari_scs.noise import local_level
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.networks import Network, shipped_network
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.noise.stabiliser import Stabiliser, to_colours
 
@@ -70,6 +71,8 @@ class NoiseMapper:
     drift: float | None = None
     # Multiplies the deviation, after the level was measured.
     strength: float = 1.0
+    # Finds the local level. Only training gives another than the shipped one.
+    network: Network | None = field(default=None, compare=False, repr=False)
 
     @property
     def reach(self) -> int:
@@ -86,7 +89,8 @@ class NoiseMapper:
         factors = np.full_like(levels[-1].variance, self.strength**2)
         factors = factors.reshape(-1, *factors.shape[2:])
         if self.drift is not None:
-            factors *= local_level.factors(self.level_features(pyramid, top, left, levels[0]))
+            features = self.level_features(pyramid, top, left, levels[0])
+            factors *= local_level.factors(features, self.network or shipped_network("level"))
         amplified = [levels[-1].amplified(factors)]
         for cells in levels[-2::-1]:
             top, left = cells.corner

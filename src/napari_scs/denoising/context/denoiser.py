@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Autocovariance, Floats, Mask, Position, Region
 from napari_scs.core.cascade import Cascade, PassLayout
+from napari_scs.core.pooling import pooled
 from napari_scs.core.pyramid import double, halve
 from napari_scs.core.transforms import across, dct_matrix
 from napari_scs.core.vectors import in_lanes
@@ -240,6 +241,9 @@ class ContextDenoiser:
                 following += in_bands(follower, guidance, _UNWANTED)
         run_all(leading)
         run_all(following)
+        if layout.pooled:
+            units = after[needed.start : needed.stop, ..., : layout.pooled, : grid.columns]
+            units[:] = pooled(units.swapaxes(-2, -3)).swapaxes(-2, -3)
         return _Planes(result, box), (placed, after) if handed_on else None
 
     def _groups(

@@ -15,6 +15,7 @@ from napari_scs.bases.atoms import centred
 from napari_scs.core.blocks import Autocovariance, Floats, Mask
 from napari_scs.core.cascade import CHROMA, Cascade, PassLayout, Weights, chroma_weights
 from napari_scs.core.patches import PatchGrid, extract, overlap_add
+from napari_scs.core.pooling import pooled, pooled_back
 from napari_scs.core.pyramid import double, halve
 from napari_scs.core.transforms import across, dct_matrix
 from napari_scs.denoising.context.formulas import DEVIATION, INVERSE, POLARITY, SKEW
@@ -232,7 +233,7 @@ def _run_pass(
         d = {"output": units.T @ d_logits, "output_bias": d_logits.sum(axis=0)}
         d_units = d_logits @ tuned.output.T
         if d_state is not None:
-            d_units += d_state.reshape(-1, hidden)
+            d_units += _with_pooling(layout, d_state, pooled_back).reshape(-1, hidden)
         d["middle_bias"] = kernels.rectify_back(d_units, units)
         d["middle"] = context.T @ d_units
         d_context = d_units @ tuned.middle.T
@@ -273,7 +274,16 @@ def _run_pass(
             kernels.mirror_back(padded, grid.top, grid.left, plane)
         return _Slopes(d_removed.reshape(noisy.shape), d_before, d, d_leader)
 
-    return _Pass(result, (placed, units.reshape(mixed.shape)), context, back)
+    handed_on = _with_pooling(layout, units.reshape(mixed.shape), pooled)
+    return _Pass(result, (placed, handed_on), context, back)
+
+
+def _with_pooling(layout: PassLayout, units: Floats, pool: Callable[[Floats], Floats]) -> Floats:
+    """Apply a function to the planes of the units that are pooled, which come first."""
+    if not layout.pooled:
+        return units
+    first = pool(np.moveaxis(units[..., : layout.pooled], -1, 1))
+    return np.concatenate([np.moveaxis(first, 1, -1), units[..., layout.pooled :]], axis=-1)
 
 
 def _untune(
