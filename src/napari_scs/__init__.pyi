@@ -9,6 +9,8 @@ from .learning.report import LearningWarning
 from .noise.channel import NoiseWarning
 from .noise.model import NoiseModel
 from .parallel.progress import Cancelled
+from .provenance.methods_text import methods_text
+from .settings.file import load_settings, save_settings
 
 __all__ = [
     "Basis",
@@ -22,4 +24,7 @@ __all__ = [
     "inpaint",
     "learn_basis",
     "load_basis",
+    "load_settings",
+    "methods_text",
+    "save_settings",
 ]

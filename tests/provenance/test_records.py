@@ -1,6 +1,9 @@
+import hashlib
 import json
 import pickle
+import re
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import dask.array as da
@@ -91,6 +94,8 @@ def test_only_the_unchanged_lazy_result_has_the_record(image):
         (lambda image: {"mask": HOLE}, "mask=given.mask"),
         (lambda image: {"mask": da.from_array(HOLE), "impulses": True}, "impulses=True"),
         (lambda image: {"sigma": np.array([20.0]), "dtype": np.int16}, "sigma=[20.0]"),
+        (lambda image: {"sigma": 20, "grain": 0.5, "padding": False}, "padding=False"),
+        (lambda image: {"correlated": False, "strength": [0.5]}, "correlated=False"),
         (lambda image: {"noise": scs.estimate_noise(image[::-1] * 0.7)}, "noise="),
         (lambda image: {"noise": scs.NoiseModel.from_camera(2.1, 9, 0.3)}, "(2.1, 9.0, 0.3)"),
         (lambda image: {"basis": scs.load_basis("dct", patch_size=4)}, "('dct', patch_size=4)"),
@@ -120,3 +125,56 @@ def test_recorded_python_is_not_misled_by_later_changes(image):
     mask[:] = False
     for result in results:
         np.testing.assert_array_equal(replayed(viewer, result).data, result.data)
+
+
+def digest_of(name):
+    [path] = Path(scs.__file__).parent.rglob(name)
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def test_the_record_names_the_weights_that_ran(image):
+    def weights(function, **options):
+        return record_of_array(function(da.from_array(image), **options))["weights"]
+
+    estimated = weights(scs.denoise)
+    assert {"context-balanced.scsb", "grey.npz"} <= estimated.keys()
+    assert estimated == {name: digest_of(name) for name in estimated} == weights(scs.denoise)
+    assert [*weights(scs.denoise, sigma=20, quality="fast")] == ["context-fast.scsb"]
+    assert [*weights(scs.denoise, sigma=20, method="omp")] == ["ksvd.scsb"]
+    assert weights(scs.denoise, sigma=20, basis="dct") == {}
+    assert [*weights(scs.inpaint, mask=HOLE)] == ["context-inpaint.scsb"]
+
+
+def test_the_methods_text_has_every_round_and_setting(image):
+    tifffile.imwrite("a.tif", image)
+    tifffile.imwrite("mask.tif", np.uint8(HOLE))
+    assert main(["inpaint", "a.tif", "mask.tif", "b.tif", "--grow=1", "--texture"]) == 0
+    flags = "--quality fast --strength 0.8 --grain 0.25 --no-correlated --no-padding"
+    assert main(["denoise", "b.tif", "c.tif", *flags.split()]) == 0
+    name = f"napari-scs {version('napari-scs')}"
+    assert scs.methods_text(read_image("c.tif").record) == (
+        f"Masked pixels were filled in with {name} (iterated shrinkage, balanced quality, grow=1). "
+        "Wide holes were given texture copied from elsewhere in the image. "
+        f"Images were denoised with {name} (context shrinkage, fast quality, strength 0.8, "
+        "padding=False). The noise was estimated from the image. Of what was removed, 25% was put "
+        "back. The noise was taken to be independent from pixel to pixel."
+    )
+    assert scs.methods_text(read_image("a.tif").record) == ""
+
+
+def test_the_methods_text_of_channels_from_the_first_release():
+    options = {"method": "scs", "quality": "best", "sigma": [2, 3], "basis": "dct", "depth_axis": 0}
+    record = {"version": "0.1.0", "operation": "denoising", "options": options}
+    text = (
+        "Images were denoised with napari-scs 0.1.0 (sparse code shrinkage, best quality, basis "
+        '"dct", strength 1). The noise was taken as white and Gaussian, of standard deviation '
+        "2 / 3 by channel. Neighbouring planes along the stack were used together."
+    )
+    assert scs.methods_text(record) == text
+    mixed = f"Channel 1: {text} Channel 2: Left as it was."
+    assert scs.methods_text({"channels": [record, {}]}) == mixed
+
+
+def test_the_citation_has_this_version():
+    text = (Path(__file__).parents[2] / "CITATION.cff").read_text()
+    assert re.search("^version: (.*)", text, re.MULTILINE)[1] == version("napari-scs")

@@ -1,5 +1,9 @@
 """The bases that have a name: the fixed ones, and those that ship with the package."""
 
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -14,6 +18,8 @@ from napari_scs.core.transforms import dct_matrix
 
 SHIPPED_FOLDER = Path(__file__).parent
 FIXED = ("dct", "wavelet")
+
+_weights_used: ContextVar[set[Path] | None] = ContextVar("weights_used", default=None)
 
 
 def basis_names() -> list[str]:
@@ -54,9 +60,44 @@ def checked_basis(basis: Basis | str | PathLike[str] | None) -> Basis | None:
     return load_basis(basis)
 
 
-@cache
 def shipped(name: str) -> Basis:
-    return read_basis(SHIPPED_FOLDER / f"{name}{SUFFIX}")
+    path = SHIPPED_FOLDER / f"{name}{SUFFIX}"
+    note_weights(path)
+    return _read_once(path, path.stat().st_mtime_ns)
+
+
+@contextmanager
+def noting_weights() -> Iterator[None]:
+    """Note which shipped weights this thread asks for meanwhile, for `noted_weights`."""
+    # A plan that is built on another uses that one's weights too.
+    outer = _weights_used.get()
+    token = _weights_used.set(set() if outer is None else outer)
+    try:
+        yield
+    finally:
+        _weights_used.reset(token)
+
+
+def note_weights(path: Path) -> None:
+    if (used := _weights_used.get()) is not None:
+        used.add(path)
+
+
+def noted_weights() -> dict[str, str]:
+    """Return the start of each noted file's SHA-256, by its name."""
+    paths = sorted(_weights_used.get() or ())
+    return {path.name: _digest(path, path.stat().st_mtime_ns) for path in paths}
+
+
+# Both caches are keyed by the file's time too, since training replaces the files as it goes.
+@cache
+def _read_once(path: Path, modified: int) -> Basis:
+    return read_basis(path)
+
+
+@cache
+def _digest(path: Path, modified: int) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
 @cache

@@ -8,16 +8,27 @@ from typing import TypeAlias
 
 import numpy as np
 
+from napari_scs.bases.catalogue import note_weights
 from napari_scs.core.blocks import Array
 
 Network: TypeAlias = Mapping[str, Array]
 NETWORK_FOLDER = Path(__file__).parent / "weights"
 
 
-@cache
 def shipped_network(name: str) -> Network:
-    with np.load(NETWORK_FOLDER / f"{name}.npz") as arrays:
+    path = NETWORK_FOLDER / f"{name}.npz"
+    note_weights(path)
+    return _read_once(path, path.stat().st_mtime_ns)
+
+
+# Keyed by the file's time too, since training replaces the files as it goes.
+@cache
+def _read_once(path: Path, modified: int) -> Network:
+    with np.load(path) as arrays:
         return {layer: arrays[layer].astype(np.float32) for layer in arrays}
+
+
+shipped_network.cache_clear = _read_once.cache_clear  # type: ignore[attr-defined]
 
 
 def dense(network: Network, layer: str, inputs: Array, xp: ModuleType) -> Array:

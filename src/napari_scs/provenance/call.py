@@ -66,7 +66,11 @@ class LayerCall:
             *map(_python, self.layers),
             *(f"{name}={text or f'given.{name}'}" for name, text in spelled.items()),
         ]
-        call = [f"result = layers.{self.function}(", *(f"    {each}," for each in arguments), ")"]
+        call = [
+            f"result = layers.{self.function}(",
+            *(f"    {argument}," for argument in arguments),
+            ")",
+        ]
         return "\n".join([*lines, *call, ""])
 
 
@@ -86,7 +90,7 @@ def _plain(value: Any) -> object:
     if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
     if isinstance(value, Sequence) and not isinstance(value, str):
-        return [_plain(each) for each in value]
+        return [_plain(item) for item in value]
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
@@ -99,8 +103,9 @@ def _python(value: Any) -> str | None:
     if isinstance(value, NoiseModel):
         return _camera(value)
     if isinstance(value, list | tuple):
-        parts = [part for each in value if (part := _python(each))]
-        return f"[{', '.join(parts)}]" if len(parts) == len(value) else None
+        parts = [part for item in value if (part := _python(item))]
+        brackets = "({})" if isinstance(value, tuple) and len(value) > 1 else "[{}]"
+        return brackets.format(", ".join(parts)) if len(parts) == len(value) else None
     return None if _is_image(value) else repr(_plain(value))
 
 
@@ -118,10 +123,10 @@ def _loading(basis: Basis) -> str | None:
 
 def _camera(model: NoiseModel) -> str | None:
     """Return the call of `NoiseModel.from_camera` that gives this very model."""
-    own = model.channels[0]
-    offset = own.typical - NoiseModel.from_camera(own.gain).channels[0].typical
-    read_noise = max(own.constant + own.gain * offset, 0) ** 0.5
+    channel = model.channels[0]
+    offset = channel.typical - NoiseModel.from_camera(channel.gain).channels[0].typical
+    read_noise = max(channel.constant + channel.gain * offset, 0) ** 0.5
     # Rounding gives back the numbers that were typed.
-    numbers = tuple(float(f"{number:.10g}") for number in (own.gain, offset, read_noise))
+    numbers = tuple(float(f"{number:.10g}") for number in (channel.gain, offset, read_noise))
     same = NoiseModel.from_camera(*numbers) == model
     return f"scs.NoiseModel.from_camera{numbers!r}" if same else None

@@ -1,17 +1,20 @@
 """The one account of how a result was made. docs/formats.md describes its record."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from napari_scs.bases.basis import Basis
-from napari_scs.bases.catalogue import basis_names
+from napari_scs.bases.catalogue import basis_names, noted_weights
 from napari_scs.noise.model import NoiseModel, as_document
+from napari_scs.noise.networks import shipped_network
 from napari_scs.provenance.call import LayerCall
 from napari_scs.provenance.digest import basis_digest, digest
 from napari_scs.settings.base import RestoreSettings
+from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.tiling.axes import Axes
 
@@ -22,7 +25,7 @@ INVENTED = (
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
-    # "denoising" or "inpainting".
+    # "denoising", "inpainting" or "error".
     operation: str
     # With what planning settled: the method, the axes, and a basis that was read from a file.
     settings: RestoreSettings
@@ -30,6 +33,8 @@ class Provenance:
     noise: NoiseModel | None = None
     # If the result is a layer's.
     call: LayerCall | None = None
+    # The digest of each file of shipped weights that was used, by its name.
+    weights: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -45,7 +50,10 @@ class Provenance:
         settled = replace(
             settings, method=method, basis=settings.basis if named else basis, **axes.options
         )
-        return cls(operation, settled, noise)
+        if noise is not None and any(channel.drift is not None for channel in noise.channels):
+            # Tiles ask for this network only after planning.
+            shipped_network("level")
+        return cls(operation, settled, noise, weights=noted_weights())
 
     def record(self) -> dict[str, Any]:
         """Return what a file is told, in plain values. It reads a sample of a lazy mask."""
@@ -54,7 +62,9 @@ class Provenance:
         options.pop("noise", None)
         plain = {name: _plain(name, value) for name, value in options.items()}
         record = self._heading() | {"options": plain | (self.call.marks() if self.call else {})}
-        return record if self.noise is None else record | {"noise": as_document(self.noise)}
+        if self.noise is not None:
+            record |= {"noise": as_document(self.noise), "noise_source": self._noise_source()}
+        return record
 
     def summary(self, result_name: str) -> dict[str, Any]:
         """Return what the layer of this name is told, in plain values."""
@@ -63,8 +73,20 @@ class Provenance:
             summary |= {"noise": str(self.noise), "noise_model": as_document(self.noise)}
         return summary
 
+    def _noise_source(self) -> str:
+        settings = self.settings
+        if not isinstance(settings, DenoiseSettings):
+            return "estimated"
+        if settings.sigma is not None or settings.noise is not None:
+            return "given"
+        return "estimated" if settings.background is None else "background"
+
     def _heading(self) -> dict[str, Any]:
-        heading = {"version": version("napari-scs"), "operation": self.operation}
+        heading = {
+            "version": version("napari-scs"),
+            "operation": self.operation,
+            "weights": dict(self.weights),
+        }
         copied = isinstance(self.settings, InpaintSettings) and self.settings.texture
         return heading | {"invented": INVENTED} if copied else heading
 
