@@ -1,10 +1,9 @@
 """A job as a dask array, with one task for each tile."""
 
 import uuid
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import accumulate, product
+from itertools import product
 from typing import Any, TypeAlias
 
 import dask.array as da
@@ -14,9 +13,16 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.threads import serial
-from napari_scs.tiling.axes import Axes, Box, box_shape, overlap, within
+from napari_scs.tiling.axes import Axes, Box, box_shape
 from napari_scs.tiling.job import TILE, Job, run_tile
-from napari_scs.tiling.sources import Source, chunk_shape, is_dask
+from napari_scs.tiling.sources import (
+    Source,
+    assembled,
+    chunk_edges,
+    chunk_shape,
+    chunks_touching,
+    is_dask,
+)
 
 _Index: TypeAlias = tuple[int, ...]
 
@@ -110,25 +116,15 @@ class _Assembler:
     def __init__(self, job: Job, tile_shape: _Index) -> None:
         self._operation, self._axes, self._dtype = job.operation, job.axes, job.dtype
         self._tile_shape = tile_shape
-        self._edges = [[0, *accumulate(sizes)] for sizes in job.source.chunks]  # type: ignore[attr-defined]
+        self._edges = chunk_edges(job.source.chunks)  # type: ignore[attr-defined]
 
     def chunks_for(self, place: _Index) -> Iterator[_Index]:
         """Yield the index of each of the source's chunks that a tile needs."""
-        return product(
-            *(
-                range(bisect_right(cuts, part.start) - 1, bisect_left(cuts, part.stop))
-                for part, cuts in zip(self._boxes(place)[1], self._edges, strict=True)
-            )
-        )
+        return chunks_touching(self._boxes(place)[1], self._edges)
 
     def __call__(self, place: _Index, *chunks: Array) -> Array:
         tile, held = self._boxes(place)
-        window = np.empty(box_shape(held), chunks[0].dtype)
-        for index, chunk in zip(self.chunks_for(place), chunks, strict=True):
-            pairs = zip(index, self._edges, strict=True)
-            extent = tuple(slice(cuts[at], cuts[at + 1]) for at, cuts in pairs)
-            shared = overlap(extent, held)
-            window[within(shared, held)] = chunk[within(shared, extent)]
+        window = assembled(held, self._edges, chunks, chunks[0].dtype)
         result = np.empty(box_shape(tile), self._dtype)
         run_tile(self._operation, self._axes, window, held, tile, result)
         return result

@@ -22,12 +22,12 @@ class AlignedMask(ComputedArray):
         shared = [axis for axis in colourless if axis != axes.channel]
         candidates = [[axes.y, axes.x], shared, colourless, every]
         candidates += [shared[start:] for start in range(1, len(shared) - 2)]
-        for own in candidates:
-            if len(own) == len(mask.shape) and all(
+        for present in candidates:
+            if len(present) == len(mask.shape) and all(
                 length == axes.shape[axis] or (length == 1 and axis not in (axes.y, axes.x))
-                for axis, length in zip(own, mask.shape, strict=True)
+                for axis, length in zip(present, mask.shape, strict=True)
             ):
-                self._own = own
+                self._present = present
                 return
         raise ValueError(
             f"The {name} has shape {tuple(mask.shape)}, but the image has shape {axes.shape}. "
@@ -35,9 +35,9 @@ class AlignedMask(ComputedArray):
         )
 
     def read_box(self, box: Box) -> Array:
-        lengths = dict(zip(self._own, self._mask.shape, strict=True))
-        own_box = tuple(box[axis] if lengths[axis] > 1 else slice(0, 1) for axis in self._own)
-        piece = read(self._mask, own_box).astype(bool, copy=False)
+        lengths = dict(zip(self._present, self._mask.shape, strict=True))
+        mask_box = tuple(box[axis] if lengths[axis] > 1 else slice(0, 1) for axis in self._present)
+        piece = read(self._mask, mask_box).astype(bool, copy=False)
         absent = [axis for axis in range(self.ndim) if axis not in lengths]
         return np.broadcast_to(np.expand_dims(piece, absent), box_shape(box))
 

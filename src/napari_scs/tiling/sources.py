@@ -2,13 +2,22 @@
 
 import math
 import sys
+import weakref
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, product
 from typing import Any, Protocol
 
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.tiling.axes import Box, box_shape
+from napari_scs.tiling.axes import Box, box_shape, overlap, within
+
+# A dask graph of more layers than this is mostly a stack, with a layer or two for each frame.
+_MANY_LAYERS = 100
+# By the name of such an array, while it lives: its tasks, and the edges of its chunks.
+_indexed: dict[str, tuple[dict[Any, Any], list[list[int]]]] = {}
 
 
 class Source(Protocol):
@@ -41,6 +50,8 @@ def current_client() -> Any:
 
 def read(source: Source, box: Box) -> Array:
     """Return a box as a NumPy array, which may be a view."""
+    if is_dask(source) and len(source.dask.layers) > _MANY_LAYERS:  # type: ignore[attr-defined]
+        return _read_stacked(source, box)
     piece = source[box]
     if is_dask(piece):
         # Callers bring their own threads, but data held by a cluster can only be had from it.
@@ -48,6 +59,48 @@ def read(source: Source, box: Box) -> Array:
             **({} if current_client() else {"scheduler": "synchronous", "callbacks": ()})
         )
     return np.asarray(piece)
+
+
+def _read_stacked(array: Any, box: Box) -> Array:
+    """Compute only the chunks of a box. Slicing would go through the whole graph every time."""
+    from dask.local import get_sync
+    from dask.optimization import cull
+
+    if array.name not in _indexed:
+        _indexed[array.name] = dict(array.dask), chunk_edges(array.chunks)
+        weakref.finalize(array, _indexed.pop, array.name, None)
+    graph, edges = _indexed[array.name]
+    keys = [(array.name, *index) for index in chunks_touching(box, edges)]
+    tasks, client = cull(graph, keys)[0], current_client()
+    chunks = client.get(tasks, keys) if client else get_sync(tasks, keys, callbacks=())
+    return assembled(box, edges, chunks, array.dtype)
+
+
+def chunk_edges(chunks: Sequence[Sequence[int]]) -> list[list[int]]:
+    return [[0, *accumulate(sizes)] for sizes in chunks]
+
+
+def chunks_touching(box: Box, edges: Sequence[Sequence[int]]) -> Iterator[tuple[int, ...]]:
+    return product(
+        *(
+            range(bisect_right(cuts, part.start) - 1, bisect_left(cuts, part.stop))
+            for part, cuts in zip(box, edges, strict=True)
+        )
+    )
+
+
+def chunk_box(index: Sequence[int], edges: Sequence[Sequence[int]]) -> Box:
+    return tuple(slice(cuts[at], cuts[at + 1]) for at, cuts in zip(index, edges, strict=True))
+
+
+def assembled(box: Box, edges: Sequence[Sequence[int]], chunks: Iterable[Any], dtype: Any) -> Array:
+    """Return a box from the chunks that touch it, given in the order of `chunks_touching`."""
+    result = np.empty(box_shape(box), dtype)
+    for index, chunk in zip(chunks_touching(box, edges), chunks, strict=True):
+        extent = chunk_box(index, edges)
+        shared = overlap(extent, box)
+        result[within(shared, box)] = chunk[within(shared, extent)]
+    return result
 
 
 def chunk_shape(source: Source) -> tuple[int, ...] | None:

@@ -1,5 +1,6 @@
 """Lazy views of lazy arrays. Unlike dask's, they cost nothing however large the image is."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,20 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, store
 from napari_scs.tiling.axes import Box, full_box
-from napari_scs.tiling.sources import ComputedArray, Source, chunk_shape, is_dask, read
+from napari_scs.tiling.cache import ArrayCache
+from napari_scs.tiling.sources import (
+    ComputedArray,
+    Source,
+    assembled,
+    chunk_box,
+    chunk_shape,
+    chunks_touching,
+    is_dask,
+    read,
+)
+
+# Smaller chunks are read and kept several together, and larger blocks would crowd the cache.
+_BLOCK_SIDE, _MOST_BLOCK_BYTES = 512, 1 << 22
 
 
 def as_array(source: Source) -> Any:
@@ -53,8 +67,8 @@ class _Part(ComputedArray):
 
     def read_box(self, box: Box) -> Array:
         whole = list(self._held)
-        for axis, own in zip(self._kept, box, strict=True):
-            whole[axis] = slice(whole[axis].start + own.start, whole[axis].start + own.stop)
+        for axis, span in zip(self._kept, box, strict=True):
+            whole[axis] = slice(whole[axis].start + span.start, whole[axis].start + span.stop)
         dropped = tuple(axis for axis in range(len(whole)) if axis not in self._kept)
         return read(self._source, tuple(whole)).squeeze(dropped)
 
@@ -67,11 +81,11 @@ class _Rearranged(ComputedArray):
         self.chunks = chunks and tuple(chunks[axis] for axis in order)
 
     def read_box(self, box: Box) -> Array:
-        own = [box[axis] for axis in np.argsort(self._order)]
+        stored = [box[axis] for axis in np.argsort(self._order)]
         for axis in self._flipped:
             length = self._source.shape[axis]
-            own[axis] = slice(length - own[axis].stop, length - own[axis].start)
-        return np.flip(read(self._source, tuple(own)), self._flipped).transpose(self._order)
+            stored[axis] = slice(length - stored[axis].stop, length - stored[axis].start)
+        return np.flip(read(self._source, tuple(stored)), self._flipped).transpose(self._order)
 
 
 class Converted(ComputedArray):
@@ -91,6 +105,33 @@ class Converted(ComputedArray):
         held = (*box[: self._outer], *full_box(self.source.shape[self._outer :]))
         converted = self.convert(read(self.source, held))
         return converted[(*[slice(None)] * self._outer, *box[self._outer :])]
+
+
+def with_cached_chunks(source: Source, plane: Collection[int], cache: ArrayCache, key: int) -> Any:
+    """Return a chunked file's array so that the halos of neighbouring tiles share what is read."""
+    chunks = None if is_dask(source) else chunk_shape(source)
+    if chunks is None:
+        return source
+    sides = [n * -(-_BLOCK_SIDE // n) if axis in plane else n for axis, n in enumerate(chunks)]
+    block = tuple(map(min, sides, source.shape))
+    is_small = math.prod(block) * source.dtype.itemsize <= _MOST_BLOCK_BYTES
+    return _Cached(source, block, cache, key) if is_small else source
+
+
+class _Cached(ComputedArray):
+    def __init__(self, source: Source, block: tuple[int, ...], cache: ArrayCache, key: int) -> None:
+        super().__init__(source.shape, source.dtype)
+        self._source, self._cache, self._key, self.chunks = source, cache, key, block
+        pairs = zip(source.shape, block, strict=True)
+        self._edges = [[*range(0, length, side), length] for length, side in pairs]
+
+    def read_box(self, box: Box) -> Array:
+        blocks = map(self._block, chunks_touching(box, self._edges))
+        return assembled(box, self._edges, blocks, self.dtype)
+
+    def _block(self, index: tuple[int, ...]) -> Array:
+        load = partial(read, self._source, chunk_box(index, self._edges))
+        return self._cache.compute_once((self._key, index), load)
 
 
 def mapped(source: Any, convert: Callable[[Array], Array]) -> Any:
@@ -124,10 +165,10 @@ class Joined(ComputedArray):
     def read_box(self, box: Box) -> Array:
         pieces, start = [], 0
         for source in self._parts:
-            own = range(source.shape[-1])[
+            wanted = range(source.shape[-1])[
                 max(box[-1].start - start, 0) : max(box[-1].stop - start, 0)
             ]
-            if own:
-                pieces.append(read(source, (*box[:-1], slice(own.start, own.stop))))
+            if wanted:
+                pieces.append(read(source, (*box[:-1], slice(wanted.start, wanted.stop))))
             start += source.shape[-1]
         return np.concatenate(pieces, -1)
