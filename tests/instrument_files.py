@@ -1,5 +1,6 @@
-"""Small ND2 and LIF files, for which there is no library that writes."""
+"""Small ND2, LIF and NDTiff files, for which there is no library that writes."""
 
+import json
 import struct
 import zlib
 from pathlib import Path
@@ -63,6 +64,29 @@ def write_nd2(path, pixels, loops, channels, *, compressed=False, recorded=None)
         body += chunk(name, content)
     index += _ND2_MAP + struct.pack("<Q", len(body))
     Path(path).write_bytes(body + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", index))
+
+
+def write_ndtiff(folder, planes, summary):
+    """Each plane is (its axes, uint16 pixels). Return the path of the TIFF."""
+    name, text = "a_NDTiffStack.tif", json.dumps(summary).encode().ljust(200)
+    head = struct.pack("<5I", 483729, 3, 3, 2355492, len(text)) + text
+    body, index = b"II*\0" + struct.pack("<I", 8 + len(head)) + head, b""
+    for number, (axes, pixels) in enumerate(planes, 1):
+        pixels = pixels.astype("<u2")
+        (height, width), start = pixels.shape, len(body) + 2 + 9 * 12 + 4
+        end = start + pixels.nbytes
+        tags = {256: width, 257: height, 258: 16, 259: 1, 262: 1, 273: start, 278: height}
+        body += struct.pack("<H", 9)
+        for code, value in (tags | {279: pixels.nbytes}).items():
+            body += struct.pack("<HHII", code, 4, 1, value)
+        body += struct.pack("<HHII", 51123, 2, len(text), 28)
+        body += struct.pack("<I", end * (number < len(planes))) + pixels.tobytes()
+        for field in json.dumps(axes), name:
+            index += struct.pack("<I", len(field)) + field.encode()
+        index += struct.pack("<IiiiiIii", start, width, height, 1, 0, 0, 0, 0)
+    Path(folder, "NDTiff.index").write_bytes(index)
+    Path(folder, name).write_bytes(body)
+    return Path(folder, name)
 
 
 def write_lif(path, series):

@@ -191,6 +191,8 @@ def test_layers(image):
 
 
 SCS = {"sigma": 20, "basis": "dct"}
+GUESSES = ("correlated", "mosaic", "stains", "outliers", "padding")
+NO_GUESSES = " ".join(f"--no-{name}" for name in GUESSES)
 
 
 @pytest.mark.parametrize(
@@ -204,6 +206,13 @@ SCS = {"sigma": 20, "basis": "dct"}
             "--sigma 20 --basis dct --shrinkage laplace --estimator first_order --normalise",
             SCS | {"shrinkage": "laplace", "estimator": "first_order", "normalise": True},
         ),
+        (
+            "--sigma 20 --grain 0.5 --no-normalise --no-impulses --no-align --traceback",
+            {"sigma": 20, "grain": 0.5, "normalise": False, "impulses": False, "align": False},
+        ),
+        (NO_GUESSES, dict.fromkeys(GUESSES, False)),
+        ("--correlated --stains --outliers --padding --align", {"correlated": True}),
+        ("--sigma 20 --mosaic", {"sigma": 20, "mosaic": True}),
         ("--sigma 20 --mask mask.tif", {"sigma": 20, "mask": HOLE}),
         ("--sigma 20 --mask kept.tif --invert-mask", {"sigma": 20, "mask": HOLE}),
     ],
@@ -228,6 +237,7 @@ def test_the_flag_for_impulses(image):
     [
         ("stack.tif", "--depth-axis Z", {"depth_axis": 0}),
         ("stack.tif", "--channel-axis 0", {"channel_axis": 0}),
+        ("stack.tif", "--axes CYX --strength 1,0,2", {"channel_axis": 0, "strength": (1, 0, 2)}),
         ("stack.tif", "--axes CYX", {"channel_axis": 0}),
         ("stack.tif", "--axes CYX --channel-axis none", {}),
         ("rgb.tif", "--rgb", {"rgb": True}),
@@ -285,6 +295,40 @@ def test_the_flags_of_learn(flags, options, noisy):
 def test_the_flags_of_noise(image):
     run("noise in.tif --background kept.tif -o found.json")
     assert scs.NoiseModel.load("found.json") == scs.estimate_noise(image, background=~HOLE)
+
+
+def test_the_guesses_of_noise(image):
+    run(f"noise in.tif -o found.json {NO_GUESSES}")
+    expected = scs.estimate_noise(image, **dict.fromkeys(GUESSES, False))
+    assert scs.NoiseModel.load("found.json") == expected
+
+
+def test_a_pair_of_depth_axes(image, rng):
+    film = rng.normal(image[:32, :32], 9, (3, 4, 32, 32)).astype("f4")
+    io.write_images("film.ome.tif", [io.StoredImage(film, "ZTYX")], imagej=False)
+    run("denoise film.ome.tif out.tif --quality fast --sigma 9 --depth-axis tz --imagej")
+    expected = scs.denoise(film, quality="fast", sigma=9, depth_axis=(1, 0))
+    np.testing.assert_allclose(tifffile.imread("out.tif"), expected.swapaxes(0, 1), atol=1e-2)
+
+
+def test_a_settings_file(image):
+    scs.save_settings(path="a.json", settings={"noise": CAMERA}, function="denoise", axes="YX")
+    expected = scs.denoise(image, noise=CAMERA)
+    np.testing.assert_array_equal(scs.denoise(image, **scs.load_settings(path="a.json")), expected)
+    run("denoise in.tif out.tif --settings a.json")
+    np.testing.assert_allclose(tifffile.imread("out.tif"), expected, atol=1e-3)
+    assert "noise model was given" in scs.methods_text(record=io.read_image("out.tif").record)
+
+
+def test_filled_pixels_and_subfolders(image):
+    Path("raw/inner").mkdir(parents=True)
+    marked = io.StoredImage(image, "YX", position_names=(), cell=None, filled=None)
+    io.write_image("raw/inner/a.tif", marked.with_filled(mask=HOLE[::-1], grow=0), imagej=True)
+    flags = "--subfolders --save-filled --no-grain --no-texture --no-saturated"
+    run(f"inpaint raw mask.tif out --quality fast {flags}")
+    np.testing.assert_array_equal(io.read_image("out/inner/a.tif").filled, HOLE | HOLE[::-1])
+    run("learn raw --subfolders --method pca -o mine.scsb")
+    assert scs.load_basis("mine.scsb").info["images"] == 1
 
 
 def test_the_flag_of_demo():

@@ -25,11 +25,22 @@ def _beside(target: Path, suffix: str) -> Path:
 
 
 def move_into_place(folder: Path, target: Path) -> None:
-    """Rename a folder. It cannot replace another in one step, so that one is first moved aside."""
+    """Rename a file or folder. A folder cannot replace another, so the old one is moved aside."""
     old = target.rename(_beside(target, ".old")) if target.exists() else None
     folder.rename(target)
     if old is not None:
         remove(old)
+
+
+@contextmanager
+def scratch_folder(target: Path) -> Iterator[Path]:
+    """Yield a new folder on the disk of ``target``, and remove it afterwards."""
+    folder = _beside(target.with_name(f".{target.name}"), ".partial")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        remove(folder)
 
 
 @contextmanager

@@ -93,3 +93,60 @@ def test_any_name_prints_on_a_cp1252_console(monkeypatch):
     tifffile.imwrite("細é.tif", PLANE)
     assert copy_by_command("細é.tif", "o.tif") == 0
     assert console.buffer.getvalue().startswith(b"\\u7d30\xe9.tif: axes YX")
+
+
+def test_subfolders_are_mirrored_when_asked(folder):
+    Path("in/older/day 1").mkdir()
+    Path("in/older/loop").symlink_to("..")
+    tifffile.imwrite("in/older/day 1/b.ome.tif", PLANE[::-1])
+    for _ in range(2):
+        assert copy_by_command(folder, "in/out", "--subfolders", "--overwrite") == 1
+    inner = [path.as_posix() for path in Path("in/out").glob("*/**/*.tif")]
+    assert inner == ["in/out/older/day 1/b.ome.tif"]
+    assert_array_equal(read_images(inner[0])[0].data, PLANE[::-1])
+    reports = list(restore_folder(folder, Path("in/out"), UNCHANGED))
+    assert sum(report.exists for report in reports) == 5
+
+
+def test_a_mirrored_subfolder_replaces_no_input(capsys):
+    Path("in/in").mkdir(parents=True)
+    for name, pixels in ("in/a.tif", PLANE), ("in/in/a.tif", PLANE[::-1]):
+        tifffile.imwrite(name, pixels)
+    assert copy_by_command("in", ".", "--subfolders", "--overwrite") == 1
+    assert "would replace the input" in capsys.readouterr().err
+    assert_array_equal(tifffile.imread("in/a.tif"), PLANE)
+
+
+@pytest.mark.parametrize(
+    ("asked", "expected"),
+    [
+        ("t", {"YX": None, "QYX": 0, "ZYX": 0, "CYX": None, "ZTYX": 1, "QRYX": 0}),
+        ("zt", {"YX": None, "QYX": 0, "ZYX": 0, "CYX": None, "ZTYX": [1, 0], "QRYX": [0, 1]}),
+        ("-3", {"YX": None, "QYX": 0, "ZYX": 0, "CYX": None, "ZTYX": 1, "QRYX": 1}),
+    ],
+)
+def test_the_depth_axis_suits_each_file(asked, expected, capsys):
+    Path("in").mkdir()
+    for axes in expected:
+        pixels = np.broadcast_to(PLANE, (2, 5, *PLANE.shape)[-len(axes) :])
+        tifffile.imwrite(f"in/{axes}.tif", pixels, metadata={"axes": axes.replace("R", "Q")})
+    assert copy_by_command("in", "out", "--depth-axis", asked, "--suffix=zarr") == 0
+    options = {axes: read_images(f"out/{axes}.zarr")[0].record["options"] for axes in expected}
+    assert {axes: found.get("depth_axis") for axes, found in options.items()} == expected
+    assert "CYX.tif: Its axes are CYX, with no depth axis" in capsys.readouterr().err
+
+
+def test_one_file_without_the_axis_is_an_error_unless_its_own_has_no_name(capsys):
+    tifffile.imwrite("plain.tif", np.stack([PLANE] * 5))
+    tifffile.imwrite("z.tif", np.stack([PLANE] * 5), metadata={"axes": "ZYX"})
+    assert copy_by_command("plain.tif", "a.tif", "--depth-axis=t") == 0
+    assert read_images("a.tif")[0].record["options"]["depth_axis"] == 0
+    assert copy_by_command("z.tif", "b.tif", "--depth-axis=t") == 1
+    assert "no axis 'T': its axes are ZYX" in capsys.readouterr().err
+
+
+def test_a_zarr_of_several_images_says_how_to_open_them(capsys):
+    write_images("a.tif", [StoredImage(PLANE, "YX")] * 2)
+    assert copy_by_command("a.tif", "b.zarr") == 0
+    assert f"such as {Path('b.zarr/0')}." in capsys.readouterr().err
+    assert_array_equal(read_images("b.zarr/0")[0].data, PLANE)

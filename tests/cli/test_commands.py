@@ -1,6 +1,7 @@
 import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -100,3 +101,85 @@ def test_the_examples_that_need_a_process_of_their_own(name):
         [sys.executable, EXAMPLES / name], capture_output=True, text=True, timeout=300
     )
     assert "Wrote" in done.stdout, done.stderr
+
+
+def options_of(*flags):
+    assert main(["denoise", "in.tif", "out.tif", "--overwrite", "--strength=0", *flags]) == 0
+    return read_image("out.tif").record["options"]
+
+
+def test_flags_overrule_a_settings_file():
+    saved = {"sigma": 3, "quality": "fast", "strength": 2, "padding": False, "mosaic": False}
+    scs.save_settings("a.json", saved)
+    assert (saved | {"strength": 0}).items() <= options_of("--settings=a.json").items()
+    options = options_of("--settings=a.json", "--padding", "--camera", "2", "3", "4")
+    assert (options["padding"], options["quality"], "sigma" in options) == (True, "fast", False)
+
+
+def test_saved_axes_are_found_by_their_letters(noisy):
+    pixels = np.broadcast_to(noisy[:20, :24], (2, 5, 20, 24))
+    tifffile.imwrite("in.tif", pixels, metadata={"axes": "CTYX"})
+    scs.save_settings("a.json", {"sigma": 3, "depth_axis": 0, "channel_axis": None}, axes="TYX")
+    options = options_of("--settings=a.json")
+    assert (options["channel_axis"], options["depth_axis"]) == (0, 1)
+    assert "depth_axis" not in options_of("--settings=a.json", "--depth-axis=none")
+
+
+def test_settings_for_the_other_command_are_refused(capsys):
+    scs.save_settings("a.json", {"grow": 1}, function="inpaint")
+    assert main(["denoise", "in.tif", "out.tif", "--settings=a.json"]) == 1
+    assert "they are for inpaint, not for denoise" in capsys.readouterr().err
+
+
+def test_one_channels_noise_on_several_gets_a_note(noisy, capsys):
+    scs.estimate_noise(noisy).save("noise.json")
+    options_of("--noise=noise.json")
+    assert "has one channel, and is used on all 2" in capsys.readouterr().err
+
+
+def test_the_noise_command_passes_on_every_note(monkeypatch, capsys):
+    def cautious(image, **options):
+        warnings.warn("The noise is uncertain.", scs.NoiseWarning, stacklevel=1)
+        return scs.NoiseModel.white(1)
+
+    monkeypatch.setattr("napari_scs.cli.commands.estimate_noise", cautious)
+    assert main(["noise", "in.tif"]) == 0
+    assert capsys.readouterr().err == "Note: in.tif: The noise is uncertain.\n"
+
+
+@pytest.mark.parametrize("source", ["in.tif", "."])
+def test_a_fault_of_ours_shows_its_traceback(source, monkeypatch, capsys):
+    def faulty(*_):
+        raise TypeError("a slip")
+
+    monkeypatch.setattr("napari_scs.batch.files.plan_denoising", faulty)
+    assert main(["denoise", source, "out.tif"]) == 1
+    printed = capsys.readouterr().err
+    assert "in faulty" in printed
+    assert "Error: in.tif: Unexpected TypeError: a slip" in printed
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("in.tif out.tif --dtype nine", "nine"),
+        ("complex.npy out.tif", "not complex64"),
+        ("in.tif out.tif --error out.tif", "a file of their own"),
+        ("in.tif out.tif --error in.tif --overwrite", "would replace the input"),
+        ("in.tif out.tif --error e.png", "cannot hold fractions"),
+    ],
+)
+def test_bad_input_shows_a_traceback_only_when_asked(line, cause, capsys):
+    np.save("complex.npy", np.ones((9, 9), "c8"))
+    for flags in [], ["--traceback"]:
+        assert main(["denoise", *line.split(), *flags]) == 1
+        printed = capsys.readouterr().err
+        assert (cause in printed, "Traceback" in printed) == (True, bool(flags))
+    assert not Path("out.tif").exists()
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_only_a_terminal_gets_a_progress_bar(is_terminal, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    options_of("--sigma=1")
+    assert ("100%" in capsys.readouterr().err) == is_terminal

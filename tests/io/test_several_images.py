@@ -122,6 +122,7 @@ def test_a_position_never_becomes_depth(output):
 
 @pytest.mark.parametrize("output", ["o.tif", "o.zarr"])
 @pytest.mark.parametrize("axes", ["EYX", "THYX", "AZYX", "OTZYX", "ECYX", "HEYX", "CYXS"])
+@pytest.mark.filterwarnings("ignore:ImageJ opens this TIFF as one flat stack")
 def test_other_axes_keep_their_meaning(axes, output):
     pixels = counted(*[2, 5, 3][: axes.index("Y")], 6, 7, *[3] * ("S" in axes))
     write_image(output, StoredImage(pixels, axes))

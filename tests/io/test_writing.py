@@ -21,6 +21,7 @@ from napari_scs.io import StoredImage, read_image, write_image
 
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("suffix", [".TIF", ".ome.tif", ".zarr"])
+@pytest.mark.filterwarnings("ignore:ImageJ opens this TIFF as one flat stack")
 def test_calibration_and_names_reach_the_output(suffix, lazy, tmp_path, rng):
     pixels = rng.integers(0, 60_000, (2, 3, 1100, 70), np.uint16)
     names = ('GFP <&> "x"', "µ-tubulin")
@@ -85,6 +86,7 @@ def test_a_failed_write_leaves_the_old_output_alone(suffix, tmp_path):
         ("a.tif", "TZCYX", "f8", "ome"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:ImageJ opens this TIFF as one flat stack")
 def test_the_kind_of_tiff_and_its_calibration(name, axes, dtype, kind, tmp_path, rng):
     pixels = rng.uniform(0, 99, (3, 2, 2, 9, 8)).astype(dtype)
     spacing = {"T": 5, "Z": 300, "Y": 0.25, "X": 0.125}
@@ -130,7 +132,7 @@ def test_an_output_says_how_it_was_made(name, photo, tmp_path):
         with Image.open(tmp_path / name) as picture:
             assert picture.info["icc_profile"] == back.colour_profile == profile
     write_image(tmp_path / f"other-{name}", replace(back, data=photo))
-    assert not read_image(tmp_path / f"other-{name}").record
+    assert read_image(tmp_path / f"other-{name}").record == {"earlier": [back.record]}
 
 
 def stop_after(share):

@@ -1,3 +1,7 @@
+import pickle
+import shutil
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import psutil
@@ -9,6 +13,7 @@ from helpers import ANY_PORT
 import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
+from napari_scs.io.writers.zarr_chunks import create_level, open_level
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -72,3 +77,61 @@ def test_every_scheduler_of_the_command_gives_the_same_pixels(noisy, cluster):
     check("synchronous", "a.tif")
     check("processes", "b.tif")
     check(cluster.scheduler_address, "c.zarr")
+
+
+def test_the_scheduler_holds_few_tiles_at_a_time(cluster, monkeypatch):
+    monkeypatch.setattr("napari_scs.tiling.storing.CLUSTER_BATCH", 4)
+    pixels, held = np.arange(60 * 8 * 9, dtype="f4").reshape(60, 8, 9), []
+
+    def count(done, total):
+        held.append(sum(str(key[0]).startswith("write-") for key in list(cluster.scheduler.tasks)))
+
+    with Client(cluster):
+        source = da.from_array(pixels, (1, 8, 9)).persist() + 1
+        write_image("a.npy", StoredImage(source, "ZYX"), progress=count)
+    np.testing.assert_array_equal(np.load("a.npy"), pixels + 1)
+    assert len(held) == 60
+    assert 0 < max(held) <= 20
+
+
+@pytest.mark.parametrize("unshared", ["the input .*in", "the output's folder .*out"])
+def test_workers_that_do_not_share_a_folder_are_refused(unshared, cluster):
+    """In the worker's view, a folder of this process does not exist."""
+    hidden = Path(unshared.rpartition("*")[2]).resolve()
+
+    def blind():
+        Path.seeing = Path.exists
+        Path.exists = lambda path, **k: hidden not in path.parents and path.seeing(**k)
+
+    for name in "in", "out":
+        Path(name).mkdir()
+    write_image("in/a.zarr", StoredImage(np.ones((8, 9), "u1"), "YX"))
+    with Client(cluster) as client:
+        worker = [min(client.nthreads())]
+        result = scs.denoise(read_image("in/a.zarr").data, sigma=1, strength=0)
+        client.run(blind, workers=worker)
+        try:
+            with pytest.raises(OSError, match=f"{worker[0]} cannot see {unshared}"):
+                write_image("out/a.zarr", StoredImage(result, "YX"))
+        finally:
+            client.run(lambda: setattr(Path, "exists", Path.seeing), workers=worker)
+    assert not list(Path("out").iterdir())
+
+
+def test_a_late_worker_without_the_folder_writes_nothing():
+    create_level(Path("level"), (8, 9), np.dtype("u1"), ["y", "x"])
+    sent = pickle.dumps(open_level(Path("level")))
+    shutil.rmtree("level")
+    with pytest.raises(OSError, match="a disk that a worker does not share"):
+        pickle.loads(sent)[:] = 1
+    assert not list(Path().rglob("c"))
+
+
+def test_the_client_checks_what_the_workers_say_is_written(cluster, monkeypatch):
+    def lose_it(done, total):
+        Path("a.zarr.partial/0/c/0/0").unlink()
+
+    monkeypatch.setattr("napari_scs.io.writers.ome_zarr.work_on_boxes", lambda *_: None)
+    with Client(cluster), pytest.raises(OSError, match="a disk that only a worker has"):
+        write_image("a.zarr", StoredImage(da.ones((8, 9)), "YX"), progress=lose_it)
+    assert not Path("a.zarr").exists()

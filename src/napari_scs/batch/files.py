@@ -6,28 +6,45 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import dask.array as da
+from tqdm import tqdm
 
 from napari_scs.atomic import check_folder
+from napari_scs.batch.alpha import alpha_of, refilled_alpha
 from napari_scs.batch.inputs import Choices, Input, inputs_in
+from napari_scs.inpainting.filled import filled_pixels
+from napari_scs.io.filled import filled_path
 from napari_scs.io.readers.contents import Contents
 from napari_scs.io.reading import opened
-from napari_scs.io.stored import StoredImage, is_grey_with_alpha
+from napari_scs.io.stored import StoredImage, also_filled, is_grey_with_alpha
+from napari_scs.io.urls import Url
 from napari_scs.io.writers.ome_zarr import unfinished_path
+from napari_scs.io.writers.pictures import PICTURES
+from napari_scs.io.writers.targets import pixel_bytes
+from napari_scs.io.writers.zarr_metadata import hierarchy
 from napari_scs.io.writing import check_output, keeps_its_type, write_recorded
-from napari_scs.parallel.progress import Progress
+from napari_scs.noise.model import NoiseModel
+from napari_scs.notes import collected_notes, warn
+from napari_scs.parallel.progress import Progress, part_of, waiting
 from napari_scs.planning.denoising import plan_denoising
 from napari_scs.planning.inpainting import plan_inpainting
 from napari_scs.planning.inputs import checked_mask
-from napari_scs.planning.likeness import best_depth_axis
+from napari_scs.planning.likeness import suggested_depth
+from napari_scs.planning.plan import Plan
+from napari_scs.provenance.history import has_filled_pixels, with_earlier
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.job import JobResult
+from napari_scs.tiling.job import Job, JobResult
 from napari_scs.tiling.lazy import as_dask, wrapped
 from napari_scs.tiling.views import Joined, part, rounded
 
 # Called with each line on what is being done, and with each warning. Warnings name their file.
 Tell: TypeAlias = Callable[[str | Warning], None]
+
+# From this size on, the user is told it before the run.
+LARGE_BYTES = 10**9
+# Each level of a pyramid is a quarter of the one before.
+_WITH_PYRAMID = 4 / 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,6 +61,10 @@ class Batch:
     overwrite: bool = False
     # Whether each denoised image is rounded to its own input's type.
     keep_type: bool = False
+    # Whether a ".tif" gets ImageJ's order of axes.
+    imagej: bool = False
+    # Whether the mask of filled pixels is saved beside each output. It is if the input had one.
+    save_filled: bool = False
     # Whether tiles go to dask's current scheduler, and not to our own threads.
     on_dask: bool = False
     # Further files that no output may replace.
@@ -59,84 +80,205 @@ class AlikePlanes(UserWarning):
 
     def __str__(self) -> str:
         return (
-            f"{self.where}: Neighbouring planes along {self.letter} are alike. "
+            f"{self.where}: Neighbouring planes along {' and '.join(self.letter)} are alike. "
             f"Add --depth-axis {self.letter} to denoise them together."
         )
 
 
-def guard(output: Path, inputs: Iterable[Path], *, overwrite: bool) -> None:
+class OutputExists(FileExistsError):
+    """Only the leave to overwrite is lacking."""
+
+
+def guard(output: Path, inputs: Iterable[Path | Url], *, overwrite: bool) -> None:
+    exists, real = output.exists(), output.resolve()
     for path in inputs:
-        same = output.exists() and path.exists() and output.samefile(path)
-        if same or output.resolve() in path.resolve().parents:
+        if not (exists and isinstance(path, Path) and path.exists()):
+            continue
+        if output.samefile(path) or real in path.resolve().parents:
             raise ValueError(
                 f"The output {output} would replace the input {path}: choose another name."
             )
-    if output.exists() and not overwrite:
-        raise FileExistsError(f"{output} exists already: choose another name, or add --overwrite.")
+    if exists and not overwrite:
+        raise OutputExists(f"{output} exists already: choose another name, or add --overwrite.")
     check_folder(output)
 
 
 def restore_file(
-    path: Path,
+    path: Path | Url,
     output: Path,
     batch: Batch,
     tell: Tell,
     progress: Progress | None = None,
     contents: Contents | None = None,
+    error_output: Path | None = None,
 ) -> int:
-    """Restore each image with its own noise model, and return how many were written."""
-    guard(output, [path, *batch.protected], overwrite=batch.overwrite)
-    check_output(output, overwrite=batch.overwrite)
+    """Restore each image with its own noise model, and return how many were written.
+
+    ``error_output`` gets the standard error of each denoised pixel.
+    """
     contents = contents or opened(path)
-    guard(output, frozenset().union(*contents.members.values()), overwrite=batch.overwrite)
+    _guard_all(path, contents, batch, output, error_output)
     for note in contents.notes:
         tell(UserWarning(f"{path}: {note}"))
-    results = [
-        _result(own, path, output, batch, tell, progress)
-        for own in inputs_in(contents, path, batch.choices)
-    ]
-    if unfinished_path(output).exists() and not batch.overwrite:
-        tell(f"Found the unfinished {unfinished_path(output)}.")
-    write_recorded(output, results, batch.overwrite, progress)
-    if len(results) > 1 and output.suffix.lower() != ".zarr":
-        advice = "Some programs show only the first: open it with Bio-Formats."
-        tell(UserWarning(f"{output} holds {len(results)} series. {advice}"))
+    results, errors = [], []
+    for source in inputs_in(contents, path, batch.choices):
+        tell(source.describe(path))
+        with collected_notes() as notes:
+            results.append(_result(source, path, output, batch, tell, waiting(progress)))
+            if error_output is not None:
+                errors.append(_error_map(source, batch, waiting(progress)))
+        for warning in (*source.notes, *notes):
+            tell(type(warning)(f"{source.where(path)}: {warning}"))
+    if error_output is None:
+        _write(output, results, batch, tell, progress)
+    else:
+        _write(output, results, batch, tell, part_of(progress, 0, 2))
+        _write(error_output, errors, batch, tell, part_of(progress, 1, 2))
     return len(results)
 
 
-def _result(
-    own: Input, path: Path, output: Path, batch: Batch, tell: Tell, progress: Progress | None
-) -> StoredImage:
-    tell(own.describe(path))
-    image, settings = own.image, replace(batch.settings, **own.roles)
+def _guard_all(
+    path: Path | Url, contents: Contents, batch: Batch, output: Path, error_output: Path | None
+) -> None:
+    """Refuse any output before the work on the first."""
+    inputs, outputs = [path, *batch.protected], [output]
+    inputs += frozenset().union(*contents.members.values())
+    if isinstance(path, Path) and any(image.filled is not None for image in contents.images):
+        inputs.append(filled_path(path))
+        outputs.append(filled_path(output))
+    elif batch.save_filled:
+        outputs.append(filled_path(output))
+    if error_output is not None:
+        if error_output.resolve() in [taken.resolve() for taken in outputs]:
+            raise ValueError(f"The errors need a file of their own, and {error_output} is taken.")
+        if error_output.suffix.lower() in PICTURES:
+            raise ValueError(f"{error_output} cannot hold fractions: write a .tif or a .zarr.")
+        outputs.append(error_output)
+    for target in outputs:
+        guard(target, inputs, overwrite=batch.overwrite)
+        check_output(target, overwrite=batch.overwrite)
+
+
+def _settings_for(source: Input, batch: Batch) -> DenoiseSettings | InpaintSettings:
+    settings = replace(batch.settings, **source.roles)
     if batch.masks:
-        settings = replace(settings, mask=own.mask_among(batch.masks))
+        settings = replace(settings, mask=source.mask_among(batch.masks))
+    if batch.texture_from and isinstance(settings, InpaintSettings):
+        settings = replace(settings, texture_from=source.mask_among(batch.texture_from))
+    return settings
+
+
+def _result(
+    source: Input,
+    path: Path | Url,
+    output: Path,
+    batch: Batch,
+    tell: Tell,
+    progress: Progress | None,
+) -> StoredImage:
+    image, settings, alpha = source.image, _settings_for(source, batch), alpha_of(source.image)
+    filled: Any
     if isinstance(settings, InpaintSettings):
-        if batch.texture_from:
-            settings = replace(settings, texture_from=own.mask_among(batch.texture_from))
-        plan = plan_inpainting(own.pixels, settings, progress)
+        plan = plan_inpainting(source.pixels, settings, progress)
+        filled = filled_pixels(plan.job)
+        refill = None if alpha is None else refilled_alpha(alpha, filled, plan.job, settings)
     else:
         keeps = batch.keep_type or keeps_its_type(image, image.data.dtype, output)
         if settings.dtype is None and keeps:
             settings = replace(settings, dtype=image.data.dtype.newbyteorder("="))
-        plan = plan_denoising(own.pixels, settings, progress)
+        plan = plan_denoising(source.pixels, settings, progress)
+        filled, refill = checked_mask(settings.mask, plan.job.axes), None
         tell(f"Noise: {plan.noise}")
+        _warn_of_one_noise_model(settings, plan.job.axes)
         undecided = batch.choices.depth_axis is None
-        if undecided and (letter := _alike_axis(own, plan.job.axes, settings.mask)):
-            tell(AlikePlanes(own.where(path), letter))
+        if undecided and (letters := _alike_axes(source, plan.job.axes, filled)):
+            tell(AlikePlanes(source.where(path), letters))
     for note in plan.notes:
-        tell(type(note)(f"{own.where(path)}: {note}"))
-    data: Any = as_dask(plan.job) if batch.on_dask else JobResult(plan.job)
-    if is_grey_with_alpha(image):
-        alpha = rounded(part(image.data, {data.ndim - 1: slice(1, 2)}), data.dtype)
-        data = da.concatenate([data, wrapped(alpha)], -1) if batch.on_dask else Joined(data, alpha)
-    return replace(image, data=data, record=plan.provenance.record())
+        warn(note)
+    data = _lazy(plan.job, batch)
+    if refill is not None or is_grey_with_alpha(image):
+        colours = part(data, {data.ndim - 1: slice(0, image.data.shape[-1] - 1)})
+        alpha = rounded(alpha, data.dtype) if refill is None else _lazy(refill, batch)
+        data = (
+            da.concatenate([colours, wrapped(alpha)], -1)
+            if batch.on_dask
+            else Joined(colours, alpha)
+        )
+    if filled is not None and (batch.save_filled or image.filled is not None):
+        if image.filled is None and has_filled_pixels(image.record):
+            warn(UserWarning("The saved mask lacks what earlier rounds filled: it was not kept."))
+        image = also_filled(image, filled)
+    return replace(image, data=data, record=_record(plan, image))
 
 
-def _alike_axis(own: Input, axes: Axes, mask: Any) -> str | None:
+def _error_map(source: Input, batch: Batch, progress: Progress | None) -> StoredImage:
+    from napari_scs.planning.error import plan_error
+
+    settings = _settings_for(source, batch)
+    assert isinstance(settings, DenoiseSettings)
+    plan = plan_error(source.pixels, replace(settings, dtype=None), progress)
+    for note in plan.notes:
+        warn(note)
+    # It lies where the image does, but is not to be shown as the image is.
+    return replace(
+        source.image,
+        data=_lazy(plan.job, batch),
+        record=_record(plan, source.image),
+        display_ranges=(),
+        lookup_tables=(),
+        colour_profile=None,
+        exif=None,
+        filled=None,
+    )
+
+
+def _lazy(job: Job, batch: Batch) -> Any:
+    return as_dask(job) if batch.on_dask else JobResult(job)
+
+
+def _record(plan: Plan, source: StoredImage) -> dict[str, Any]:
+    return with_earlier(plan.provenance.record(), source.record)
+
+
+def _warn_of_one_noise_model(settings: DenoiseSettings, axes: Axes) -> None:
+    """A camera's numbers hold for every channel, but a model measured on one may not."""
+    if settings.noise is None or axes.channels == 1:
+        return
+    model = settings.noise
+    given = (model if isinstance(model, NoiseModel) else NoiseModel.load(model)).channels
+    if len(given) == 1 and given[0].measured:
+        warn(UserWarning(f"The noise model has one channel, and is used on all {axes.channels}."))
+
+
+def _alike_axes(source: Input, axes: Axes, mask: Any) -> str:
     try:
-        axis = best_depth_axis(own.pixels, axes, own.image.axes, checked_mask(mask, axes))
-    except (OSError, ValueError, RuntimeError):
+        found = suggested_depth(source.pixels, axes, source.image.axes, mask)
+    except (OSError, ValueError):
         # Writing meets a damaged plane too, and keeps the work up to it.
-        return None
-    return None if axis is None else own.image.axes[axis]
+        return ""
+    return source.letters(found)
+
+
+def _write(
+    output: Path, images: list[StoredImage], batch: Batch, tell: Tell, progress: Progress | None
+) -> None:
+    is_zarr = output.suffix.lower() == ".zarr"
+    if (size := pixel_bytes(images) * (_WITH_PYRAMID if is_zarr else 1)) >= LARGE_BYTES:
+        tell(
+            f"{output} will hold {tqdm.format_sizeof(size, 'B')} of {images[0].data.dtype.name} "
+            f"pixels{', with its pyramid and before compression' * is_zarr}."
+        )
+    if unfinished_path(output).exists() and not batch.overwrite:
+        tell(f"Found the unfinished {unfinished_path(output)}.")
+    with collected_notes() as notes:
+        write_recorded(output, images, batch.overwrite, progress, imagej=batch.imagej)
+    for note in notes:
+        tell(UserWarning(f"{output}: {note}"))
+    if len(images) > 1:
+        advice = (
+            f"Open them with napari-scs as napari's reader, or each by its own folder, such as "
+            f"{output / hierarchy(images)[0][0]}."
+            if is_zarr
+            else "Some programs show only the first: open it with Bio-Formats."
+        )
+        tell(UserWarning(f"{output} holds {len(images)} series. {advice}"))

@@ -15,7 +15,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    from napari_scs.batch.folders import USER_ERRORS
     from napari_scs.cli import commands
 
     with warnings.catch_warnings():
@@ -25,6 +24,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return 130
-        except USER_ERRORS as error:
-            commands.report(error)
+        except Exception as error:
+            commands.report_error(error, None, arguments)
             return 1

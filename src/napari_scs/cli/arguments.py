@@ -33,6 +33,19 @@ def _add_setting(
     parser.add_argument(flag, dest=_SETTING + field, default=argparse.SUPPRESS, **keywords)
 
 
+def _add_switch(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
+    """Add a flag with its opposite, so that either can overrule a settings file."""
+    _add_setting(parser, flag, action=argparse.BooleanOptionalAction, help=meaning)
+
+
+def _numbers(text: str) -> float | tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, or several: 1,0.5") from None
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="napari-scs", description="Denoise and inpaint images with learned sparse bases."
@@ -46,43 +59,48 @@ def build_parser() -> argparse.ArgumentParser:
     denoise = command("denoise", "remove noise from an image, or from each one in a folder")
     _add_restoration(denoise, DENOISING_METHODS)
     _add_noise(denoise)
-    _add_setting(denoise, "--strength", type=float, help="multiplies the noise level (default: 1)")
+    _add_setting(
+        denoise,
+        "--strength",
+        type=_numbers,
+        help="multiplies the noise level; for each channel, as in 1,0.5 (default: 1)",
+    )
+    _add_setting(
+        denoise, "--grain", type=float, metavar="SHARE", help="put back 0 to 1 of what is removed"
+    )
+    _add_switch(denoise, "--align", "follow motion along --depth-axis (default: yes)")
+    _add_guesses(denoise)
+    denoise.add_argument(
+        "--error",
+        type=Path,
+        metavar="FILE",
+        help="also write each pixel's standard error; for a folder, into this folder",
+    )
     _add_setting(denoise, "--shrinkage", help="the density model of --method scs")
     _add_setting(denoise, "--estimator", choices=ESTIMATORS, help="for --method scs")
-    _add_setting(
-        denoise, "--normalise", action="store_true", help="for --method scs: by local contrast"
-    )
+    _add_switch(denoise, "--normalise", "for --method scs: by local contrast")
     _add_setting(
         denoise,
         "--dtype",
         help="the output's pixel type (default: float32; for RGB, PNG and JPEG, the input's)",
     )
-    _add_setting(
-        denoise, "--impulses", action="store_true", help="fill hot pixels, salt and pepper too"
-    )
+    _add_switch(denoise, "--impulses", "fill hot pixels, salt and pepper too")
     _add_mask(denoise, "--mask")
 
     inpaint = command("inpaint", "fill the masked pixels of an image, or of each one in a folder")
     _add_restoration(inpaint, INPAINTING_METHODS, mask=True)
     _add_setting(inpaint, "--grow", type=int, metavar="PIXELS", help="widen the mask first")
-    _add_setting(
-        inpaint, "--grain", action="store_true", help="add the image's own noise to the fill"
-    )
-    _add_setting(
-        inpaint, "--texture", action="store_true", help="copy detail into wide holes: invented data"
-    )
+    _add_switch(inpaint, "--grain", "add the image's own noise to the fill")
+    _add_switch(inpaint, "--texture", "copy detail into wide holes: invented data")
     inpaint.add_argument(
         "--texture-from", type=Path, metavar="FILE", help="a mask of where --texture may copy from"
     )
     _add_setting(inpaint, "--seed", "rng", type=int, metavar="N", help="another try at --texture")
-    _add_setting(
-        inpaint, "--saturated", action="store_true", help="fill no darker than what was recorded"
-    )
+    _add_switch(inpaint, "--saturated", "fill no darker than what was recorded")
 
     learn = command("learn", "learn a basis from images")
-    learn.add_argument(
-        "inputs", type=Path, nargs="+", metavar="IN", help="images or folders of them"
-    )
+    learn.add_argument("inputs", nargs="+", metavar="IN", help="images or folders of them")
+    learn.add_argument("--subfolders", action="store_true", help="take the images in those too")
     learn.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="a .scsb file"
     )
@@ -107,18 +125,15 @@ def build_parser() -> argparse.ArgumentParser:
     ):
         _add_setting(learn, flag, type=int, metavar="N", help=meaning)
     _add_setting(learn, "--tanh-scale", type=float, metavar="A", help="for ICA: the a of tanh(a u)")
-    for flag, meaning in (
-        ("--sequential", "for ICA: find the components one by one"),
-        ("--orthogonalise", "for ICA: make the basis orthogonal"),
-    ):
-        _add_setting(learn, flag, action=argparse.BooleanOptionalAction, help=meaning)
+    _add_switch(learn, "--sequential", "for ICA: find the components one by one")
+    _add_switch(learn, "--orthogonalise", "for ICA: make the basis orthogonal")
     _add_setting(learn, "--seed", "rng", type=int, metavar="N", help="one seed gives one basis")
     _add_noise(learn)
     _add_mask(learn, "--mask")
     _add_common(learn)
 
     noise = command("noise", "describe the noise of an image")
-    noise.add_argument("input", type=Path, metavar="IN", help="an image")
+    noise.add_argument("input", metavar="IN", help="an image")
     noise.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="save the model, for --noise"
     )
@@ -130,6 +145,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="AXIS",
         help="compare neighbouring planes along Z, T or an axis number",
     )
+    _add_guesses(noise)
     _add_common(noise)
 
     demo = command("demo", "open napari on a noisy sample, or with no display, write a picture")
@@ -144,14 +160,16 @@ def _add_restoration(
 ) -> None:
     parser.add_argument(
         "input",
-        type=Path,
         metavar="IN",
-        help="TIFF, OME-Zarr, CZI, ND2, LIF, MRC, NPY, PNG, JPEG or a folder",
+        help="TIFF, OME-Zarr or its URL, CZI, ND2, LIF, MRC, NPY, PNG, JPEG or a folder",
     )
     if mask:
         _add_mask(parser, "mask")
     parser.add_argument(
-        "output", type=Path, metavar="OUT", help=".tif, .zarr, .png, .jpg, .mrc, .npy or a folder"
+        "output", metavar="OUT", help=".tif, .zarr, .png, .jpg, .mrc, .npy or a folder"
+    )
+    parser.add_argument(
+        "--settings", type=Path, metavar="FILE", help="options saved earlier; flags overrule them"
     )
     _add_setting(parser, "--method", choices=methods, help="default: the best for the basis")
     _add_setting(
@@ -161,12 +179,21 @@ def _add_restoration(
     parser.add_argument(
         "--depth-axis",
         metavar="AXIS",
-        help="use neighbouring planes along an axis: a letter such as Z or T, a number or none",
+        help="use neighbouring planes along an axis: a letter such as Z or T, a number, TZ or none",
     )
     parser.add_argument(
         "--suffix",
         type=lambda text: "." + text.lower().lstrip("."),
         help="the format of outputs that go into a folder, such as .zarr (default: each input's)",
+    )
+    parser.add_argument(
+        "--subfolders", action="store_true", help="take a folder's subfolders too, and mirror them"
+    )
+    parser.add_argument(
+        "--imagej", action="store_true", help="order a .tif's axes so that ImageJ opens it whole"
+    )
+    parser.add_argument(
+        "--save-filled", action="store_true", help="save a mask of the filled pixels beside OUT"
     )
     parser.add_argument(
         "--scheduler",
@@ -178,9 +205,20 @@ def _add_restoration(
 
 def _add_mask(parser: argparse.ArgumentParser, name: str) -> None:
     parser.add_argument(
-        name, type=Path, metavar="MASK", help="an image that is not 0 where pixels are missing"
+        name, metavar="MASK", help="an image that is not 0 where pixels are missing"
     )
     parser.add_argument("--invert-mask", action="store_true", help="0 means missing instead")
+
+
+def _add_guesses(parser: argparse.ArgumentParser) -> None:
+    for flag, meaning in (
+        ("--correlated", "whether neighbouring pixels share their noise (default: find out)"),
+        ("--mosaic", "whether the image is a raw Bayer mosaic (default: find out)"),
+        ("--stains", "look for one or two stains in RGB (default: yes)"),
+        ("--outliers", "set hot pixels and no-data values aside (default: yes)"),
+        ("--padding", "take a constant border for padding, not data (default: yes)"),
+    ):
+        _add_switch(parser, flag, meaning)
 
 
 def _add_noise(parser: argparse.ArgumentParser) -> None:
@@ -218,3 +256,4 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an output that exists")
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bars")
+    parser.add_argument("--traceback", action="store_true", help="show where any error arose")

@@ -1,21 +1,24 @@
 """What each command does."""
 
+import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
+from napari_scs.api.noise import estimate_noise
 from napari_scs.batch.files import Batch, guard, restore_file
 from napari_scs.batch.folders import (
-    USER_ERRORS,
     Outcome,
     Report,
     SetsMet,
+    error_name,
     is_batch,
     listed,
     output_name,
@@ -23,25 +26,25 @@ from napari_scs.batch.folders import (
     summary,
 )
 from napari_scs.batch.inputs import Choices, Input, inputs_in
-from napari_scs.batch.masks import open_masks
+from napari_scs.batch.masks import open_masks, warn_if_mostly_missing
 from napari_scs.cli.arguments import settings_in
+from napari_scs.io.filled import is_filled_mask
 from napari_scs.io.readers.contents import Contents
 from napari_scs.io.reading import opened
+from napari_scs.io.urls import Url, local_path, location
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress
 from napari_scs.parallel.threads import serial, thread_count
-from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.learning import learn
-from napari_scs.planning.noise import measure_noise
+from napari_scs.settings.base import Settings
 from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.settings.file import read_settings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.settings.learning import LearnSettings
 
-
-def report(error: BaseException | str, path: Path | None = None) -> None:
-    where = f"{path}: " if path and str(path) not in str(error) else ""
-    tqdm.write(f"Error: {where}{error}", file=sys.stderr)
+_Settings = TypeVar("_Settings", bound=Settings)
+_AXIS_OPTIONS = ("rgb", "channel_axis", "depth_axis")
 
 
 def run(arguments: Namespace) -> int:
@@ -55,33 +58,62 @@ def run(arguments: Namespace) -> int:
     return _learn(arguments) if arguments.command == "learn" else _noise(arguments)
 
 
+def report_error(error: Exception, path: Path | Url | None, arguments: Namespace) -> None:
+    _report_failure(Report.of_error(Path(), error), path, arguments)
+
+
+def _report_failure(report: Report, path: Path | Url | None, arguments: Namespace) -> None:
+    if report.unexpected or getattr(arguments, "traceback", False):
+        tqdm.write(report.traceback, file=sys.stderr, end="")
+    where = f"{path}: " if path and str(path) not in report.reason else ""
+    tqdm.write(f"Error: {where}{report.reason}", file=sys.stderr)
+
+
+def _report_trouble(report: Report, arguments: Namespace) -> None:
+    if report.outcome is Outcome.FAILED:
+        _report_failure(report, report.path, arguments)
+    elif report.outcome is Outcome.SKIPPED:
+        _tell(UserWarning(f"Skipped {report.path}: {report.reason}."))
+
+
 def _tell(line: str | Warning) -> None:
     text, stream = (line, sys.stdout) if isinstance(line, str) else (f"Note: {line}", sys.stderr)
     tqdm.write(text, file=stream)
     stream.flush()
 
 
-def _given(arguments: Namespace) -> dict[str, Any]:
-    """Return the settings that are the same for every image."""
+def _settings(kind: type[_Settings], arguments: Namespace, saved: Mapping[str, Any]) -> _Settings:
+    """Return the settings that are the same for every image. Flags overrule those of a file."""
     given = settings_in(arguments)
     if getattr(arguments, "camera", None):
         given["noise"] = NoiseModel.from_camera(*arguments.camera)
-    return given
+    overruled = {*_AXIS_OPTIONS}
+    if given.keys() & {"sigma", "noise"}:
+        overruled |= {"sigma", "noise"}
+    if given.get("texture") is False:
+        overruled.add("rng")
+    try:
+        return kind.from_keywords({k: v for k, v in saved.items() if k not in overruled} | given)
+    except TypeError as error:
+        # Here it is about what was typed, such as --dtype.
+        raise ValueError(str(error)) from error
 
 
-def _choices(arguments: Namespace) -> Choices:
-    return Choices(
-        series=arguments.series,
-        axes=arguments.axes,
-        rgb=arguments.rgb,
-        channel_axis=arguments.channel_axis,
-        depth_axis=getattr(arguments, "depth_axis", None),
-    )
+def _choices(arguments: Namespace, saved: Choices | None = None) -> Choices:
+    given = {name: getattr(arguments, name) for name in ("series", "axes", *_AXIS_OPTIONS)}
+    given = {name: value for name, value in given.items() if value is not None}
+    choices = replace(saved or Choices(), **given)
+    return replace(choices, fit_depth=False) if "depth_axis" in given else choices
 
 
-def _masks(path: Path | None, *, invert: bool = False) -> tuple[Any, ...]:
+def _masks(path: str | Path | None, *, invert: bool = False, of_missing: bool = False) -> Any:
+    """Return the masks in a file, or none if there is no file."""
+    if not path:
+        return ()
     with collected_notes() as notes:
-        masks = open_masks(path, invert=invert) if path else ()
+        masks = open_masks(location(path), invert=invert)
+        if of_missing:
+            warn_if_mostly_missing(masks, location(path))
     for note in notes:
         _tell(note)
     return masks
@@ -90,7 +122,9 @@ def _masks(path: Path | None, *, invert: bool = False) -> tuple[Any, ...]:
 @contextmanager
 def _bar(label: str, arguments: Namespace) -> Iterator[Progress]:
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    with tqdm(desc=label, total=1, disable=arguments.quiet, bar_format=layout) as bar:
+    # In a log, every step of a bar would be one more line.
+    hidden = arguments.quiet or not sys.stderr.isatty()
+    with tqdm(desc=label, total=1, disable=hidden, bar_format=layout) as bar:
 
         def progress(done: int, total: int) -> None:
             bar.total = total
@@ -131,60 +165,82 @@ def _scheduler(name: str) -> Iterator[bool]:
 
 
 def _restore_all(arguments: Namespace) -> int:
-    kind = InpaintSettings if arguments.command == "inpaint" else DenoiseSettings
-    region = getattr(arguments, "texture_from", None)
+    kind: Any = InpaintSettings if arguments.command == "inpaint" else DenoiseSettings
+    saved = read_settings(arguments.settings, arguments.command) if arguments.settings else None
+    path, output = location(arguments.input), local_path(arguments.output)
+    region, errors = getattr(arguments, "texture_from", None), getattr(arguments, "error", None)
     batch = Batch(
-        settings=kind.from_keywords(_given(arguments)),
-        choices=_choices(arguments),
-        masks=_masks(arguments.mask, invert=arguments.invert_mask),
+        settings=_settings(kind, arguments, saved.keywords if saved else {}),
+        choices=_choices(arguments, Choices.saved(saved.keywords, saved.axes) if saved else None),
+        masks=_masks(arguments.mask, invert=arguments.invert_mask, of_missing=True),
         texture_from=_masks(region),
         overwrite=arguments.overwrite,
-        protected=[path for path in (arguments.mask, region) if path],
+        imagej=arguments.imagej,
+        save_filled=arguments.save_filled,
+        protected=[Path(name) for name in (arguments.mask, region) if name],
     )
-    restore = _restore_folder if is_batch(arguments.input) and not arguments.stack else _restore_one
     with _scheduler(arguments.scheduler) as on_dask:
-        return restore(arguments, replace(batch, on_dask=on_dask))
+        batch = replace(batch, on_dask=on_dask)
+        if isinstance(path, Path) and is_batch(path) and not arguments.stack:
+            return _restore_folder(path, output, errors, batch, arguments)
+        return _restore_one(path, output, errors, batch, arguments)
 
 
-def _restore_one(arguments: Namespace, batch: Batch) -> int:
-    path, output = arguments.input, arguments.output
+def _restore_one(
+    path: Path | Url, output: Path, errors: Path | None, batch: Batch, arguments: Namespace
+) -> int:
     try:
         contents = opened(path)
         if is_batch(output):
-            output /= output_name(path.absolute(), contents, arguments.suffix, set())
+            named = (
+                Path(path.name)
+                if isinstance(path, Url)
+                else Path(os.path.normpath(path.absolute()))
+            )
+            output /= output_name(named, contents, arguments.suffix, set())
+        if errors is not None and is_batch(errors):
+            errors /= error_name(output)
         if absent := contents.others.absent:
             _tell(UserWarning(f"{path} is whole, but its set lacks {min(absent).name}."))
         with _bar(output.name, arguments) as progress:
-            restore_file(path, output, batch, _tell, progress, contents)
-    except USER_ERRORS as error:
-        report(error, path)
+            restore_file(path, output, batch, _tell, progress, contents, errors)
+    except Exception as error:
+        report_error(error, path, arguments)
         return 1
     return 0
 
 
-def _restore_folder(arguments: Namespace, batch: Batch) -> int:
-    reports, output = [], arguments.output
+def _restore_folder(
+    folder: Path, output: Path, errors: Path | None, batch: Batch, arguments: Namespace
+) -> int:
+    reports = []
     with _bar(output.name, arguments) as progress:
-        for each in restore_folder(
-            arguments.input, output, batch, suffix=arguments.suffix, tell=_tell, progress=progress
+        for report in restore_folder(
+            folder,
+            output,
+            batch,
+            suffix=arguments.suffix,
+            subfolders=arguments.subfolders,
+            errors=errors,
+            tell=_tell,
+            progress=progress,
         ):
-            _report_trouble(each)
-            reports.append(each)
+            _report_trouble(report, arguments)
+            reports.append(report)
     _tell(summary(reports, output))
-    return int(any(each.outcome is Outcome.FAILED for each in reports))
+    return int(any(report.outcome is Outcome.FAILED for report in reports))
 
 
-def _report_trouble(each: Report) -> None:
-    if each.outcome is Outcome.FAILED:
-        report(each.reason, each.path)
-    elif each.outcome is Outcome.SKIPPED:
-        _tell(UserWarning(f"Skipped {each.path}: {each.reason}."))
-
-
-def _inputs(path: Path, contents: Contents, arguments: Namespace) -> list[Input]:
+def _inputs(path: Path | Url, contents: Contents, choices: Choices) -> list[Input]:
+    """Return a file's images, and tell the user what they are."""
     for note in contents.notes:
         _tell(UserWarning(f"{path}: {note}"))
-    return inputs_in(contents, path, _choices(arguments))
+    inputs = inputs_in(contents, path, choices)
+    for source in inputs:
+        _tell(source.describe(path))
+        for warning in source.notes:
+            _tell(UserWarning(f"{source.where(path)}: {warning}"))
+    return inputs
 
 
 def _one_mask(masks: tuple[Any, ...], count: int) -> Any:
@@ -194,33 +250,38 @@ def _one_mask(masks: tuple[Any, ...], count: int) -> Any:
 
 
 def _learn(arguments: Namespace) -> int:
-    paths: list[Path] = []
-    for given in arguments.inputs:
-        found, skipped = listed(given) if is_batch(given) and not arguments.stack else ([given], [])
+    settings, paths = _settings(LearnSettings, arguments, {}), list[Path | Url]()
+    for given in map(location, arguments.inputs):
+        if isinstance(given, Url) or not is_batch(given) or arguments.stack:
+            paths.append(given)
+            continue
+        found, skipped = listed(given, subfolders=arguments.subfolders)
         paths += found
-        for each in skipped:
-            _report_trouble(each)
+        for report in skipped:
+            _report_trouble(report, arguments)
     guard(arguments.output, paths, overwrite=arguments.overwrite)
+    choices = replace(_choices(arguments), fit_depth=len(paths) > 1)
     inputs, sets, failures = list[Input](), SetsMet(), 0
     for path in paths:
         try:
-            contents = sets.unmet(path)
-            for own in _inputs(path, contents, arguments) if contents.images else ():
-                _tell(own.describe(path))
-                inputs.append(own)
-        except USER_ERRORS as error:
-            report(error, path)
+            contents = opened(path) if isinstance(path, Url) else sets.unmet(path)
+            if contents.images and not is_filled_mask(contents.images[0]):
+                inputs += _inputs(path, contents, choices)
+        except Exception as error:
+            report_error(error, path, arguments)
             failures += 1
+    if any(isinstance(source.roles["depth_axis"], tuple) for source in inputs):
+        raise ValueError("Learning takes one depth axis, not a pair.")
     settings = replace(
-        LearnSettings.from_keywords(_given(arguments)),
+        settings,
         mask=_one_mask(_masks(arguments.mask, invert=arguments.invert_mask), len(inputs)),
         name=arguments.output.stem,
-        rgb=[own.roles["rgb"] for own in inputs],
-        channel_axis=[own.roles["channel_axis"] for own in inputs],
-        depth_axis=[own.roles["depth_axis"] for own in inputs],
+        rgb=[source.roles["rgb"] for source in inputs],
+        channel_axis=[source.roles["channel_axis"] for source in inputs],
+        depth_axis=[source.roles["depth_axis"] for source in inputs],
     )
     with _bar("Learning", arguments) as progress:
-        basis, notes = learn([own.pixels for own in inputs], settings, progress)
+        basis, notes = learn([source.pixels for source in inputs], settings, progress)
     for note in notes:
         _tell(note)
     basis.save(arguments.output)
@@ -229,20 +290,19 @@ def _learn(arguments: Namespace) -> int:
 
 
 def _noise(arguments: Namespace) -> int:
-    path, output = arguments.input, arguments.output
+    path, output = location(arguments.input), arguments.output
     if output:
-        guard(output, [path], overwrite=arguments.overwrite)
-    inputs, backgrounds = _inputs(path, opened(path), arguments), _masks(arguments.background)
-    models = []
-    for own in inputs:
-        _tell(own.describe(path))
-        source, axes = checked_image(own.pixels, **own.roles)
-        with collected_notes() as notes:
-            quiet = checked_mask(own.mask_among(backgrounds), axes, "background")
-            models.append(measure_noise(source, axes, None, None, background=quiet))
-        _tell(f"Noise: {models[-1]}")
-        for note in notes:
-            _tell(UserWarning(f"{own.where(path)}: {note}"))
+        guard(output, filter(None, (path, arguments.background)), overwrite=arguments.overwrite)
+    backgrounds, models = _masks(arguments.background), []
+    for source in _inputs(path, opened(path), _choices(arguments)):
+        options = settings_in(arguments) | source.roles
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            background = source.mask_among(backgrounds)
+            models.append(estimate_noise(source.pixels, background=background, **options))
+        _tell(f"Noise{f' of series {source.index}' * (source.count > 1)}: {models[-1]}")
+        for note in caught:
+            _tell(UserWarning(f"{source.where(path)}: {note.message}"))
     if output:
         models[0].save(output)
         if len(models) > 1:

@@ -52,11 +52,11 @@ class Exif:
             with suppress(Exception):
                 subdirectories[tag] = _writable(_read(file, header, offset, tag), tag)
         orientation = main.get(Base.Orientation, (0, 1))[1]
-        main = {tag: own for tag, own in main.items() if wanted is None or tag in wanted}
+        main = {tag: entry for tag, entry in main.items() if wanted is None or tag in wanted}
         return cls(
             b"MM" if header.startswith(b"MM") else b"II",
             _writable(main, None),
-            {tag: own for tag, own in sorted(subdirectories.items()) if own},
+            {tag: tags for tag, tags in sorted(subdirectories.items()) if tags},
             orientation if isinstance(orientation, int) else 1,
         )
 
@@ -71,9 +71,9 @@ class Exif:
     def _encoded(self, longest: int | None) -> bytes:
         main = _writable(self.main, None, longest) | dict.fromkeys(self.subdirectories, (LONG, 0))
         start, rest = _HEADER_BYTES + len(directory(main, None, 0)), b""
-        for tag, own in self.subdirectories.items():
+        for tag, tags in self.subdirectories.items():
             main[tag] = LONG, start + len(rest)
-            rest += directory(_writable(own, tag, longest), tag, main[tag][1], self.byte_order)
+            rest += directory(_writable(tags, tag, longest), tag, main[tag][1], self.byte_order)
         numbers = struct.pack("<HI" if self.byte_order == b"II" else ">HI", 42, _HEADER_BYTES)
         first = directory(main, None, _HEADER_BYTES, self.byte_order)
         return PREFIX + self.byte_order + numbers + first + rest

@@ -1,19 +1,27 @@
 """Uncompressed pixels inside a file."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.io.stamps import Stamp
-from napari_scs.tiling.axes import Box
+from napari_scs.tiling.axes import Box, box_shape
 from napari_scs.tiling.sources import ComputedArray
+
+# Clusters often cap a job's address space, which a mapped file counts against.
+_MOST_MAPPED_BYTES = 1 << 26
+
+
+def _strides(shape: tuple[int, ...], dtype: np.dtype[Any]) -> list[int]:
+    return [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
 
 
 class RawArray(ComputedArray):
-    """An uncompressed array inside a file, which is mapped only while a box is read."""
+    """An uncompressed array inside a file. Only a part is mapped, and only while it is read."""
 
     def __init__(self, stamp: Stamp, offset: int, shape: tuple[int, ...], dtype: Any) -> None:
         super().__init__(shape, np.dtype(dtype).newbyteorder("="))
@@ -22,9 +30,25 @@ class RawArray(ComputedArray):
             raise ValueError(f"it is cut short: it has {stamp.size:,} of {end:,} bytes")
 
     def read_box(self, box: Box) -> Array:
-        with self._stamp.unchanged():
-            mapped = np.memmap(self._stamp.path, self._stored, "r", self._offset, self.shape)
-            return np.array(mapped[box], self.dtype)
+        result = np.empty(box_shape(box), self.dtype)
+        strides = _strides(self.shape, self.dtype)
+        corner = sum(int(part.start) * step for part, step in zip(box, strides, strict=True))
+        with self._stamp.unchanged(), self._stamp.path.open("rb") as file:
+            if result.size:
+                self._copy(file, self._offset + corner, strides, result)
+        return result
+
+    def _copy(self, file: IO[bytes], start: int, strides: list[int], result: Array) -> None:
+        spans = [(length - 1) * step for length, step in zip(result.shape, strides, strict=True)]
+        if (size := sum(spans) + self.dtype.itemsize) <= _MOST_MAPPED_BYTES:
+            mapped = np.memmap(file, np.uint8, "r", start, size)
+            result[...] = np.ndarray(result.shape, self._stored, mapped, strides=strides)
+            return
+        axis = next(axis for axis, span in enumerate(spans) if span)
+        half = result.shape[axis] // 2
+        first, second = np.split(result, [half], axis)
+        self._copy(file, start, strides, first)
+        self._copy(file, start + half * strides[axis], strides, second)
 
 
 @dataclass(frozen=True)
@@ -38,7 +62,7 @@ class RawTarget:
 
     def __setitem__(self, box: Box, values: Array) -> None:
         # Plain writes report a full disk as an error, where a mapped file would kill the process.
-        strides = np.cumprod([self.dtype.itemsize, *self.shape[:0:-1]])[::-1]
+        strides = _strides(self.shape, self.dtype)
         corner = self.offset + sum(
             int(part.start * step) for part, step in zip(box, strides, strict=True)
         )

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_scs.io.filled import with_filled_pixels
 from napari_scs.io.readers.contents import Contents, NotAnImage
 from napari_scs.io.readers.formats import read_contents
 from napari_scs.io.stored import StoredImage, separated
+from napari_scs.io.urls import Url, location
 from napari_scs.tiling.sources import ComputedArray
 
 _EAGER_BYTES = 1 << 28
@@ -27,6 +29,7 @@ def read_image(
     ----------
     path
         TIFF, OME-Zarr, CZI, ND2, LIF, MRC, NPY, PNG, JPEG and more: see the page on file formats.
+        A zarr may also be an address that starts with "https://", "http://" or "s3://".
     lazy
         Read pixels only when they are asked for. That is always so for zarr and for images over
         256 MB, and never for PNG, JPEG and their like.
@@ -34,9 +37,9 @@ def read_image(
         Which of the images that `read_images` returns: its index from 0, or its name. Without
         it, a file of several images gives the first, and a warning.
     """
-    contents = _noted(Path(path))
+    contents = _noted(location(path))
     if series is not None:
-        return _loaded([chosen(apart(contents), series, Path(path))], lazy)[0]
+        return _loaded([chosen(separate_images(contents), series, location(path))], lazy)[0]
     if (count := len(contents.images)) > 1:
         warnings.warn(
             f"{path} holds {count} images; only the first is used. Choose one with series, or "
@@ -52,15 +55,15 @@ def read_images(path: str | PathLike[str], *, lazy: bool = False) -> list[Stored
     They are lazy as for `read_image`, by their size together. Thumbnails, a slide's label and the
     coarser levels of a pyramid are left out.
     """
-    return _loaded(apart(_noted(Path(path))), lazy)
+    return _loaded(separate_images(_noted(location(path))), lazy)
 
 
-def opened(path: Path) -> Contents:
+def opened(path: Path | Url) -> Contents:
     """Return all that a file holds, lazily. Every error names the file."""
-    if not path.exists():
+    if isinstance(path, Path) and not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
-        contents = read_contents(path.absolute())
+        contents = read_contents(path)
         if not contents.images:
             raise NotAnImage(" ".join(["it holds no image.", *contents.notes]))
     except Exception as error:  # each decoder has errors of its own
@@ -70,14 +73,14 @@ def opened(path: Path) -> Contents:
         if not (type(error) is kind or isinstance(error, OSError | MemoryError)):
             cause = f"it is cut short or damaged ({cause})"
         raise kind(f"Cannot read the image {path}: {cause}.") from error
-    return contents
+    return contents if isinstance(path, Url) else with_filled_pixels(contents, path)
 
 
-def apart(contents: Contents) -> list[StoredImage]:
-    return [own for image in contents.images for own in separated(image)]
+def separate_images(contents: Contents) -> list[StoredImage]:
+    return [part for image in contents.images for part in separated(image)]
 
 
-def chosen(images: list[StoredImage], series: int | str, path: Path) -> StoredImage:
+def chosen(images: list[StoredImage], series: int | str, path: Path | Url) -> StoredImage:
     if isinstance(series, str):
         found = [image for image in images if image.name == series]
     else:
@@ -97,7 +100,11 @@ def in_memory_if_small(images: list[StoredImage]) -> list[StoredImage]:
     if size > _EAGER_BYTES:
         return images
     return [
-        replace(image, data=np.ascontiguousarray(image.data))
+        replace(
+            image,
+            data=np.ascontiguousarray(image.data),
+            filled=None if image.filled is None else np.array(image.filled),
+        )
         if isinstance(image.data, ComputedArray)
         else image
         for image in images
@@ -108,7 +115,7 @@ def _loaded(images: list[StoredImage], lazy: bool) -> list[StoredImage]:
     return images if lazy else in_memory_if_small(images)
 
 
-def _noted(path: Path) -> Contents:
+def _noted(path: Path | Url) -> Contents:
     contents = opened(path)
     for note in contents.notes:
         warnings.warn(f"{path}: {note}", stacklevel=3)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.tiling.axes import Box, full_box
+from napari_scs.planning.inputs import as_source
+from napari_scs.tiling.axes import Axes, Box, full_box
 from napari_scs.tiling.job import TILE, JobResult, tiles
+from napari_scs.tiling.masks import AlignedMask, EitherMask, GrownMask, MissingPixels
 from napari_scs.tiling.sources import is_dask
 from napari_scs.tiling.views import Converted, part
 
@@ -24,7 +26,7 @@ UNKNOWN_AXES = "QRUVWBDFGJK"
 INVERTED_TABLE = np.tile(np.arange(255, -1, -1, dtype=np.uint8), (3, 1))
 
 
-def own_text(text: object) -> dict[str, Any]:
+def our_comment(text: object) -> dict[str, Any]:
     """Return the JSON that was put in a file's comment, or nothing if the comment is another's."""
     try:
         content = json.loads(text) if isinstance(text, str | bytes) else None
@@ -40,6 +42,21 @@ class Place:
     path: str
     # The metadata of the groups above it, by their paths.
     groups: Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class UnitCell:
+    """How an MRC map lies in its cell, as its header has it. Each triple is along X, Y and Z."""
+
+    # In voxels: the map's first one, and the sides of the cell.
+    start: tuple[int, ...]
+    sampling: tuple[int, ...]
+    # In degrees.
+    angles: tuple[float, ...]
+    space_group: int
+    # In ångströms: the header's origin, and the image's, which also counts the start.
+    header_origin: tuple[float, ...]
+    image_origin: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +90,13 @@ class StoredImage:
         Whether the image is grey with opacity, as two channels on the last axis.
     place
         Where it stands in a plate.
+    position_names
+        What the file calls each step along P.
+    cell
+        For an MRC map, its start and its cell's angles, which keep it on its model.
+    filled
+        True where pixels were filled in, by any round of inpainting, or ``None`` if that is not
+        known. It is saved in a file beside the image, and read from there.
     """
 
     data: Any
@@ -90,6 +114,9 @@ class StoredImage:
     lookup_tables: tuple[Array, ...] = ()
     has_alpha: bool = False
     place: Place | None = None
+    position_names: tuple[str, ...] = ()
+    cell: UnitCell | None = None
+    filled: Any = None
 
     def __post_init__(self) -> None:
         axes, shape = self.axes, tuple(self.data.shape)
@@ -116,6 +143,16 @@ class StoredImage:
         """The channel names, if there is one for each channel."""
         return per_channel(self, self.channel_names)
 
+    def with_filled(self, mask: Any, *, grow: int = 0) -> "StoredImage":
+        """Return the image with what `inpaint` fills, given this mask, added to ``filled``.
+
+        That is the mask and any NaN in the data, widened by ``grow``. So call it before the data
+        is replaced by the result.
+        """
+        missing = MissingPixels(self.data, None if mask is None else aligned(mask, self))
+        axes = Axes.of(self.data.shape, **self.roles)
+        return also_filled(self, GrownMask(missing, axes, grow) if grow else missing)
+
     def in_tiles(self) -> tuple[Any, list[Box]]:
         """Return the data with the boxes to write it in. No two share a chunk of a zarr output."""
         data, sizes = self.data, {"Y": TILE, "X": TILE, "S": 4}
@@ -124,8 +161,12 @@ class StoredImage:
             inner = data
             while isinstance(inner, Converted) and inner.source.shape == inner.shape:
                 inner = inner.source
-            shape = inner.job.tile_shape() if isinstance(inner, JobResult) else shape
-            return data, tiles(full_box(data.shape), shape)
+            if not isinstance(inner, JobResult):
+                return data, tiles(full_box(data.shape), shape)
+            # Neighbours along depth share their long averages, and so run one after the other.
+            across = [axis for axis in range(len(shape)) if axis != inner.job.axes.depth]
+            boxes = tiles(full_box(data.shape), inner.job.tile_shape())
+            return data, sorted(boxes, key=lambda box: [box[axis].start for axis in across])
         if any(np.any(np.array(data.chunks[self.axes.index(a)][:-1]) % CHUNK) for a in "YX"):
             data = data.rechunk(shape)
         edges = [np.cumsum([0, *sizes]).tolist() for sizes in data.chunks]
@@ -146,6 +187,19 @@ class StoredImage:
                     )
                 axes = axes.replace(letter, spare.pop(0))
         return axes
+
+
+def aligned(mask: Any, image: StoredImage) -> AlignedMask:
+    """Return a mask of filled pixels in its image's shape."""
+    axes = Axes.of(image.data.shape, **image.roles)
+    return AlignedMask(as_source(mask), axes, "mask of filled pixels")
+
+
+def also_filled(image: StoredImage, mask: Any) -> StoredImage:
+    filled: Any = aligned(mask, image)
+    if image.filled is not None:
+        filled = EitherMask(aligned(image.filled, image), filled)
+    return replace(image, filled=filled)
 
 
 def length_of(image: StoredImage, letter: str) -> int:
@@ -184,12 +238,16 @@ def separated(image: StoredImage, letters: str = "".join(SEPARATE_AXES)) -> list
     if letter is None:
         return [image]
     axis, word = image.axes.index(letter), (SEPARATE_AXES | SCANNED_AXES | {"C": "channel"})[letter]
-    images = []
-    for index in range(image.data.shape[axis]):
-        own: dict[str, Any] = {"name": f"{image.name} {word} {index}".strip()}
+    count, images = image.data.shape[axis], []
+    names = image.position_names if letter == "P" and len(image.position_names) == count else ()
+    for index in range(count):
+        step = names[index] if names else f"{word} {index}"
+        changes: dict[str, Any] = {"name": f"{image.name} {step}".strip()}
         if letter == "C":
             for kind in ("channel_names", "channel_colours", "display_ranges", "lookup_tables"):
-                own[kind] = per_channel(image, getattr(image, kind))[index : index + 1]
+                changes[kind] = per_channel(image, getattr(image, kind))[index : index + 1]
+        if image.filled is not None:
+            changes["filled"] = part(aligned(image.filled, image), {axis: index})
         data, axes = part(image.data, {axis: index}), image.axes.replace(letter, "")
-        images += separated(replace(image, data=data, axes=axes, **own), letters)
+        images += separated(replace(image, data=data, axes=axes, **changes), letters)
     return images

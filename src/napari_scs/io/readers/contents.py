@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from napari_scs.core.blocks import Array
-from napari_scs.io.stored import RECORD_KEY, UNKNOWN_AXES, StoredImage
+from napari_scs.io.stored import RECORD_KEY, UNKNOWN_AXES, StoredImage, aligned
 from napari_scs.io.units import unit_of
 from napari_scs.tiling.axes import looks_like_rgb
 from napari_scs.tiling.axis_names import UNNAMED
@@ -31,14 +31,14 @@ class NotAnImage(ValueError):
 
 
 @dataclass(frozen=True)
-class Others:
-    """What a member of a set of files knows of the rest."""
+class RestOfSet:
+    """What one file of an OME-TIFF set says of the other files."""
 
-    # Those that hold no other images than its own.
+    # Files whose images are all among this file's, so that they need not be opened.
     exhausted: frozenset[Path] = frozenset()
-    # Those that hold other images, and are not there.
+    # Files of other images that are missing.
     absent: frozenset[Path] = frozenset()
-    # What the others know this one as. It may have been renamed.
+    # This file's names in the set's metadata. It may have been renamed since.
     known_as: frozenset[Path] = frozenset()
 
 
@@ -65,7 +65,7 @@ class Contents:
     images: list[StoredImage]
     # The files that hold an image, by its index, where that may be more than one.
     members: Mapping[int, frozenset[Path]] = field(default_factory=dict)
-    others: Others = Others()
+    others: RestOfSet = RestOfSet()
     notes: tuple[str, ...] = ()
     coding: Coding = Coding()
 
@@ -155,7 +155,9 @@ def laid_out(data: Any, axes: str, steps: Steps | None = None, **described: Any)
         order = "".join(a for a in axes if a not in plane + last) + plane + last
         data, axes = rearranged(data, [axes.index(a) for a in order]), order
     colours = described.get("channel_colours", ())
-    described["channel_colours"] = tuple(own if _COLOUR.fullmatch(own) else "" for own in colours)
+    described["channel_colours"] = tuple(
+        colour if _COLOUR.fullmatch(colour) else "" for colour in colours
+    )
     # A tuple of blanks says nothing.
     for kind in ("channel_names", "channel_colours", "display_ranges"):
         if not any(described.get(kind, ())):
@@ -170,16 +172,16 @@ def laid_out(data: Any, axes: str, steps: Steps | None = None, **described: Any)
     )
 
 
-def with_own(image: StoredImage, own: Mapping[str, Any]) -> StoredImage:
+def with_our_comment(image: StoredImage, comment: Mapping[str, Any]) -> StoredImage:
     """Add what napari-scs put in a comment, because the format had no room for it."""
     placed: dict[str, Any] = {
-        kind: {**own.get(kind, {}), **getattr(image, kind)}
+        kind: {**comment.get(kind, {}), **getattr(image, kind)}
         for kind in ("spacing", "units", "origin")
     }
-    ranges = tuple(ends and display_range(*ends) for ends in own.get("display_ranges", ()))
+    ranges = tuple(ends and display_range(*ends) for ends in comment.get("display_ranges", ()))
     return replace(
         image,
-        record=own.get(RECORD_KEY, {}),
+        record=record if isinstance(record := comment.get(RECORD_KEY), dict) else {},
         display_ranges=image.display_ranges or ranges,
         **placed,
     )
@@ -191,9 +193,11 @@ def upright(image: StoredImage, orientation: int) -> StoredImage:
         return image
     axes, swap = image.axes, str.maketrans("YX", "XY" if orientation >= _FIRST_SWAPPED else "YX")
     order = [axes.index(letter) for letter in axes.translate(swap)]
-    data = rearranged(image.data, order, [axes.index(letter) for letter in _TURNS[orientation]])
+    flipped = [axes.index(letter) for letter in _TURNS[orientation]]
     swapped: dict[str, Any] = {
         kind: {axis.translate(swap): value for axis, value in getattr(image, kind).items()}
         for kind in ("spacing", "units", "origin")
     }
-    return replace(image, data=data, **swapped)
+    if image.filled is not None:
+        swapped["filled"] = rearranged(aligned(image.filled, image), order, flipped)
+    return replace(image, data=rearranged(image.data, order, flipped), **swapped)

@@ -111,15 +111,15 @@ def read(path: Path) -> Contents:
         groups.setdefault(key, []).append(block)
     varying = [at for at in range(len(_OTHERS)) if len({key[at] for key in groups}) > 1]
     images, missing, planes = [], 0, 0
-    for key, own in sorted(groups.items()):
+    for key, members in sorted(groups.items()):
         words = [f"{list(_OTHERS.values())[at]} {key[at]}" for at in varying]
         scene = document.find(f".//Dimensions/S/Scenes/Scene[@Index='{key[0]}']")
         if scene is not None and scene.get("Name"):
             words = [scene.get("Name", ""), *words[0 in varying :]]
-        data = _Scene(file, own)
+        data = _Scene(file, members)
         images.append(_image(data, document, " ".join(words)))
         planes += math.prod(data.shape[:-3])
-        missing -= len({tuple(block.place.get(name) for name in _LETTERS) for block in own})
+        missing -= len({tuple(block.place.get(name) for name in _LETTERS) for block in members})
     return Contents(images, notes=never_recorded(planes + missing, planes))
 
 
@@ -147,7 +147,7 @@ def _image(scene: _Scene, document: Element, name: str) -> StoredImage:
 
     named, shown = channels("Information/Image/Dimensions"), channels("DisplaySetting")
     full = np.iinfo(data.dtype).max if data.dtype.kind == "u" else 1
-    ends = [[number(own.findtext(end)) for end in ("Low", "High")] for own in shown]
+    ends = [[number(channel.findtext(end)) for end in ("Low", "High")] for channel in shown]
     return laid_out(
         data,
         axes,

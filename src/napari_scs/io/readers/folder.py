@@ -8,8 +8,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from napari_scs.core.blocks import Array
+from napari_scs.io.filled import filled_path
 from napari_scs.io.readers.contents import Contents, distinct
-from napari_scs.io.readers.formats import read_contents, why_not_read
+from napari_scs.io.readers.formats import read_contents, real_path, why_not_read
 from napari_scs.io.readers.frames import FramedArray
 from napari_scs.io.stamps import Stamp
 from napari_scs.io.stored import StoredImage
@@ -23,7 +24,9 @@ _PREFIXES = {"w": "C", "s": "P", "xy": "P"}
 
 def natural(path: Path) -> list[str | int]:
     """Return a name as text and numbers in turn, so that 9 sorts before 10."""
-    return [int(own) if at % 2 else own for at, own in enumerate(re.split(r"(\d+)", path.name))]
+    return [
+        int(piece) if at % 2 else piece for at, piece in enumerate(re.split(r"(\d+)", path.name))
+    ]
 
 
 def entries_of(folder: Path) -> list[Path]:
@@ -53,12 +56,13 @@ class _Stack(FramedArray):
 
 def read(folder: Path) -> Contents:
     entries = entries_of(folder)
-    paths = [path for path in entries if why_not_read(path) is None]
+    masks = {filled_path(path) for path in entries}
+    paths = [path for path in entries if why_not_read(path) is None and path not in masks]
     if not paths:
         raise ValueError("it is a folder with no images in it")
     first = read_contents(paths[0])
     members = frozenset().union(*first.members.values())
-    if len(paths) == 1 or members >= {path for path in paths if path.suffix.lower() != ".ome"}:
+    if len(paths) == 1 or members >= {real_path(p) for p in paths if p.suffix.lower() != ".ome"}:
         return first
     if len(first.images) > 1 or len(members) > 1 or first.others.absent:
         raise ValueError(f"{paths[0].name} is more than one plane of a stack: open it by itself")
@@ -72,17 +76,24 @@ def read(folder: Path) -> Contents:
         )
     # A lone plane's label is its own, and not a channel's.
     names = image.channel_names if "C" in image.axes else ()
+    # The first plane's mask of filled pixels is not that of the stack.
+    record = {key: value for key, value in image.record.items() if key != "filled"}
     stack = replace(
-        image, data=_Stack(paths, leading, image), axes=axes, channel_names=names, name=""
+        image,
+        data=_Stack(paths, leading, image),
+        axes=axes,
+        channel_names=names,
+        name="",
+        record=record,
     )
-    return Contents([stack], {0: frozenset(paths)}, notes=first.notes + notes)
+    return Contents([stack], {0: frozenset(map(real_path, paths))}, notes=first.notes + notes)
 
 
 def _arranged(paths: list[Path]) -> tuple[tuple[int, ...], str, tuple[str, ...]]:
     """Return the lengths and letters of the axes that the names count along, and any notes."""
     names = [natural(path) for path in paths]
     unsure = (
-        f"Its names do not count one whole series. They are stacked from {paths[0].name} and "
+        f"Its names do not count one whole stack. They are stacked from {paths[0].name} and "
         f"{paths[1].name} to {paths[-1].name}.",
     )
     if len({tuple(name[::2]) for name in names}) > 1:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+from napari_scs.io.folder_store import ZARR_MARKS
 from napari_scs.io.readers.contents import Contents, NotAnImage
+from napari_scs.io.urls import Url
 
 _IN_FIJI = "open it in Fiji, and save it as TIFF"
 RAW_REFUSAL = (
@@ -83,11 +85,11 @@ _FORMATS = (
         at=4,
     ),
 )
-READ_SUFFIXES = tuple(s for own in _FORMATS if own.reader for s in own.suffixes.split())
+READ_SUFFIXES = tuple(s for kind in _FORMATS if kind.reader for s in kind.suffixes.split())
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    return any((path / name).is_file() for name in ZARR_MARKS)
 
 
 def is_unfinished(path: Path) -> bool:
@@ -96,7 +98,7 @@ def is_unfinished(path: Path) -> bool:
 
 def why_not_read(path: Path) -> str | None:
     """Return why a file of this name is not taken for an image, or ``None`` if it is."""
-    named = next((own for own in _FORMATS if own.is_named(path)), None)
+    named = next((kind for kind in _FORMATS if kind.is_named(path)), None)
     if is_unfinished(path):
         return "it is the unfinished output of a run; repeat the run to complete it"
     if path.is_dir():
@@ -104,8 +106,19 @@ def why_not_read(path: Path) -> str | None:
     return "its name is not that of an image" if named is None else named.refusal or None
 
 
-def read_contents(path: Path) -> Contents:
-    return import_module(f"{__package__}.{_reader_of(path)}").read(path)
+def read_contents(path: Path | Url) -> Contents:
+    if isinstance(path, Path):
+        path = real_path(path)
+    reader = "ome_zarr" if isinstance(path, Url) else _reader_of(path)
+    return import_module(f"{__package__}.{reader}").read(path)
+
+
+def real_path(path: Path) -> Path:
+    """Return the one spelling of a file, beside which the rest of its set is looked for."""
+    real = path.resolve()
+    # A data store's link may lead to a file that is named by its hash, and says nothing.
+    says_less = real.is_file() and not any(kind.is_named(real) for kind in _FORMATS)
+    return path.parent.resolve() / path.name if says_less else real
 
 
 def _reader_of(path: Path) -> str:
@@ -117,8 +130,8 @@ def _reader_of(path: Path) -> str:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise ValueError("it is empty")
-    marked = next((own for own in _FORMATS if own.is_marked(head)), None)
-    named = next((own for own in _FORMATS if own.is_named(path)), None)
+    marked = next((kind for kind in _FORMATS if kind.is_marked(head)), None)
+    named = next((kind for kind in _FORMATS if kind.is_named(path)), None)
     # A name says more where one format is built on another, as Imaris is on HDF5.
     precise = named is _RAW or (named and named.refusal and marked and marked.refusal)
     found = named if precise else marked or named

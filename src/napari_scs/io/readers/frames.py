@@ -33,7 +33,7 @@ class FramedArray(ComputedArray):
         outer, inner = box[: len(self._leading)], box[len(self._leading) :]
         result = np.empty(box_shape(box), self.dtype)
         frames = result.reshape(-1, *box_shape(inner))
-        for at, index in enumerate(product(*(range(own.start, own.stop) for own in outer))):
+        for at, index in enumerate(product(*(range(span.start, span.stop) for span in outer))):
             number = int(np.ravel_multi_index(index, self._leading)) if index else 0
             frames[at] = self.read_frame(number, inner)
         return result

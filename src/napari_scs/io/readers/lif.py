@@ -75,16 +75,16 @@ def _image(series: Any, stamp: Stamp) -> StoredImage:
     for channel, at in zip(channels, order, strict=False):
         full = 2 ** int(channel.get("Resolution")) - 1
         ends = [
-            number(own.get(end))
-            for own in scalings[at : at + 1]
+            number(scaling.get(end))
+            for scaling in scalings[at : at + 1]
             for end in ("BlackValue", "WhiteValue")
         ]
         known = len(ends) == 2 and data.dtype.kind == "u"
         ranges.append(display_range(*((end or 0) * full for end in ends)) if known else None)
     coords = {
-        _LETTERS[name]: own
-        for name, own in series.coords.items()
-        if name in _LETTERS and len(own) > 1
+        _LETTERS[name]: positions
+        for name, positions in series.coords.items()
+        if name in _LETTERS and len(positions) > 1
     }
     length = handy_unit(coords["X"][1] - coords["X"][0]) if "X" in coords else "micrometer"
     steps: dict[str, tuple[Any, str]] = {}
@@ -103,7 +103,7 @@ def _image(series: Any, stamp: Stamp) -> StoredImage:
         steps,
         origin=origin,
         name=series.path,
-        channel_colours=tuple(_COLOURS.get(own.get("LUTName"), "") for own in channels),
+        channel_colours=tuple(_COLOURS.get(channel.get("LUTName"), "") for channel in channels),
         display_ranges=tuple(ranges),
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from napari_scs.io.raw_array import RawArray
 from napari_scs.io.readers.contents import Contents, laid_out, reader_module
 from napari_scs.io.stamps import Stamp
+from napari_scs.io.stored import UnitCell
 
 _STACKS = (".mrcs", ".st", ".ali")
 # IMOD marks its files in the header's spare bytes, and says there whether bytes are signed.
@@ -40,14 +41,20 @@ def read(path: Path) -> Contents:
     has_depth = header.mz == header.nz and path.suffix.lower() not in _STACKS
     is_volume = len(shape) > 2 and (header.ispg != 0 or has_depth)
     axes = ("I" + space if is_volume else "IYX")[-len(shape) :]
-    steps, origin = {}, {}
-    for axis in set(axes) - {"I"}:
-        name = axis.lower()
-        size = np.float32(header.cella[name] / max(int(header[f"m{name}"]), 1))
-        steps[axis] = str(size), "angstrom"
-        if size and header.origin[name]:
-            origin[axis] = float(header.origin[name])
-    return Contents([laid_out(data, axes, dict(sorted(steps.items())), origin=origin)])
+    sampling = tuple(int(header[f"m{axis}"]) for axis in "xyz")
+    sizes = [np.float32(header.cella[a] / max(n, 1)) for a, n in zip("xyz", sampling, strict=True)]
+    # The starts count columns, rows and sections, whichever axes of space those are.
+    starts = dict(zip(space, (int(header[f"n{axis}start"]) for axis in "zyx"), strict=True))
+    start, header_origin = tuple(starts[axis] for axis in "XYZ"), header.origin.tolist()
+    # Programs place a map by its origin if it has one, and else by its start.
+    corner = tuple(header_origin if any(header_origin) else np.multiply(start, sizes).tolist())
+    steps, origin = {}, dict[str, float]()
+    for axis, size, position in zip("XYZ", sizes, corner, strict=True):
+        if axis in axes:
+            steps[axis] = str(size), "angstrom"
+            origin |= {axis: position} if size and position else {}
+    cell = UnitCell(start, sampling, header.cellb.tolist(), int(header.ispg), header_origin, corner)
+    return Contents([laid_out(data, axes, steps, origin=origin, cell=cell)])
 
 
 def _has_unsigned_bytes(header: Any) -> bool:

@@ -66,16 +66,16 @@ def read(path: Path) -> Contents:
     if "T" in axes:
         steps["T"] = _interval(loops[axes.index("T")]), "s"
     described: dict[str, Any] = {
-        "channel_names": tuple(own.channel.name for own in channels),
-        "channel_colours": tuple(hex_colour(own.channel.color) for own in channels),
+        "channel_names": tuple(entry.channel.name for entry in channels),
+        "channel_colours": tuple(hex_colour(entry.channel.color) for entry in channels),
     }
     if "P" in axes:
         images, at = [], axes.index("P")
         for index, point in enumerate(loops[at].parameters.points):
-            data, own = squeezed(part(frames, {at: index}), axes[:at] + axes[at + 1 :])
+            data, kept_axes = squeezed(part(frames, {at: index}), axes[:at] + axes[at + 1 :])
             stage, name = point.stagePositionUm, point.name or f"position {index}"
             origin = {"Y": stage.y, "X": stage.x} if "X" in steps else {}
-            images.append(laid_out(data, own, steps, origin=origin, name=name, **described))
+            images.append(laid_out(data, kept_axes, steps, origin=origin, name=name, **described))
     else:
         images = [laid_out(*squeezed(frames, axes), steps, **described)]
     planned = math.prod(frames.shape[:-4])

@@ -13,9 +13,10 @@ import zarr
 from napari_scs.io.readers.contents import Contents, display_range, distinct, laid_out
 from napari_scs.io.readers.zarr_arrays import checked, open_node, plain_image
 from napari_scs.io.stored import INVERTED_TABLE, Place, StoredImage
+from napari_scs.io.urls import Url
 from napari_scs.tiling.axis_names import UNNAMED, letter_of
 
-OWN_KEY = "napari_scs"
+OUR_KEY = "napari_scs"
 # Later ones keep their axes elsewhere, and would be misread.
 _VERSIONS = ("0.4", "0.5")
 
@@ -23,14 +24,16 @@ _VERSIONS = ("0.4", "0.5")
 Pyramid: TypeAlias = tuple[StoredImage, list[Any]]
 
 
-def read(path: Path) -> Contents:
+def read(path: Path | Url) -> Contents:
     return Contents([image for image, _ in read_pyramids(path)])
 
 
-def read_pyramids(path: Path) -> list[Pyramid]:
-    found = list(_pyramids(open_node(path.absolute()), "", {}))
+def read_pyramids(path: Path | Url) -> list[Pyramid]:
+    found = list(_pyramids(open_node(path), "", {}))
     if not found:
-        raise ValueError("it is a group without an image; give the folder of one image inside it")
+        raise ValueError(
+            "it is a group without an image; give the folder or address of one image inside it"
+        )
     return found
 
 
@@ -68,12 +71,11 @@ def _pyramids(node: Any, path: str, above: Mapping[str, Any]) -> Iterator[Pyrami
         return
     if "plate" in metadata or "well" in metadata:
         kind, key = ("plate", "wells") if "plate" in metadata else ("well", "images")
-        names = [own["path"] for own in metadata[kind][key]]
+        names = [member["path"] for member in metadata[kind][key]]
         above = {**above, path: {kind: metadata[kind]}}
     elif "bioformats2raw.layout" in metadata:
         listed = _metadata(node["OME"]).get("series") if "OME" in node else None
-        numbered = [int(name) for name in node.group_keys() if name.isdecimal()]
-        names = listed or [str(index) for index in range(max(numbered, default=-1) + 1)]
+        names = listed or _numbered(node)
     else:
         yield from _unlisted(node, path)
         return
@@ -81,8 +83,18 @@ def _pyramids(node: Any, path: str, above: Mapping[str, Any]) -> Iterator[Pyrami
         yield from _pyramids(_member(node, name), f"{path}/{name}".lstrip("/"), above)
 
 
+def _numbered(group: Any) -> list[str]:
+    """Return the names from "0" to the highest. A web server may not list them."""
+    count = max((int(name) + 1 for name in group.group_keys() if name.isdecimal()), default=0)
+    while str(count) in group:
+        count += 1
+    return [str(index) for index in range(count)]
+
+
 def _unlisted(group: Any, path: str) -> Iterator[Pyramid]:
-    members = sorted(group.members(), key=lambda own: (len(own[0]) * own[0].isdecimal(), own[0]))
+    members = sorted(
+        group.members(), key=lambda pair: (len(pair[0]) * pair[0].isdecimal(), pair[0])
+    )
     for name, member in members:
         if not isinstance(member, zarr.Array):
             yield from _pyramids(member, f"{path}/{name}".lstrip("/"), {})
@@ -95,14 +107,14 @@ def _pyramid(group: Any, scales: dict[str, Any], metadata: dict[str, Any]) -> Py
     finest = scales["datasets"][0]
     levels = [checked(_member(group, finest["path"]))]
     levels += [
-        checked(group[own["path"]]) for own in scales["datasets"][1:] if own["path"] in group
+        checked(group[level["path"]]) for level in scales["datasets"][1:] if level["path"] in group
     ]
     described = scales.get("axes") or list("tczyx"[-levels[0].ndim :])
     described = [axis if isinstance(axis, dict) else {"name": axis} for axis in described]
     if len(described) != levels[0].ndim:
         raise ValueError(f"it names {len(described)} axes for an array of {levels[0].shape}")
-    own: Any = group.attrs.get(OWN_KEY, {})
-    axes = _letters(described).replace("C", "S" if own.get("rgb") else "C")
+    ours: Any = group.attrs.get(OUR_KEY, {})
+    axes = _letters(described).replace("C", "S" if ours.get("rgb") else "C")
     spacing, origin = np.ones(len(axes)), np.zeros(len(axes))
     for step in (
         *finest.get("coordinateTransformations", ()),
@@ -114,7 +126,7 @@ def _pyramid(group: Any, scales: dict[str, Any], metadata: dict[str, Any]) -> Py
     steps = {
         a: (size, axis.get("unit")) for a, size, axis in sizes if size != 1 or axis.get("unit")
     }
-    channels = [] if own.get("rgb") else metadata.get("omero", {}).get("channels", [])
+    channels = [] if ours.get("rgb") else metadata.get("omero", {}).get("channels", [])
     windows = [channel.get("window", {}) for channel in channels]
     inverted = bool(channels) and all(channel.get("inverted") for channel in channels)
     image = laid_out(
@@ -125,13 +137,15 @@ def _pyramid(group: Any, scales: dict[str, Any], metadata: dict[str, Any]) -> Py
         name=str(scales.get("name") or ""),
         channel_names=tuple(str(channel.get("label") or "") for channel in channels),
         channel_colours=tuple(
-            str(own.get("color") or "").lstrip("#")[:6].upper() for own in channels
+            str(channel.get("color") or "").lstrip("#")[:6].upper() for channel in channels
         ),
-        display_ranges=tuple(display_range(own.get("start"), own.get("end")) for own in windows),
+        display_ranges=tuple(
+            display_range(window.get("start"), window.get("end")) for window in windows
+        ),
         lookup_tables=(INVERTED_TABLE,) if inverted and len(channels) == 1 else (),
-        has_alpha=bool(own.get("alpha")),
-        record=own.get("record", {}),
-        **{key: b64decode(own[key]) for key in ("colour_profile", "exif") if key in own},
+        has_alpha=bool(ours.get("alpha")),
+        record=record if isinstance(record := ours.get("record"), dict) else {},
+        **{key: b64decode(ours[key]) for key in ("colour_profile", "exif") if key in ours},
     )
     # Here a negative step is meant: it mirrors the image.
     signed = {a: math.copysign(n, steps.get(a, (n,))[0]) for a, n in image.spacing.items()}
@@ -147,7 +161,11 @@ def _letters(described: list[dict[str, Any]]) -> str:
         letter = letter_of(axis["name"]).replace("S", UNNAMED)
         letters.append(letter if letter in by_type.get(axis.get("type", ""), letter) else UNNAMED)
     for at in reversed(range(len(letters))):
-        free = [own for own in by_type.get(described[at].get("type", ""), "") if own not in letters]
+        free = [
+            letter
+            for letter in by_type.get(described[at].get("type", ""), "")
+            if letter not in letters
+        ]
         if letters[at] == UNNAMED and free:
             letters[at] = free[0]
     return distinct("".join(letters))

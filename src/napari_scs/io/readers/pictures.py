@@ -1,6 +1,7 @@
 """PNG, JPEG and the other formats of photos and drawings, which are read whole."""
 
 import re
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,24 +14,50 @@ from PIL import Image, ImageSequence, UnidentifiedImageError
 from napari_scs.core.blocks import Array
 from napari_scs.io.exif import Exif
 from napari_scs.io.readers.colour import fitting_profile
-from napari_scs.io.readers.contents import Coding, Contents, NotAnImage, laid_out, upright, with_own
+from napari_scs.io.readers.contents import (
+    Coding,
+    Contents,
+    NotAnImage,
+    laid_out,
+    upright,
+    with_our_comment,
+)
 from napari_scs.io.readers.formats import why_not_read
-from napari_scs.io.readers.tiff_calibration import PRINTING_DPI
-from napari_scs.io.stored import StoredImage, own_text
+from napari_scs.io.readers.tiff_vendors import PRINTING_DPI
+from napari_scs.io.stored import StoredImage, our_comment
 
 # Pillow opens many more, but cuts some down to 8 bits or to one plane without a word.
 _TRIED = ("PNG", "JPEG", "JPEG2000", "BMP", "GIF", "WEBP", "PPM")
 _MP_ENTRIES, _GAIN_MAP = 0xB002, (b"hdrgm", b"iso:ts:21496")
 _JPEG, _JPEG_END = b"\xff\xd8", b"\xff\xd9"
 _PNG_DEPTH_AT = 24
+# Five times a phone's largest photo. A few bytes can claim any size, and a picture is read whole.
+MOST_PIXELS = 2**30
+_lifting = threading.Lock()
+
+
+def _open(path: Path, formats: tuple[str, ...]) -> Image.Image:
+    """Open a picture under our limit. Pillow's is lower, and is a setting of the whole process."""
+    with _lifting:
+        usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            picture = Image.open(path, formats=formats)
+        finally:
+            Image.MAX_IMAGE_PIXELS = usual
+    if picture.width * picture.height > MOST_PIXELS:
+        picture.close()
+        raise ValueError(
+            f"it declares {picture.width} x {picture.height} pixels, and a {picture.format} is "
+            f"read up to {MOST_PIXELS:,}: save it as a tiled TIFF or as OME-Zarr"
+        )
+    return picture
 
 
 def read(path: Path) -> Contents:
     # TGA has no mark of its own, so that almost anything can pass for it.
     formats = (*_TRIED, "TGA") if path.suffix.lower() == ".tga" else _TRIED
     try:
-        # Pillow refuses a header that claims an absurd size, before any decoding.
-        with Image.open(path, formats=formats) as picture:
+        with _open(path, formats) as picture:
             views = _views(picture) if picture.format == "MPO" else [picture]
             decoded = [_image(view, path) for view in views]
         return Contents([image for image, _ in decoded], coding=decoded[0][1])
@@ -86,7 +113,10 @@ def _image(picture: Image.Image, path: Path) -> tuple[StoredImage, Coding]:
         exif=exif.carried(),
         has_alpha=axes[-1] == "C" and pixels.shape[-1] == 2,
     )
-    image = with_own(image, own_text(info.get("comment") or info.get("Comment")))
+    # A long record takes several of a JPEG's comments.
+    pieces = b"".join(text for marker, text in getattr(picture, "applist", ()) if marker == "COM")
+    comment = our_comment(info.get("comment") or info.get("Comment")) or our_comment(pieces)
+    image = with_our_comment(image, comment)
     image = upright(image, exif.orientation)
     return replace(image, data=np.ascontiguousarray(image.data)), Coding(exif.orientation)
 
@@ -94,7 +124,7 @@ def _image(picture: Image.Image, path: Path) -> tuple[StoredImage, Coding]:
 def _pixels(picture: Image.Image, path: Path) -> Array:
     # Pillow would cut colour of 16 bits down to 8, and stretch grey of other depths.
     if picture.format == "PNG":
-        with Image.open(path) as again:
+        with _open(path, ("PNG",)) as again:
             again.verify()
         # Only then are the chunks after the pixels read, which may hold EXIF data.
         if b"eXIf" in path.read_bytes() and "exif" not in picture.info:
@@ -111,7 +141,8 @@ def _converted(picture: Image.Image, has_alpha: bool) -> Array:
     if picture.mode in ("F", "I;16"):
         return np.array(picture)
     mode = "L" if picture.mode in ("1", "L", "LA") else "RGB"
-    return np.array(picture.convert(mode + "A" * has_alpha))
+    mode += "A" * has_alpha
+    return np.array(picture if picture.mode == mode else picture.convert(mode))
 
 
 def _frames(picture: Image.Image, path: Path) -> Array:
@@ -121,8 +152,8 @@ def _frames(picture: Image.Image, path: Path) -> Array:
     # An animation's first frame may only be what other programs show instead of it.
     first = int(bool(picture.info.get("default_image")))
     frames = [
-        np.array(own.convert("LA" if is_grey else "RGBA"))
-        for own in ImageSequence.Iterator(picture)
+        np.array(frame.convert("LA" if is_grey else "RGBA"))
+        for frame in ImageSequence.Iterator(picture)
     ]
     pixels = np.stack(frames[first:])
     if (pixels[..., -1] < 255).any():

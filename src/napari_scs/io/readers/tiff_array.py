@@ -1,7 +1,10 @@
 """The pixels of TIFF pages, read a strip or a tile at a time."""
 
+import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import product
@@ -21,6 +24,22 @@ from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
 _LEAST_CHUNK_SIDE = 512
 # No lossless compression of real pixels comes near this, but any file may claim a small image.
 _BEST_COMPRESSION, _ALWAYS_PLAUSIBLE_BYTES = 50_000, 1 << 28
+
+_silenced = ContextVar("silenced", default=False)
+logging.getLogger("tifffile").addFilter(lambda record: not _silenced.get())
+
+
+@contextmanager
+def without_logging() -> Iterator[None]:
+    """Drop this thread's lines in tifffile's log, which has some for each file of a set.
+
+    Whatever bears on the pixels is checked by the readers, and becomes an error or a note.
+    """
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
 
 
 @dataclass(frozen=True)
@@ -46,7 +65,7 @@ class _Page:
 
 @lru_cache(maxsize=64)
 def _decoder(stamp: Stamp, directory: int) -> tuple[Callable[..., Any], bytes | None]:
-    with tifffile.TiffFile(stamp.path) as file:
+    with without_logging(), tifffile.TiffFile(stamp.path) as file:
         file.filehandle.seek(directory)
         page = tifffile.TiffPage(file, 0)
         return page.decode, page.jpegheader
@@ -69,12 +88,12 @@ class TiffArray(FramedArray):
         # Files add and drop axes of length 1 freely, so only the others can be matched.
         self._page_axes = [axis for axis, length in enumerate(first.shaped) if length > 1]
         longer = [axis for axis, length in enumerate(shape) if length > 1]
-        own = longer[len(longer) - len(self._page_axes) :]
-        if [shape[axis] for axis in own] != [first.shaped[axis] for axis in self._page_axes]:
+        in_page = longer[len(longer) - len(self._page_axes) :]
+        if [shape[axis] for axis in in_page] != [first.shaped[axis] for axis in self._page_axes]:
             raise ValueError(f"its pages of the shape {first.shape} do not make up {shape}")
-        start = own[0] if own else len(shape)
+        start = in_page[0] if in_page else len(shape)
         super().__init__(shape[:start], shape[start:], first.dtype)
-        self._frame_axes = [axis - start for axis in own]
+        self._frame_axes = [axis - start for axis in in_page]
         stamp_of, encodings = cache(Stamp.of), dict[tuple[str, int], _Encoding]()
 
         def described(page: Any) -> _Page:
@@ -91,7 +110,7 @@ class TiffArray(FramedArray):
         check_plausible(shape, self.dtype, sum(stamp.size for stamp in stamps))
         segment = next(iter(encodings.values())).segment
         sides = [side * -(-_LEAST_CHUNK_SIDE // side) for side in segment]
-        chunks = dict(zip(own, (sides[axis] for axis in self._page_axes), strict=True))
+        chunks = dict(zip(in_page, (sides[axis] for axis in self._page_axes), strict=True))
         self.chunks = tuple(min(chunks.get(a, 1), length) for a, length in enumerate(shape))
 
     def read_frame(self, number: int, box: Box) -> Array:

@@ -9,7 +9,7 @@ import tifffile
 
 from napari_scs.core.blocks import Array
 from napari_scs.io.readers.contents import colour_of, display_range, number
-from napari_scs.io.stored import own_text
+from napari_scs.io.stored import our_comment
 from napari_scs.io.units import imagej_unescaped, unit_of
 
 # What a composite shows its channels in, if it has no tables of its own.
@@ -29,7 +29,7 @@ def described_by_imagej(
     if unit_of(unit) or (unit and set(page.resolution) != {1}):
         steps = {a: (1 / n, units[a]) for a, n in zip("XY", page.resolution, strict=True) if n}
     # ImageJ leaves out a spacing of 1. We leave out only one that is not known.
-    is_implied = "Z" in axes and unit_of(units["Z"]) and not own_text(entries.get("Info"))
+    is_implied = "Z" in axes and unit_of(units["Z"]) and not our_comment(entries.get("Info"))
     implied = 1 if is_implied else None
     steps["Z"] = entries.get("spacing", implied), units["Z"]
     steps["T"] = entries.get("finterval"), imagej_unescaped(entries.get("tunit", "s"))

@@ -12,19 +12,20 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from napari_scs.io.readers.contents import number
-from napari_scs.io.readers.tiff_series import Series, taken
+from napari_scs.io.readers.formats import real_path
+from napari_scs.io.readers.tiff_pages import PageGroup, group_of
 from napari_scs.io.units import converted, unit_name
 
 
 def _beside(path: Path, name: str) -> Path:
-    return path.parent.joinpath(*PureWindowsPath(name).parts)
+    return real_path(path.parent.joinpath(*PureWindowsPath(name).parts))
 
 
 def is_companion(path: Path) -> bool:
     return path.suffix.lower() in (".ome", ".xml")
 
 
-def _own_xml(path: Path) -> Element:
+def _xml_in(path: Path) -> Element:
     if is_companion(path):
         return ElementTree.parse(path).getroot()
     with tifffile.TiffFile(path) as file:
@@ -41,18 +42,18 @@ class OmeSet:
 
     @classmethod
     def of(cls, path: Path) -> "OmeSet":
-        own = document = _own_xml(path)
-        if (pointer := own.find("{*}BinaryOnly")) is not None:
+        root = document = _xml_in(path)
+        if (pointer := root.find("{*}BinaryOnly")) is not None:
             master = _beside(path, pointer.get("MetadataFile", ""))
             if not master.is_file():
                 raise ValueError(f"it is one of a set, whose metadata in {master.name} is missing")
             try:
-                document = _own_xml(master)
+                document = _xml_in(master)
             except (ElementTree.ParseError, tifffile.TiffFileError) as error:
                 raise ValueError(
                     f"the metadata of its set, in {master.name}, is damaged"
                 ) from error
-        return cls(path, document, own.get("UUID"))
+        return cls(path, document, root.get("UUID"))
 
     @cached_property
     def _files(self) -> dict[tuple[str | None, str | None], Path]:
@@ -75,14 +76,14 @@ class OmeSet:
     def images(self) -> list[Element]:
         """Those that this file has a part in. A companion file speaks for them all."""
         found = [(image, self.members(image)) for image in self.document.iterfind("{*}Image")]
-        own = [
+        mine = [
             image
             for image, files in found
             if self.path in files or (files and is_companion(self.path))
         ]
-        if not own and any(files for _, files in found):
+        if not mine and any(files for _, files in found):
             raise ValueError("its OME metadata describes other files, and not this one")
-        return own
+        return mine
 
     @property
     def exhausted(self) -> frozenset[Path]:
@@ -117,26 +118,28 @@ class OmeSet:
         xml = ElementTree.tostring(document, encoding="unicode")
         return tifffile.TiffFile(anchor, omexml=xml, is_shaped=False, is_mmstack=False)
 
-    def series(self, file: tifffile.TiffFile) -> Iterator[Series]:
-        found = {series.name: series for series in file.series if series.kind == "ome"}
+    def page_groups(self, file: tifffile.TiffFile) -> Iterator[PageGroup]:
+        found = {s.name: s for s in file.series if s.kind == "ome"}
         for index, image in enumerate(self.images):
             if str(index) not in found:
                 raise ValueError(
                     "it is cut short or damaged: its pages do not fit its OME metadata"
                 )
-            series = taken(found[str(index)])
-            present = sum(page is not None for page in series.pages)
+            group = group_of(found[str(index)])
+            present = sum(page is not None for page in group.pages)
             # Micro-Manager can record a channel at fewer depths or times than the others.
-            expected = _listed(image) if file.is_micromanager else series.count
-            if series.offset is None and present < min(expected, series.count):
+            expected = _listed(image) if file.is_micromanager else group.count
+            if group.offset is None and present < min(expected, group.count):
                 raise ValueError(
-                    f"it is cut short or incomplete: it has {present} of {series.count} planes"
+                    f"it is cut short or incomplete: it has {present} of {group.count} planes"
                 )
-            yield series
+            yield group
 
 
 def _listed(image: Element) -> int:
-    return sum(int(own.get("PlaneCount", 1)) for own in image.iterfind("{*}Pixels/{*}TiffData"))
+    return sum(
+        int(planes.get("PlaneCount", 1)) for planes in image.iterfind("{*}Pixels/{*}TiffData")
+    )
 
 
 def described_by_ome(image: Element) -> dict[str, Any]:

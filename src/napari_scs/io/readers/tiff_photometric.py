@@ -81,14 +81,16 @@ def _with_samples(
 ) -> tuple[Any, str, dict[str, Any]]:
     count, extra = data.shape[axes.index("S")], tuple(page.extrasamples)
     is_grey = photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
-    own = 4 if photometric == PHOTOMETRIC.SEPARATED else 1 if is_grey else 3
-    has_alpha = count == own + 1 and (extra[-1] in _ALPHA if extra else own == 3)
+    colour_samples = 4 if photometric == PHOTOMETRIC.SEPARATED else 1 if is_grey else 3
+    has_alpha = count == colour_samples + 1 and (
+        extra[-1] in _ALPHA if extra else colour_samples == 3
+    )
     # tifffile writes any four planes as RGBA, unless it is told otherwise.
     if axes[-1] != "S" and count == 4 and (data.dtype != np.uint8 or "tifffile" in page.software):
         has_alpha = False
-    other_inks = own == 4 and page.tags.valueof("InkSet", _CMYK) != _CMYK
+    other_inks = colour_samples == 4 and page.tags.valueof("InkSet", _CMYK) != _CMYK
     is_negative = photometric == PHOTOMETRIC.MINISWHITE and not measured and data.dtype.kind != "f"
-    if other_inks or not (has_alpha or count == own > 1):
+    if other_inks or not (has_alpha or count == colour_samples > 1):
         if is_negative:
             data = Converted(data, partial(colour.negative, _white(page)))
         # Such as red, green, blue and infrared.
@@ -112,7 +114,7 @@ def _with_samples(
         data = Converted(data, convert, has_samples=True)
     if extra[-1:] == (EXTRASAMPLE.ASSOCALPHA,):
         data = Converted(data, colour.unmultiplied, has_samples=True)
-    if own == 1:
+    if colour_samples == 1:
         return data, last.replace("S", "?" if "C" in axes else "C"), {"has_alpha": True}
     return data, last, {}
 

@@ -10,8 +10,11 @@ import numpy as np
 import zarr
 
 from napari_scs.core.blocks import Array, working_dtype
+from napari_scs.io.folder_store import ZARR_MARKS, FolderStore
 from napari_scs.io.readers.contents import distinct, laid_out, number, plain_axes
+from napari_scs.io.readers.formats import is_zarr, real_path
 from napari_scs.io.stored import StoredImage
+from napari_scs.io.urls import Url, UrlStore
 from napari_scs.tiling.axis_names import UNNAMED, letters_of, names_of
 from napari_scs.tiling.views import Converted
 
@@ -19,23 +22,31 @@ from napari_scs.tiling.views import Converted
 MOST_CHUNK_BYTES, MOST_PIXELS, MOST_CHUNKS, MOST_PLANES = 2**31, 2**43, 2**28, 2**24
 # A shorter last axis is taken for colours or channels.
 _NARROWEST_PLANE = 5
-_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
-def open_node(path: Path) -> Any:
+def open_node(path: Path | Url) -> Any:
+    if isinstance(path, Url):
+        try:
+            return zarr.open(UrlStore(path), mode="r")
+        except FileNotFoundError:
+            raise ValueError(
+                "there is no zarr at that address, or it is not public. Other formats are not "
+                "read by address: download them first"
+            ) from None
+    path = real_path(path)
     if path.is_dir():
-        if not any((path / name).is_file() for name in _MARKS):
+        if not is_zarr(path):
             raise ValueError("it is a folder, but not a zarr: it has no zarr.json or .zgroup")
-        return zarr.open(path, mode="r")
+        return zarr.open(FolderStore(path, read_only=True), mode="r")
     try:
         with zipfile.ZipFile(path) as archive:
-            marks = [own for own in map(PurePosixPath, archive.namelist()) if own.name in _MARKS]
+            marks = [p for p in map(PurePosixPath, archive.namelist()) if p.name in ZARR_MARKS]
     except zipfile.BadZipFile:
         raise ValueError("it is cut short, or is no zip archive") from None
     if not marks:
         raise ValueError("it is a zip archive with no zarr in it: unpack it")
     # Zipping the folder, and not its contents, puts all one level down.
-    root = min(marks, key=lambda own: len(own.parts)).parent
+    root = min(marks, key=lambda mark: len(mark.parts)).parent
     return zarr.open(zarr.storage.ZipStore(path, mode="r"), path="/".join(root.parts), mode="r")
 
 
@@ -56,7 +67,19 @@ def checked(array: Any) -> Any:
                 f"it declares the shape {shape} in chunks of {chunks}, which is {amount:,} {what}. "
                 f"The limit is {most:,}"
             )
-    return array
+    return _StoredArray(zarr.AsyncArray(array.metadata, array.store_path))
+
+
+class _StoredArray(zarr.Array):  # type: ignore[type-arg]
+    """Names itself when a chunk is damaged. A codec's error says only where it stumbled."""
+
+    def __getitem__(self, selection: Any) -> Any:
+        try:
+            return super().__getitem__(selection)
+        except (OSError, MemoryError, IndexError):
+            raise
+        except Exception as error:  # each codec has errors of its own
+            raise ValueError(f"Cannot read the pixels of {self.store_path}: {error}") from error
 
 
 def plain_image(array: Any, group: Any = None) -> StoredImage:

@@ -3,10 +3,9 @@
 Files are told by their size and time, and arrays in memory by their values. Nothing is computed.
 """
 
-import gc
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,68 +13,99 @@ from typing import Any
 
 import numpy as np
 import zarr
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import DataNode, Task
 
 from napari_scs.io.stamps import Stamp
+from napari_scs.io.urls import UrlStore
 from napari_scs.provenance.digest import digest
 from napari_scs.provenance.model import Provenance
+from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.sources import is_dask
-
-_LOOKED_INTO = ("dask.", "napari_scs.")
 
 
 def fingerprint(data: Any) -> str:
-    found = _sources(data, {}, with_values=True)
+    # The names and the order of a dask array's layers are not the same from run to run.
+    groups = sorted([*filter(None, map(_mark, group))] for group in _by_layer(data))
     # A file is met once or often, depending on the scheduler.
-    return digest(list(dict.fromkeys(found)))
+    return digest(sorted({digest(list(dict.fromkeys(group))) for group in groups if group}))
 
 
-def _sources(value: Any, seen: dict[int, Any], *, with_values: bool) -> Iterator[str]:
-    if id(value) in seen or isinstance(value, int | float | slice | Provenance):
-        return
-    # A large image has millions of tasks, and each is met once anyway.
-    if not isinstance(value, tuple | Task | TaskRef):
-        seen[id(value)] = value
-    if isinstance(value, np.memmap) and value.mode != "c":
-        yield from _sources(value.filename, seen, with_values=False)
-    elif isinstance(value, np.ndarray):
-        if with_values and value.ndim > 1 and value.size:
-            yield digest(value)
-    elif isinstance(value, Stamp):
-        yield f"{value.size} {value.modified} {value.glimpse}"
-    elif isinstance(value, zarr.Array):
-        store = value.store
-        if isinstance(store, zarr.storage.LocalStore):
-            yield _listing(store.root / value.path)
-        yield from _sources(getattr(store, "path", None), seen, with_values=False)
-    elif isinstance(value, str | Path):
-        # Such as the argument of a delayed read.
-        with suppress(OSError, ValueError):
-            if Path(value).is_file():
-                yield from _sources(Stamp.of(Path(value)), seen, with_values=False)
-    elif is_dask(value):
-        # The layers' names and order are not the same from run to run.
-        layers = value.dask.layers.values()
-        for own in sorted(list(_sources(layer, {}, with_values=with_values)) for layer in layers):
-            yield from own
-    else:
-        # An operation's own arrays are estimates, whose last digits differ between machines.
-        is_operation = type(value).__module__.startswith("napari_scs.") and hasattr(value, "halo")
-        with_values = with_values and not is_operation
-        for part in _parts(value):
-            yield from _sources(part, seen, with_values=with_values)
+def files_behind(data: Any) -> set[Path]:
+    """Return the files and the folders of zarr arrays that reading an array opens."""
+    found = [source for group in _by_layer(data) for source in group]
+    folders = (_folder(source) for source in found if isinstance(source, zarr.Array))
+    return {source.path for source in found if isinstance(source, Stamp)} | {*filter(None, folders)}
 
 
-def _parts(value: Any) -> list[Any]:
+def _by_layer(data: Any) -> list[list[Any]]:
+    """Return the sources of an array, with those of each layer of a dask graph apart."""
+    groups: list[list[Any]] = []
+    seen: dict[int, Any] = {}
+
+    def sources(value: Any, *, with_values: bool) -> Iterator[Any]:
+        if id(value) in seen or isinstance(value, int | float | slice | Provenance | ArrayCache):
+            return
+        # A large image has millions of tasks, and each is met once anyway.
+        if not isinstance(value, tuple | Task):
+            seen[id(value)] = value
+        if isinstance(value, np.memmap) and value.mode != "c":
+            yield value.filename
+        elif isinstance(value, np.ndarray):
+            if with_values and value.ndim > 1 and value.size:
+                yield value
+        elif isinstance(value, Stamp | zarr.Array | str | Path):
+            yield value
+        elif is_dask(value):
+            for layer in value.dask.layers.values():
+                groups.append(list(sources(layer, with_values=with_values)))
+        else:
+            # An operation's arrays are estimates, whose last digits differ between machines.
+            with_values = with_values and not hasattr(type(value), "halo")
+            for part in _parts(value):
+                yield from sources(part, with_values=with_values)
+
+    groups.append(list(sources(data, with_values=True)))
+    return groups
+
+
+def _parts(value: Any) -> Iterable[Any]:
     if isinstance(value, list | tuple):
-        return list(value)
-    if isinstance(value, dict):
-        return list(value.values())
-    if isinstance(value, partial) or type(value).__module__.startswith(_LOOKED_INTO):
-        return gc.get_referents(value)
+        return value
+    if isinstance(value, Mapping):
+        return value.values()
+    if isinstance(value, Task):
+        return value.func, value.args, value.kwargs
+    if isinstance(value, DataNode):
+        return [value.value]
+    if isinstance(value, partial):
+        return value.func, value.args, value.keywords
+    if type(value).__module__.startswith("napari_scs."):
+        return getattr(value, "__dict__", {}).values()
     # An HDF5 dataset knows its file.
     file = getattr(value, "file", None) if hasattr(value, "shape") else None
     return [] if file is None else [getattr(file, "filename", None)]
+
+
+def _mark(source: Any) -> str | None:
+    if isinstance(source, np.ndarray):
+        return digest(source)
+    if isinstance(source, zarr.Array):
+        if folder := _folder(source):
+            return _listing(folder)
+        if isinstance(source.store, UrlStore):
+            return source.store.url.joined(source.path)
+        source = getattr(source.store, "path", None)
+    # Text may name a file, as the argument of a delayed read does.
+    with suppress(OSError, ValueError, TypeError):
+        if isinstance(source, Stamp) or Path(source).is_file():
+            stamp = source if isinstance(source, Stamp) else Stamp.of(Path(source))
+            return f"{stamp.size} {stamp.modified} {stamp.glimpse}"
+    return None
+
+
+def _folder(array: Any) -> Path | None:
+    is_local = isinstance(array.store, zarr.storage.LocalStore)
+    return array.store.root / array.path if is_local else None
 
 
 def _listing(folder: Path) -> str:

@@ -48,7 +48,11 @@ class Journal:
         with atomic_path(self._path) as scratch:
             scratch.write_text(plan + "".join(starmap(_line, entries)), encoding="ascii")
         for array, box in entries:
-            self._done[array][self._chunks_in(array, box)] = True
+            self.count_on(array, box)
+
+    def count_on(self, array: int, box: Box) -> None:
+        """Let `has` take a box for done, though it has no line yet."""
+        self._done[array][self._chunks_in(array, box)] = True
 
     def _chunks_in(self, array: int, box: Box) -> Box:
         pairs = zip(box, self._chunks[array], strict=True)

@@ -1,7 +1,7 @@
 """Writing OME-Zarr 0.5 with pyramids, in a way that a later run can take up."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,13 +11,14 @@ import numpy as np
 import zarr
 
 from napari_scs.atomic import move_into_place, remove
-from napari_scs.core.blocks import store, working_dtype
+from napari_scs.core.blocks import Array, store, working_dtype
 from napari_scs.io.readers.formats import UNFINISHED_SUFFIX
-from napari_scs.io.stored import StoredImage, separated
+from napari_scs.io.stored import CHUNK, StoredImage, separated
 from napari_scs.io.writers import journal, zarr_metadata
 from napari_scs.io.writers.fingerprint import fingerprint
 from napari_scs.io.writers.targets import Reordered
 from napari_scs.io.writers.zarr_chunks import (
+    check_written,
     create_level,
     is_whole,
     open_level,
@@ -26,10 +27,10 @@ from napari_scs.io.writers.zarr_chunks import (
 )
 from napari_scs.parallel.progress import Progress, counter, waiting
 from napari_scs.parallel.threads import parallel_map
-from napari_scs.tiling.axes import Box, box_shape, full_box
+from napari_scs.tiling.axes import Box, full_box
 from napari_scs.tiling.job import TILE, tiles
-from napari_scs.tiling.sources import read
-from napari_scs.tiling.storing import store_boxes, work_on_boxes
+from napari_scs.tiling.sources import current_client, read
+from napari_scs.tiling.storing import Finished, store_boxes, work_on_boxes
 
 # The time that a restored tile takes, in tiles of the pyramid.
 _RESTORING_COST = 5
@@ -51,9 +52,9 @@ def write_zarr(
     """
     # Copies, because one image may be given twice, and each is known by its identity.
     images = [
-        replace(own)
+        replace(part)
         for image in images
-        for own in separated(image, zarr_metadata.not_held(image.axes))
+        for part in separated(image, zarr_metadata.not_held(image.axes))
     ]
     folder, plan = unfinished_path(path), [_plan(image) for image in images]
     before = None if afresh else journal.plan_in(folder)
@@ -76,6 +77,8 @@ def write_zarr(
 def _plan(image: StoredImage) -> dict[str, Any]:
     data, record = image.data, dict(image.record)
     options = record.pop("options", {})
+    # No tile depends on whether the mask is saved.
+    record.pop("filled", None)
     plan = {"shape": data.shape, "axes": image.axes, "dtype": data.dtype.name, **options, **record}
     # An estimate may differ in its last digits on another machine. The tiles are compared too.
     if isinstance(plan.get("noise"), dict):
@@ -116,11 +119,34 @@ class _Level:
 
     def holds(self, box: Box) -> bool:
         """Tell whether a box of the finest level comes out the same when it is computed again."""
-        stored, fresh = (read(each, box).astype(float) for each in (self.target, self.image.data))
+        stored, fresh = (read(array, box).astype(float) for array in (self.target, self.image.data))
         finite = fresh[np.isfinite(fresh)]
         rounding = self.image.data.dtype.kind != "f"
         tolerance = rounding + 5e-3 * (np.ptp(finite) if len(finite) else 0)
         return np.allclose(stored, fresh, 1e-6, tolerance, equal_nan=True)
+
+
+@dataclass(frozen=True)
+class _Stage:
+    run: Callable[[Finished], None]
+    boxes: list[Box]
+    # Of each box, in steps of progress.
+    cost: int
+    writes_next: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _WithHalf:
+    """Stores a box of the finest level, and its means in the next."""
+
+    fine: Reordered
+    coarse: Reordered
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        self.fine[box] = values
+        self.coarse[_halved_box(self.fine.in_file(box))] = _halved(
+            values.transpose(self.fine.order)
+        )
 
 
 class _Output:
@@ -174,35 +200,46 @@ class _Output:
         return output
 
     def write(self, progress: Progress | None) -> None:
-        work: list[tuple[Any, list[Box], int]] = []
-        for at, level in enumerate(self._levels):
-            shape = level.target.shape
-            data, boxes = (
-                level.image.in_tiles()
-                if level.finer is None
-                else (None, tiles(full_box(shape), plane_shape(shape, TILE)))
-            )
-            left = [box for box in boxes if not self._journal.has(at, box)]
-            work.append((data, left, _RESTORING_COST if level.finer is None else 1))
-        advance = counter(progress, sum(cost * len(left) for _, left, cost in work))
+        stages = [self._stage(at) for at in range(len(self._levels))]
+        advance = counter(progress, sum(stage.cost * len(stage.boxes) for stage in stages))
 
         def finished(at: int, box: Box) -> None:
             self._journal.add(at, box)
-            advance(work[at][2])
+            if stages[at].writes_next:
+                self._journal.add(at + 1, _halved_box(self._levels[at].target.in_file(box)))
+            advance(stages[at].cost)
 
-        for at, (level, (data, left, _)) in enumerate(zip(self._levels, work, strict=True)):
-            if level.finer is None:
-                store_boxes(data, left, level.target, partial(finished, at))
-            else:
-                work_on_boxes(
-                    partial(_reduce, level.finer, level.target), left, partial(finished, at)
-                )
+        for at, stage in enumerate(stages):
+            stage.run(partial(finished, at))
         for array in (level.target.target for level in self._levels):
             shape = (*[_FLUSHED_PLANES] * (array.ndim - 2), _FLUSHED_SIDE, _FLUSHED_SIDE)
-            work_on_boxes(
-                partial(settle, array), tiles(full_box(array.shape), shape), lambda _: None
-            )
+            boxes = tiles(full_box(array.shape), shape)
+            work_on_boxes(partial(settle, array), boxes, lambda _: None)
+            if current_client() is not None:
+                # What the workers found may be on a disk of their own.
+                parallel_map(partial(check_written, array), boxes)
         self._describe()
+
+    def _stage(self, at: int) -> _Stage:
+        """Return what is left to do of a level. The finer ones must have been asked for first."""
+        level, shape = self._levels[at], self._levels[at].target.shape
+        if level.finer is not None:
+            boxes = tiles(full_box(shape), plane_shape(shape, TILE))
+            left = [box for box in boxes if not self._journal.has(at, box)]
+            reduce = partial(_reduce, level.finer, level.target)
+            return _Stage(partial(work_on_boxes, reduce, left), left, 1)
+        data, boxes = level.image.in_tiles()
+        left = [box for box in boxes if not self._journal.has(at, box)]
+        # The next level is made from each tile while it is in memory, if no two share its chunks.
+        writes_next = len(zarr_metadata.level_shapes(level.image)) > 1 and not any(
+            part.start % (2 * CHUNK) for box in boxes for part in level.target.in_file(box)[-2:]
+        )
+        target: Any = level.target
+        if writes_next:
+            target = _WithHalf(level.target, self._levels[at + 1].target)
+            for box in left:
+                self._journal.count_on(at + 1, _halved_box(level.target.in_file(box)))
+        return _Stage(partial(store_boxes, data, left, target), left, _RESTORING_COST, writes_next)
 
     def _describe(self) -> None:
         """Only now does it become something that other programs open."""
@@ -220,10 +257,19 @@ class _Output:
 
 
 def _reduce(fine: Any, coarse: Any, box: Box) -> None:
-    pixels = fine[(*box[:-2], *(slice(2 * part.start, 2 * part.stop) for part in box[-2:]))]
+    doubled = (slice(2 * part.start, 2 * part.stop) for part in box[-2:])
+    coarse[box] = _halved(fine[(*box[:-2], *doubled)])
+
+
+def _halved_box(box: Box) -> Box:
+    return (*box[:-2], *(slice(part.start // 2, -(-part.stop // 2)) for part in box[-2:]))
+
+
+def _halved(pixels: Array) -> Array:
     odd = [(0, 0)] * (pixels.ndim - 2) + [(0, side % 2) for side in pixels.shape[-2:]]
-    pixels = np.pad(pixels.astype(working_dtype(pixels.dtype), copy=False), odd, "edge")
-    rows = pixels[..., ::2, :] + pixels[..., 1::2, :]
-    means = np.empty(box_shape(box), coarse.dtype)
-    store((rows[..., ::2] + rows[..., 1::2]) / 4, means)
-    coarse[box] = means
+    even = np.pad(pixels.astype(working_dtype(pixels.dtype), copy=False), odd, "edge")
+    rows = even[..., ::2, :] + even[..., 1::2, :]
+    sums = rows[..., ::2] + rows[..., 1::2]
+    means = np.empty(sums.shape, pixels.dtype.newbyteorder("="))
+    store(sums / 4, means)
+    return means

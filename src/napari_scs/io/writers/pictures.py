@@ -13,7 +13,7 @@ from PIL import Image, PngImagePlugin
 from napari_scs.core.blocks import Array
 from napari_scs.io import exif
 from napari_scs.io.stored import RECORD_KEY, StoredImage, grey_table, is_inverted
-from napari_scs.io.writers.targets import fill, only
+from napari_scs.io.writers.targets import fill, single_image
 from napari_scs.parallel.progress import Progress
 from napari_scs.tiling.sources import is_dask
 from napari_scs.tiling.storing import runs_in_this_process
@@ -21,6 +21,8 @@ from napari_scs.tiling.storing import runs_in_this_process
 PICTURES = (".png", ".jpg", ".jpeg")
 # The signature and the header chunk.
 _PNG_START = 33
+# The marker of a JPEG's comment, and the most that one holds.
+_COMMENT, _COMMENT_BYTES = b"\xff\xfe", 65533
 _CARRIED = ("spacing", "units", "origin")
 
 
@@ -37,7 +39,7 @@ def fits(image: StoredImage, suffix: str) -> bool:
 def write_picture(
     path: Path, images: Sequence[StoredImage], suffix: str, progress: Progress | None
 ) -> None:
-    image = only(images, suffix)
+    image = single_image(images, suffix)
     if not fits(image, suffix):
         raise ValueError(
             f"A {suffix} file holds one grey or RGB plane of {' or '.join(_dtypes(suffix))}, but "
@@ -48,8 +50,10 @@ def write_picture(
     if is_dask(image.data) and not runs_in_this_process(image.data):
         image = replace(image, data=np.asarray(image.data))
     fill([image], [pixels], progress)
-    own = {RECORD_KEY: dict(image.record)} | {part: dict(getattr(image, part)) for part in _CARRIED}
-    text = json.dumps(own, separators=(",", ":"), default=float).encode()
+    comment = {RECORD_KEY: dict(image.record)} | {
+        part: dict(getattr(image, part)) for part in _CARRIED
+    }
+    text = json.dumps(comment, separators=(",", ":"), default=float).encode()
     (_write_png if suffix == ".png" else _write_jpeg)(path, _as_shown(pixels, image), image, text)
 
 
@@ -61,7 +65,9 @@ def _as_shown(pixels: Array, image: StoredImage) -> Array:
 
 
 def _write_jpeg(path: Path, pixels: Array, image: StoredImage, text: bytes) -> None:
-    notes = {"comment": text, "icc_profile": image.colour_profile, "exif": image.exif or b""}
+    pieces = (text[at : at + _COMMENT_BYTES] for at in range(0, len(text), _COMMENT_BYTES))
+    comments = b"".join(_COMMENT + (len(piece) + 2).to_bytes(2) + piece for piece in pieces)
+    notes = {"extra": comments, "icc_profile": image.colour_profile, "exif": image.exif or b""}
     Image.fromarray(pixels).save(path, "JPEG", quality=95, subsampling=0, **notes)
 
 

@@ -65,7 +65,7 @@ def check_room(path: Path, images: Sequence[StoredImage]) -> None:
         raise OSError(errno.ENOSPC, f"it needs {needed:,} bytes, and the disk has {free:,} free")
 
 
-def only(images: Sequence[StoredImage], suffix: str) -> StoredImage:
+def single_image(images: Sequence[StoredImage], suffix: str) -> StoredImage:
     if len(images) > 1:
         raise ValueError(
             f"A {suffix} file holds one image, but there are {len(images)}. "

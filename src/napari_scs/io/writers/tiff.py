@@ -10,9 +10,10 @@ from napari_scs.io import exif
 from napari_scs.io.raw_array import RawTarget
 from napari_scs.io.stored import SCANNED_AXES, SEPARATE_AXES, StoredImage, is_inverted, separated
 from napari_scs.io.writers.targets import Reordered, check_room, fill, pixel_bytes
-from napari_scs.io.writers.tiff_imagej import imagej_keywords, suits_imagej
+from napari_scs.io.writers.tiff_imagej import imagej_keywords, why_not_imagej
 from napari_scs.io.writers.tiff_layout import Layout
 from napari_scs.io.writers.tiff_ome import ome_keywords
+from napari_scs.notes import warn
 from napari_scs.parallel.progress import Progress
 
 # Classic TIFF has 32-bit offsets, and each plane needs a directory too.
@@ -22,23 +23,29 @@ _FIRST_DIRECTORY = 8
 
 
 def write_tiff(
-    path: Path, images: Sequence[StoredImage], progress: Progress | None, *, ome: bool
+    path: Path,
+    images: Sequence[StoredImage],
+    progress: Progress | None,
+    *,
+    ome: bool,
+    imagej_order: bool,
 ) -> None:
     """Write an ImageJ hyperstack, unless ``ome`` is true or that format cannot hold the images."""
-    images = [own for image in images for own in separated(image, _not_held(image.axes))]
-    layouts = [Layout.of(image) for image in images]
+    images = [part for image in images for part in separated(image, _not_held(image.axes))]
+    layouts = [Layout.of(image, imagej_order=imagej_order and not ome) for image in images]
     check_room(path, images)
-    big = pixel_bytes(images) + sum(own.planes for own in layouts) * _PLANE_BYTES > _CLASSIC_BYTES
-    imagej = not (ome or big) and len(layouts) == 1 and suits_imagej(layouts[0])
+    planes = sum(layout.planes for layout in layouts)
+    big = pixel_bytes(images) + planes * _PLANE_BYTES > _CLASSIC_BYTES
+    imagej = not ome and len(layouts) == 1 and _is_hyperstack(layouts[0], big=big)
     keywords = [(imagej_keywords if imagej else ome_keywords)(layout) for layout in layouts]
     notes = exif.Exif.of(None if big else images[0].exif)
     targets: list[Reordered] = []
     with tifffile.TiffWriter(
         path, bigtiff=big, byteorder="<", imagej=imagej, ome=not imagej
     ) as file:
-        for layout, own in zip(layouts, keywords, strict=True):
+        for layout, metadata in zip(layouts, keywords, strict=True):
             dtype = layout.dtype.newbyteorder("<")
-            described: dict[str, Any] = {"shape": layout.shape} | _samples(layout) | own
+            described: dict[str, Any] = {"shape": layout.shape} | _samples(layout) | metadata
             offset, _ = file.write(  # type: ignore[misc]
                 dtype=dtype,
                 iccprofile=layout.image.colour_profile,
@@ -49,6 +56,20 @@ def write_tiff(
             targets.append(Reordered(RawTarget(path, offset, layout.shape, dtype), layout.order))
     _append_exif(path, notes)
     fill(images, targets, progress)
+
+
+def _is_hyperstack(layout: Layout, *, big: bool) -> bool:
+    """Tell whether ImageJ's format holds an image. If not, say so where its axes would be lost."""
+    if not big and why_not_imagej(layout) is None:
+        return True
+    obstacle = "4 GB or more" if big else why_not_imagej(Layout.of(layout.image, imagej_order=True))
+    flat = "ImageJ opens this TIFF as one flat stack without its pixel size, unless by Bio-Formats"
+    if obstacle is None:
+        advice = "Add --imagej, or imagej=True in Python, to reorder them for a hyperstack"
+        warn(UserWarning(f"{flat}, since its axes are {layout.axes}. {advice}."))
+    elif sum(length > 1 for length in layout.shape[: layout.axes.index("Y")]) > 1:
+        warn(UserWarning(f"{flat}, since a hyperstack cannot hold {obstacle}."))
+    return False
 
 
 def _not_held(axes: str) -> str:

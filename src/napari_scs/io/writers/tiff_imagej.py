@@ -8,26 +8,26 @@ from napari_scs.core.blocks import Array
 from napari_scs.io.stored import StoredImage, is_inverted, length_of, per_channel
 from napari_scs.io.units import imagej_escaped, unit_symbol
 from napari_scs.io.writers.text import valid
-from napari_scs.io.writers.tiff_layout import Layout
+from napari_scs.io.writers.tiff_layout import IMAGEJ_AXES, Layout
 
-_AXES = "TZCYXS"
 # The resolution is a fraction of two 32-bit numbers. Between these it keeps its digits.
 _SMALLEST_STEP, _LARGEST_STEP = 1e-9, 1e5
 _WHITE = "FFFFFF"
 
 
-def suits_imagej(layout: Layout) -> bool:
+def why_not_imagej(layout: Layout) -> str | None:
+    """Return what ImageJ's format cannot hold of an image, or ``None`` if it suits."""
     axes, dtype = layout.axes, layout.dtype.name
-    if axes != "".join(letter for letter in _AXES if letter in axes):
-        return False
+    if axes != "".join(letter for letter in IMAGEJ_AXES if letter in axes):
+        return f"the axes {axes}"
     # tifffile would take a width of 1 for a number of samples.
     if layout.shape[-1] == 1:
-        return False
+        return "a width of 1"
     if not all(_SMALLEST_STEP < layout.steps.get(a, (1,))[0] < _LARGEST_STEP for a in "YX"):
-        return False
+        return "its pixel size"
     if "S" in axes:
-        return dtype == "uint8" and layout.shape[-1] == 3
-    return dtype in ("uint8", "uint16", "float32")
+        return None if dtype == "uint8" and layout.shape[-1] == 3 else "alpha or deep colour"
+    return None if dtype in ("uint8", "uint16", "float32") else f"{dtype} pixels"
 
 
 def imagej_keywords(layout: Layout) -> dict[str, Any]:

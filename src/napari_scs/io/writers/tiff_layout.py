@@ -12,6 +12,7 @@ from napari_scs.io.units import unit_of
 
 # OME-TIFF folds a further axis into one of its own five, as a "modulo" of that one.
 CARRIERS = {"E": "C", "H": "T", "O": "T", "A": "Z"}
+IMAGEJ_AXES = "TZCYXS"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +26,11 @@ class Layout:
     origin: dict[str, float]
 
     @classmethod
-    def of(cls, image: StoredImage) -> "Layout":
+    def of(cls, image: StoredImage, *, imagej_order: bool) -> "Layout":
         standard = image.standard_axes(colour_as_channel=False)
         if is_grey_with_alpha(image):
             standard = standard.replace("C", "S")
-        axes = "".join(sorted(standard, key="YXS".find))
+        axes = "".join(sorted(standard, key=(IMAGEJ_AXES if imagej_order else "YXS").find))
         for letter in set(axes) & SCANNED_AXES.keys():
             if (carrier := CARRIERS[letter]) in axes:
                 axes = axes.replace(letter, "").replace(carrier, carrier + letter)
@@ -38,12 +39,14 @@ class Layout:
             zip(image.axes, standard, strict=True)
         )
         steps = {
-            letters[own]: (abs(float(size)), unit_of(image.units.get(own)))
-            for own, size in image.spacing.items()
-            if own in letters and size and math.isfinite(size)
+            letters[letter]: (abs(float(size)), unit_of(image.units.get(letter)))
+            for letter, size in image.spacing.items()
+            if letter in letters and size and math.isfinite(size)
         }
         origin = {
-            letters[own]: float(at) for own, at in image.origin.items() if at and own in letters
+            letters[letter]: float(at)
+            for letter, at in image.origin.items()
+            if at and letter in letters
         }
         return cls(image, axes, tuple(standard.index(letter) for letter in axes), steps, origin)
 
@@ -62,12 +65,12 @@ class Layout:
     def comment(self, stepped: str, placed: str, **more: Any) -> str | None:
         """Return the record, with the steps and origins that are not the format's to hold."""
         others = {axis: step for axis, step in self.steps.items() if axis not in stepped}
-        own = more | {
+        extras = more | {
             "spacing": {axis: size for axis, (size, _) in others.items()},
             "units": {axis: unit for axis, (_, unit) in others.items() if unit},
             "origin": {axis: at for axis, at in self.origin.items() if axis not in placed},
         }
-        own = {key: value for key, value in own.items() if value}
-        if not (own or self.image.record):
+        extras = {key: value for key, value in extras.items() if value}
+        if not (extras or self.image.record):
             return None
-        return json.dumps({RECORD_KEY: dict(self.image.record)} | own, default=float)
+        return json.dumps({RECORD_KEY: dict(self.image.record)} | extras, default=float)

@@ -11,6 +11,7 @@ import zarr
 from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
 
+from napari_scs.io.folder_store import FolderStore
 from napari_scs.io.stored import CHUNK
 from napari_scs.tiling.axes import Box
 
@@ -37,7 +38,8 @@ def create_level(folder: Path, shape: tuple[int, ...], dtype: Any, names: list[s
 
 def open_level(folder: Path) -> Any:
     level = zarr.open_array(folder, mode="r+")
-    return zarr.Array(zarr.AsyncArray(level.metadata, level.store_path, config=_CONFIG))
+    store = zarr.storage.StorePath(FolderStore(folder))
+    return zarr.Array(zarr.AsyncArray(level.metadata, store, config=_CONFIG))
 
 
 def _files(level: Any, box: Box) -> Iterator[Path]:
@@ -57,9 +59,16 @@ def is_whole(level: Any, box: Box) -> bool:
 
 def settle(level: Any, box: Box) -> None:
     """See that the chunks of a box are on the disk, and not only in its cache."""
+    check_written(level, box)
     for path in _files(level, box):
-        try:
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
-        except FileNotFoundError:
-            raise OSError(f"{path} was written, and is gone. Repeat the run to mend it.") from None
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+
+
+def check_written(level: Any, box: Box) -> None:
+    for path in _files(level, box):
+        if not path.is_file():
+            raise OSError(
+                f"{path} was written, and is gone, or is on a disk that only a worker has. Repeat "
+                "the run to mend it."
+            )

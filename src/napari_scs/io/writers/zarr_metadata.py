@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_scs.io.readers.ome_zarr import OWN_KEY
+from napari_scs.io.readers.ome_zarr import OUR_KEY
 from napari_scs.io.stored import (
     CHUNK,
     SCANNED_AXES,
@@ -56,9 +56,9 @@ def level_shapes(image: StoredImage) -> list[tuple[int, ...]]:
 
 def image_attributes(image: StoredImage, coarsest: Any) -> dict[str, Any]:
     axes, order = file_order(image)
-    own = [image.axes[axis] for axis in order]
-    spacing = np.array([image.spacing.get(letter, 1.0) for letter in own], float)
-    origin = np.array([image.origin.get(letter, 0.0) for letter in own], float)
+    source_axes = [image.axes[axis] for axis in order]
+    spacing = np.array([image.spacing.get(letter, 1.0) for letter in source_axes], float)
+    origin = np.array([image.origin.get(letter, 0.0) for letter in source_axes], float)
     datasets = []
     for level in range(len(level_shapes(image))):
         scale = spacing * [2**level if letter in "YX" else 1 for letter in axes]
@@ -70,7 +70,7 @@ def image_attributes(image: StoredImage, coarsest: Any) -> dict[str, Any]:
     described = [
         {"name": name, "type": _TYPES[letter]}
         | ({"unit": valid(unit)} if (unit := unit_of(image.units.get(was))) else {})
-        for name, letter, was in zip(axis_names(image), axes, own, strict=True)
+        for name, letter, was in zip(axis_names(image), axes, source_axes, strict=True)
     ]
     scales = {"name": valid(image.name) or "image", "type": "mean", "axes": described}
     ome: dict[str, Any] = {"version": _VERSION, "multiscales": [scales | {"datasets": datasets}]}
@@ -83,7 +83,7 @@ def image_attributes(image: StoredImage, coarsest: Any) -> dict[str, Any]:
     for key in ("colour_profile", "exif"):
         if content := getattr(image, key):
             ours[key] = b64encode(content).decode()
-    return {"ome": ome, OWN_KEY: ours}
+    return {"ome": ome, OUR_KEY: ours}
 
 
 def _channels(image: StoredImage, coarsest: Any, axes: str) -> list[dict[str, Any]]:
@@ -125,13 +125,13 @@ def hierarchy(images: Sequence[StoredImage]) -> tuple[list[str], dict[str, dict[
     places = [image.place for image in images if image.place]
     paths = [place.path for place in places]
     if len(set(paths)) == len(images) and len({str(place.groups.get("")) for place in places}) == 1:
-        listed = {path: own for place in places for path, own in place.groups.items()}
+        listed = {path: group for place in places for path, group in place.groups.items()}
         present = {*paths, *listed}
-        groups = {path: _pruned(path, own, present) for path, own in listed.items()}
+        groups = {path: _pruned(path, group, present) for path, group in listed.items()}
         # The rows of a plate are groups with nothing to say.
         rows = {path.rpartition("/")[0]: dict[str, Any]() for path in present}
         # One field that is picked from many is simply an image.
-        if len(images) > 1 or all(len(_members(own)[2]) == 1 for own in listed.values()):
+        if len(images) > 1 or all(len(_members(group)[2]) == 1 for group in listed.values()):
             return paths, rows | groups
     if len(images) == 1:
         return [""], {}
@@ -151,7 +151,7 @@ def _members(metadata: Mapping[str, Any]) -> tuple[str, str, list[dict[str, Any]
 def _pruned(path: str, metadata: Mapping[str, Any], present: set[str]) -> dict[str, Any]:
     """List only the wells and fields that are written."""
     kind, key, members = _members(metadata)
-    kept = [own for own in members if f"{path}/{own['path']}".lstrip("/") in present]
+    kept = [member for member in members if f"{path}/{member['path']}".lstrip("/") in present]
     return _ome(**{kind: metadata[kind] | {key: kept, "version": _VERSION}})
 
 

@@ -1,17 +1,20 @@
-"""The pixel size, from TIFF's own tags or from where a vendor keeps it."""
+"""The pixel size and names, from TIFF's standard tags or from where a vendor keeps them."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import tifffile
 
 from napari_scs.io.readers.contents import Steps, hex_colour, number
-from napari_scs.io.units import converted, handy_unit, unit_name
+from napari_scs.io.units import converted, handy_unit, unit_name, unit_of
 
 # Up to this many dots an inch are a setting for printing, not a measurement.
 PRINTING_DPI = 2400
 # SmartSEM's "Pixel Size" is that of an image this wide, whatever the width it was stored at.
 _ZEISS_WIDTH = 1024
+# Where DigitalMicrograph keeps an axis's unit, its origin and its step.
+_GATAN_TAGS = {"X": (65003, 65006, 65009), "Y": (65004, 65007, 65010)}
 
 
 def measured_resolution(page: tifffile.TiffPage) -> Steps:
@@ -26,6 +29,10 @@ def described_by_vendor(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dic
     """Return the keywords of `laid_out` for a file that is neither OME's nor ImageJ's."""
     if file.is_lsm:
         return _lsm(file.lsm_metadata or {})
+    if file.is_ndtiff:
+        return _ndtiff(file, page)
+    if gatan := _gatan(page):
+        return gatan
     for is_its, steps in (
         (page.is_svs, _aperio),
         (page.is_fei, _fei),
@@ -79,6 +86,17 @@ def _metamorph(file: tifffile.TiffFile, page: tifffile.TiffPage) -> Steps:
     return {axis: (plane.get(f"spatial-calibration-{axis.lower()}"), unit) for axis in "YX"}
 
 
+def _gatan(page: tifffile.TiffPage) -> dict[str, Any]:
+    steps, origin = {}, dict[str, float]()
+    for axis, codes in _GATAN_TAGS.items():
+        unit, start, size = (page.tags.valueof(code) for code in codes)
+        # Other programs use these private tags for values of other types.
+        if isinstance(unit, str) and isinstance(size, float) and unit_of(unit):
+            steps[axis] = size, unit
+            origin |= {axis: start} if isinstance(start, float) and number(start) else {}
+    return {"steps": steps, "origin": origin} if steps else {}
+
+
 def _lsm(info: dict[str, Any]) -> dict[str, Any]:
     steps = _in_metres({axis: info.get(f"VoxelSize{axis}") for axis in "ZYX"})
     channels = info.get("ChannelColors") or {}
@@ -87,3 +105,25 @@ def _lsm(info: dict[str, Any]) -> dict[str, Any]:
         "channel_names": tuple(channels.get("ColorNames", ())),
         "channel_colours": tuple(map(hex_colour, channels.get("Colors", ()))),
     }
+
+
+def _ndtiff(file: tifffile.TiffFile, page: tifffile.TiffPage) -> dict[str, Any]:
+    """Micro-Manager names positions and channels in an index beside the files."""
+    index = Path(file.filehandle.dirname, "NDTiff.index")
+    planes = [entry[0] for entry in tifffile.read_ndtiff_index(index)]
+    summary = (file.micromanager_metadata or {}).get("Summary", {})
+
+    def steps_along(axis: str) -> list[Any]:
+        """tifffile orders names as they first appear, and numbers from the lowest."""
+        values: list[Any] = list(dict.fromkeys(plane[axis] for plane in planes if axis in plane))
+        is_named = not values or isinstance(values[0], str)
+        return values if is_named else list(range(min(values), max(values) + 1))
+
+    listed = dict(enumerate(summary.get("ChNames") or ()))
+    channels = (c if isinstance(c, str) else listed.get(c, "") for c in steps_along("channel"))
+    positions = [p if isinstance(p, str) else f"position {p}" for p in steps_along("position")]
+    steps = {"Z": (summary.get("z-step_um"), "µm"), **measured_resolution(page)}
+    described = {"steps": steps, "channel_names": tuple(map(str, channels))}
+    if len(positions) == 1:
+        return described | {"name": positions[0]}
+    return described | {"position_names": tuple(positions)}

@@ -10,7 +10,7 @@ from typing import Any
 import tifffile
 from tifffile.tifffile import shaped_description_metadata
 
-from napari_scs.io.readers.tiff_calibration import measured_resolution
+from napari_scs.io.readers.tiff_vendors import measured_resolution
 
 _SLIDES = ("svs", "qpi", "ndpi", "bif", "philips", "avs")
 _MICROSCOPES = ("lsm", "mmstack", "ndtiff", "fluoview", "stk", "sis", "scn", "eer", "scanimage")
@@ -27,7 +27,7 @@ _CUT_SHORT = "it is cut short or damaged: "
 
 
 @dataclass(frozen=True)
-class Series:
+class PageGroup:
     """The pages of one image, with ``None`` for any that is missing."""
 
     pages: Sequence[Any]
@@ -49,7 +49,7 @@ class Series:
         return math.prod(self.shape) // self.keyframe.size
 
 
-def series_in(file: tifffile.TiffFile) -> list[Series]:
+def page_groups(file: tifffile.TiffFile) -> list[PageGroup]:
     """Return every image of a file that is not OME-TIFF, without previews and pyramid levels."""
     arranged = any(getattr(file, f"is_{kind}") for kind in _ARRANGED)
     expected = (file.imagej_metadata or {}).get("images", 1)
@@ -65,9 +65,9 @@ def series_in(file: tifffile.TiffFile) -> list[Series]:
         _check_chain(file)
     if kind == "shaped" and last.is_truncated and last.keyframe.index < len(file.pages) - 1:
         raise ValueError("it has several series without their pages: write it without truncate")
-    found = [taken(series) for series in file.series if not _is_preview(series)]
+    found = [group_of(series) for series in file.series if not _is_preview(series)]
     if kind != "imagej" or not found:
-        return found or [taken(file.series[0])]
+        return found or [group_of(file.series[0])]
     if found[0].count * found[0].keyframe.samplesperpixel < expected:
         raise ValueError(_CUT_SHORT + f"it should hold {expected} planes")
     return with_other_pages(file, found)
@@ -88,10 +88,10 @@ def check_first_page(file: tifffile.TiffFile) -> None:
             raise ValueError(_CUT_SHORT + "its metadata is missing")
 
 
-def taken(series: tifffile.TiffPageSeries) -> Series:
+def group_of(series: tifffile.TiffPageSeries) -> PageGroup:
     theirs, ours = _LETTERS.get(series.kind, ("", ""))
     axes = series.axes.translate(str.maketrans(theirs, ours))
-    first = Series([series.keyframe], series.shape, axes, series.kind, series.name)
+    first = PageGroup([series.keyframe], series.shape, axes, series.kind, series.name)
     if not series.is_multifile and series.dataoffset is not None:
         return replace(first, offset=series.dataoffset, transform=series.transform)
     try:
@@ -103,14 +103,14 @@ def taken(series: tifffile.TiffPageSeries) -> Series:
     return replace(first, pages=pages, transform=series.transform)
 
 
-def with_other_pages(file: tifffile.TiffFile, found: list[Series]) -> list[Series]:
+def with_other_pages(file: tifffile.TiffFile, found: list[PageGroup]) -> list[PageGroup]:
     """Add the pages that were appended after the metadata was written."""
     used = set()
-    for series in found:
-        if series.offset is None:
-            used |= {page.index for page in series.pages if page and page.parent is file}
+    for group in found:
+        if group.offset is None:
+            used |= {page.index for page in group.pages if page and page.parent is file}
         else:
-            used |= set(range(series.pages[0].index, series.pages[0].index + series.count))
+            used |= set(range(group.pages[0].index, group.pages[0].index + group.count))
     others = [index for index in range(len(file.pages)) if index not in used]
     if not others:
         return found
@@ -153,14 +153,14 @@ def _is_appended(file: tifffile.TiffFile) -> bool:
     """Tell whether tifffile wrote the file a plane at a time, each as an image of its own."""
 
     def is_lone(page: tifffile.TiffPage) -> bool:
-        own = _shaped(page)
-        return math.prod(own.get("shape", (0,))) == page.size and "name" not in own
+        declared = _shaped(page)
+        return math.prod(declared.get("shape", (0,))) == page.size and "name" not in declared
 
     pages = (page.aspage() for page in file.pages)
     return file.is_shaped and file.pages.is_multipage and all(map(is_lone, pages))
 
 
-def _stacked(pages: Any) -> list[Series]:
+def _stacked(pages: Any) -> list[PageGroup]:
     """Make one stack of all pages that are alike, in the order of the file."""
     pages = [page for page in pages if page.size]
     full = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
@@ -179,12 +179,12 @@ def _stacked(pages: Any) -> list[Series]:
         stacks.setdefault((page.hash, *meaning), []).append(page)
     found = []
     for stack in stacks.values():
-        own, shape, axes = _shaped(stack[0]), stack[0].shape, stack[0].axes
-        if len(own.get("axes", "")) == len(shape) and tuple(own["shape"]) == shape:
-            axes = own["axes"]
+        declared, shape, axes = _shaped(stack[0]), stack[0].shape, stack[0].axes
+        if len(declared.get("axes", "")) == len(shape) and tuple(declared["shape"]) == shape:
+            axes = declared["axes"]
         if len(stack) > 1:
             shape, axes = (len(stack), *shape), "I" + axes
-        found.append(Series(stack, shape, axes, "plain"))
+        found.append(PageGroup(stack, shape, axes, "plain"))
     return found
 
 
@@ -196,7 +196,7 @@ def _is_level(page: tifffile.TiffPage, before: tifffile.TiffPage | None) -> bool
     return any(all(abs(a / factor - b) < 1 for a, b in sides) for factor in (2, 3, 4))
 
 
-def _scanimage(file: tifffile.TiffFile) -> list[Series]:
+def _scanimage(file: tifffile.TiffFile) -> list[PageGroup]:
     """An acquisition may be stopped at any frame, so its plan holds only as far as it fits."""
     pages, first = list(file.series[0]), file.pages.first
     settings = (file.scanimage_metadata or {}).get("FrameData", {})
@@ -205,10 +205,12 @@ def _scanimage(file: tifffile.TiffFile) -> list[Series]:
         values = (str(settings.get(f"SI.{name}")) for name in names)
         return next((int(value) for value in values if re.fullmatch(r"[1-9]\d*", value)), None)
 
-    def series(start: int, **lengths: int) -> Series:
+    def group(start: int, **lengths: int) -> PageGroup:
         kept = {letter: length for letter, length in lengths.items() if length > 1}
-        own = pages[start : start + math.prod(kept.values())]
-        return Series(own, (*kept.values(), *first.shape), "".join(kept) + first.axes, "scanimage")
+        taken_pages = pages[start : start + math.prod(kept.values())]
+        return PageGroup(
+            taken_pages, (*kept.values(), *first.shape), "".join(kept) + first.axes, "scanimage"
+        )
 
     # The last page of a stopped acquisition points to the end of the file.
     file.filehandle.seek(file.pages.next_page_offset or 0)
@@ -216,7 +218,7 @@ def _scanimage(file: tifffile.TiffFile) -> list[Series]:
     if file.is_bigtiff and file.filehandle.read(len(end)) != end:
         _check_chain(file)
     if (saved := settings.get("SI.hChannels.channelSave")) is None:
-        return [series(0, I=len(pages))]
+        return [group(0, I=len(pages))]
     channels = min(len(saved) if isinstance(saved, list) else 1, len(pages))
     frames = len(pages) // channels
     averaged = setting("hScan2D.logAverageFactor") or 1
@@ -224,14 +226,14 @@ def _scanimage(file: tifffile.TiffFile) -> list[Series]:
     planned = setting("hStackManager.actualNumSlices", "hStackManager.numSlices")
     slices = planned or frames // per_slice
     if slices < 2 or frames <= per_slice or settings.get("SI.hStackManager.enable") is False:
-        found = [series(0, T=frames, C=channels)]
+        found = [group(0, T=frames, C=channels)]
     elif frames < 2 * slices * per_slice:
-        found = [series(0, Z=min(slices, frames // per_slice), T=per_slice, C=channels)]
+        found = [group(0, Z=min(slices, frames // per_slice), T=per_slice, C=channels)]
     else:
         volumes = frames // (slices * per_slice)
-        found = [series(0, T=volumes, Z=slices, I=per_slice, C=channels)]
+        found = [group(0, T=volumes, Z=slices, I=per_slice, C=channels)]
     if (left := frames - found[0].count // channels) > 0:
-        found.append(series(found[0].count, I=left, C=channels))
+        found.append(group(found[0].count, I=left, C=channels))
     if len(pages) % channels:
-        found.append(series(frames * channels, C=len(pages) % channels))
+        found.append(group(frames * channels, C=len(pages) % channels))
     return found
