@@ -10,6 +10,8 @@ from skimage import data
 
 # No test should share its process with the widgets' warm-up.
 os.environ.setdefault("NAPARI_SCS_WARM_UP", "0")
+# napari then neither reads nor writes the user's settings, and nor do the widgets.
+os.environ["NAPARI_CONFIG"] = ""
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -26,6 +28,30 @@ def _plain_triangulation():
     """napari would compile for up to a minute to draw a shape. Masks do not use its triangles."""
     if backends := sys.modules.get("napari.utils.triangulation_backend"):
         backends.set_backend(backends.TriangulationBackend.pure_python)
+
+
+@pytest.fixture(autouse=True)
+def _empty_library():
+    """The bases that a test learns or opens would be offered in the next one's widgets."""
+    yield
+    if module := sys.modules.get("napari_scs.plugin.library"):
+        module.library._bases.clear()
+
+
+@pytest.fixture
+def desk(make_napari_viewer, qtbot):
+    from desk import Desk
+
+    desk = Desk(make_napari_viewer(show=True), qtbot)
+    yield desk
+    # napari checks that nothing still holds the window.
+    vars(desk).clear()
+
+
+@pytest.fixture
+def channels(clean, rng):
+    scenes = np.stack([clean[:96, :96], clean[96:, :96], clean[:96, 96:]])
+    return (100 + 4 * rng.poisson(scenes / 8)).astype("u2")
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_scs.core.blocks import Array
+from napari_scs.tiling.axes import Box
 
 PLACEMENT = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 # How values become colours.
@@ -44,7 +46,7 @@ def look(layer: Image) -> dict[str, Any]:
 
 
 def copy_tones(source: Image, target: Image) -> None:
-    for name in TONES:
+    for name in TONES[1:] if source.rgb else TONES:
         if getattr(target, name) != getattr(source, name):
             setattr(target, name, getattr(source, name))
 
@@ -82,20 +84,38 @@ def pixels_to_layer(image: Image, other: Layer) -> Array:
     ndim = max(image.ndim, other.ndim)
     factors = np.ones(ndim + 1)
     for axis in range(-min(image.ndim, other.ndim), 0):
-        own, theirs = image.units[axis], other.units[axis]
+        unit, other_unit = image.units[axis], other.units[axis]
         # Where one layer has no units, napari draws both by their bare numbers.
-        if own != theirs and own.dimensionality == theirs.dimensionality:
-            factors[axis - 1] = (1 * own).to(theirs).magnitude
+        if unit != other_unit and unit.dimensionality == other_unit.dimensionality:
+            factors[axis - 1] = (1 * unit).to(other_unit).magnitude
     return np.linalg.solve(_to_world(other, ndim), factors[:, None] * _to_world(image, ndim))
 
 
-def current_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
-    """Return the layer's data index nearest to the viewer's sliders."""
-    point = np.array(viewer.dims.point[-layer.ndim :], float)
+def index_at(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> tuple[int, ...]:
+    """Return the layer's data index nearest to a position in the viewer's world."""
+    point = np.array(position[-layer.ndim :], float)
     for axis, world in enumerate(viewer.dims.units[-layer.ndim :] if viewer.dims.units else ()):
         if world != layer.units[axis] and world.dimensionality == layer.units[axis].dimensionality:
             point[axis] *= (1 * world).to(layer.units[axis]).magnitude
     return tuple(int(value) for value in np.rint(layer.world_to_data(point)))
+
+
+def current_index(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
+    """Return the layer's data index nearest to the viewer's sliders."""
+    return index_at(viewer, layer, viewer.dims.point)
+
+
+def box_on_screen(viewer: ViewerModel, layer: Layer, canvas: tuple[int, int]) -> Box:
+    """Return the pixels that a 2D canvas of this height and width shows. It may be empty."""
+    # Before napari 0.9, the camera is the viewer's own.
+    camera, corners = getattr(viewer, "scene", viewer).camera, []
+    for side in product((-0.5, 0.5), repeat=2):
+        point = np.array(viewer.dims.point)
+        offset = np.multiply(side, canvas) / camera.zoom
+        point[list(viewer.dims.displayed)] = camera.center[-2:] + offset
+        corners.append(index_at(viewer, layer, point.tolist()))
+    ends = np.clip([np.min(corners, 0), np.max(corners, 0) + 1], 0, grid_shape(layer))
+    return tuple(map(slice, *ends.tolist()))
 
 
 def displayed_axes(viewer: ViewerModel, ndim: int) -> list[int]:

@@ -21,6 +21,9 @@ contributions:
     - id: napari-scs.read_image
       title: Open a TIFF or an instrument's file
       python_name: napari_scs.plugin.image_reader:get_reader
+    - id: napari-scs.write_image
+      title: Save images with their calibration and record
+      python_name: napari_scs.plugin.writer:write_layers
     - id: napari-scs.noisy_cells
       title: Noisy cells
       python_name: napari_scs.plugin.samples:noisy_cells
@@ -51,13 +54,18 @@ contributions:
     - command: napari-scs.read_basis
       filename_patterns: ["*.scsb"]
     - command: napari-scs.read_zarr
-      filename_patterns: ["*.zarr", "*.zarr.zip", "*.ozx"]
+      filename_patterns: ["*.zarr", "*.zarr/*", "*.zarr.zip", "*.ozx"]
       accepts_directories: true
     - command: napari-scs.read_image
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.svs", "*.ndpi", "*.scn", "*.bif",
          "*.qptiff", "*.lsm", "*.stk", "*.companion.ome", "*.czi", "*.nd2", "*.lif", "*.lof",
          "*.mrc", "*.mrcs", "*.map", "*.st", "*.ali", "*.rec"]
+  writers:
+    - command: napari-scs.write_image
+      display_name: with calibration and record
+      layer_types: ["image+"]
+      filename_extensions: [".tif", ".ome.tif", ".zarr", ".png", ".jpg"]
   sample_data:
     - command: napari-scs.noisy_cells
       key: noisy_cells

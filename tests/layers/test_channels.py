@@ -8,16 +8,16 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
+from helpers import serving
 from napari.components import ViewerModel
 from napari.layers._layer_actions import _split_stack
 from numpy.testing import assert_array_equal
-from PIL import Image
-from PIL.ExifTags import Base
 
+import napari_scs as scs
 from napari_scs import layers
 from napari_scs.io import StoredImage, read_image, reading, write_image
 from napari_scs.plugin.models.denoising import DenoisingModel
-from napari_scs.plugin.models.saving import formats_for, saving
+from napari_scs.plugin.models.saving import formats_for
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 PIXELS = np.random.default_rng(0).integers(100, 900, (2, 2, 20, 24), np.uint16)
@@ -42,17 +42,17 @@ def applied(model):
     return model.add_results(model.next_results()(None))
 
 
-@pytest.mark.parametrize("how", ["ours", "by axis", "split", "split unseen"])
+@pytest.mark.parametrize("how", ["ours", "by axis", "split"])
 def test_channels_keep_their_names_and_calibration_however_they_were_opened(how, viewer):
     write_image("a.ome.tif", STORED)
     assert read_image("a.ome.tif").axes == "CZYX"
-    model = None if how == "split unseen" else DenoisingModel(viewer)
+    model = DenoisingModel(viewer)
     options = {"ours": {"plugin": "napari-scs"}, "by axis": {"channel_axis": 0}}.get(how, {})
     viewer.open("a.ome.tif", **options)
-    if how.startswith("split"):
+    if how == "split":
         _split_stack(viewer.layers)
     viewer.layers.select_all()
-    results = applied(model or DenoisingModel(viewer))
+    results = applied(model)
     layers.save_layer(results[::-1], "both.ome.tif")
     layers.save_layer(results[1], "one.ome.tif")
     both, one = read_image("both.ome.tif"), read_image("one.ome.tif")
@@ -64,11 +64,24 @@ def test_channels_keep_their_names_and_calibration_however_they_were_opened(how,
         assert both.channel_colours == ("FF8000", "0000FF")
 
 
-def test_a_file_of_the_same_name_with_other_pixels_is_not_believed(viewer):
+def test_a_file_that_is_open_twice_is_two_images(viewer):
     write_image("a.ome.tif", STORED)
-    viewer.add_image(PIXELS[0] + 1, name="a.ome layer 0")
-    layers.save_layer(applied(DenoisingModel(viewer)), "one.ome.tif")
-    assert not read_image("one.ome.tif").spacing
+    model = DenoisingModel(viewer)
+    first, second = (viewer.open("a.ome.tif", plugin="napari-scs") for _ in range(2))
+    for channels in (first, second):
+        for layer in channels:
+            viewer.layers.selection.active = layer
+            assert model.sources.value == channels
+
+
+def test_a_layers_last_label_names_its_channels(viewer, noisy):
+    pixels = np.stack([noisy[:64, :64], noisy[64:128, :64] / 5], -1)
+    source = viewer.add_image(pixels, axis_labels=("y", "x", "c"))
+    result = layers.denoise_layer(viewer, source, quality="fast")
+    assert_array_equal(result.data, scs.denoise(pixels, channel_axis=-1, quality="fast"))
+    layers.save_layer(result, "a.ome.tif")
+    saved = read_image("a.ome.tif")
+    assert_array_equal(np.moveaxis(saved.data, saved.axes.index("C"), -1), result.data)
 
 
 def test_layers_that_are_not_channels_of_one_image_are_refused(viewer):
@@ -108,12 +121,13 @@ def test_16_bit_colour_stays_16_bit(name, viewer, rng):
     assert_array_equal(read_image(f"saved {name}").data, photo, strict=True)
 
 
-def test_saving_over_a_photo_twice_turns_it_once(viewer, photo):
-    exif = Image.Exif()
-    exif[Base.Orientation] = 3
-    Image.fromarray(photo).save("a.png", exif=exif)
-    viewer.open("a.png")
-    model = DenoisingModel(viewer)
-    for _ in range(2):
-        saving(model, applied(model), Path("a.png"))(None)
-        assert_array_equal(read_image("a.png").data, photo[::-1, ::-1])
+def test_a_zarr_opens_by_its_address(viewer):
+    write_image("a.zarr", STORED)
+    with serving(Path.cwd()) as site:
+        [layer] = viewer.open(f"{site.url}/a.zarr/", plugin="napari-scs")
+        assert isinstance(layer.data, da.Array)
+        assert (layer.name, layer.scale[-1]) == ("a", 0.5)
+        layers.save_layer(applied(DenoisingModel(viewer)), "b.ome.tif")
+    saved = read_image("b.ome.tif")
+    assert saved.channel_names == STORED.channel_names
+    assert_array_equal(np.moveaxis(saved.data, saved.axes.index("C"), 0), PIXELS)

@@ -38,7 +38,7 @@ def test_a_photo_is_saved_upright_in_its_own_type(name, orientation, viewer):
     exif.update({Base.Orientation: orientation, Base.Model: "Z 6"})
     Image.fromarray(PHOTO).save(name, exif=exif, icc_profile=profile)
     result = unchanged(viewer, unchanged(viewer, viewer.open(name)[0]))
-    _, [(data, keywords)] = saving_request([result], Path("o.tif"), reopen=True)(None)
+    [(data, keywords)] = saving_request([result], Path("o.tif"), reopen=True)(None).reopened
     layers.save_layer(viewer.add_image(data, **keywords), "again.png")
     for output in ("o.tif", "again.png"):
         with Image.open(name) as before, Image.open(output) as after:
@@ -102,6 +102,6 @@ def test_each_image_of_a_zarr_is_a_layer_that_saves_as_itself(name, viewer):
 def test_what_is_saved_opens_with_the_axes_of_the_layer(name, labels, shape, images, viewer):
     pixels = np.arange(np.prod(shape), dtype="u2").reshape(shape)
     layer = viewer.add_image(pixels, axis_labels=(*labels, "y", "x"), rgb=len(labels) == 1)
-    _, [(data, _)] = saving_request([layer], Path(name), reopen=True)(None)
+    [(data, _)] = saving_request([layer], Path(name), reopen=True)(None).reopened
     assert_array_equal(np.asarray(data), pixels)
     assert len(read_images(name)) == images[name == "o.zarr"]

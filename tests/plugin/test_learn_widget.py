@@ -32,7 +32,7 @@ def test_a_basis_that_helps_is_recommended_and_shown(viewer, learn, rng):
     widget = LearnWidget(viewer)
     said = learn(widget, quality="fast", iterations=60)
     assert "dB better" in said
-    assert said.endswith("Choose it in Denoise, under More options.")
+    assert said.endswith("Press Use this basis to choose it in Denoise.")
     assert widget.model.basis.value.info["from_neighbours"]
     shown = widget.model.comparison.value
     truth = np.tile(shown.given[:70, :70].reshape(10, 7, 10, 7).mean(axis=(0, 2)), (10, 10))
@@ -49,7 +49,7 @@ def test_one_that_does_not_is_not_recommended(purpose, viewer, learn, photo):
     widget.purpose.value, widget.noisy.value = purpose, False
     said = learn(widget, quality="fast", iterations=1)
     assert said.startswith("Learning did not help")
-    assert "Choose" not in said
+    assert "Use this" not in said
     assert widget.comparison.titles["learned"].value == "Learned: the same"
     assert widget.model.comparison.value.learned.shape == (72, 72, 3)
 
@@ -95,7 +95,7 @@ def test_a_denoising_dictionary_is_not_sent_to_inpaint_which_warns_of_it(
     widget, inpaint = LearnWidget(viewer), InpaintWidget(viewer)
     widget.method.value, widget.noisy.value = "ica", False
     said = learn(widget, patch_size=4)
-    assert "Choose" not in said
+    assert "Use this" not in said
     assert "Inpaint" not in said
     inpaint.basis.value = widget.model.basis_name()
     inpaint.apply.native.click()

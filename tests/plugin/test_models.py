@@ -237,7 +237,10 @@ def test_deleting_a_round_goes_back_to_the_one_before(viewer, image):
     source, model = viewer.add_image(image), InpaintingModel(viewer)
     change(model.settings, quality="fast")
     viewer.add_labels(np.uint8(np.eye(64)))
-    first, second = apply(model), apply(model)
+    first = apply(model)
+    viewer.add_labels(np.uint8(np.eye(64, k=20)))
+    second = apply(model)
+    assert second.name == f"{source.name} inpainted (round 2)"
     assert (source_of(second), model.chosen_source()) == (first, second)
     viewer.layers.remove(second)
     assert (model.chosen_source(), first.visible, source.visible) == (first, True, False)
@@ -356,6 +359,6 @@ def test_the_noise_is_put_in_plain_words():
     ]
     stain = scs.NoiseModel.load(Path(__file__).parents[1] / "data/version-2-noise.json")
     said = words.noise_in_words([("a", stain)])
-    assert said.startswith("Green stain: Photon noise of about")
+    assert said.startswith("a: Green stain: Photon noise of about")
     assert "stronger in some places or planes" in said
     assert words.number(0.0000262) == "0.000026"

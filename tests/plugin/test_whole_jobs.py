@@ -4,17 +4,16 @@ import threading
 from pathlib import Path
 
 import dask.array as da
-import npe2
 import numpy as np
 import pytest
 import tifffile
-from desk import Desk
 from helpers import on_screen
 from napari.layers._layer_actions import _split_stack
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms
 from PIL.ExifTags import Base
-from qtpy.QtWidgets import QLabel
+from qtpy.QtCore import QPoint
+from qtpy.QtWidgets import QLabel, QScrollArea, QScrollBar
 
 import napari_scs as scs
 from napari_scs.batch import folders
@@ -30,25 +29,6 @@ NAMES = ("DAPI", "GFP", "RFP")
 CALIBRATION = {"Y": 0.16, "X": 0.16}, dict.fromkeys("YX", "micrometer")
 
 
-@pytest.fixture
-def desk(make_napari_viewer, qtbot):
-    desk = Desk(make_napari_viewer(show=True), qtbot)
-    yield desk
-    # napari checks that nothing still holds the window.
-    vars(desk).clear()
-
-
-def opened(desk, path, plugin="napari"):
-    npe2.PluginManager.instance().discover()
-    return desk.viewer.open(path, plugin=plugin)
-
-
-@pytest.fixture
-def channels(clean, rng):
-    scenes = np.stack([clean[:96, :96], clean[96:, :96], clean[:96, 96:]])
-    return (100 + 4 * rng.poisson(scenes / 8)).astype("u2")
-
-
 def roughness(picture):
     return np.abs(np.diff(picture, axis=1)).mean()
 
@@ -56,7 +36,7 @@ def roughness(picture):
 def test_a_multichannel_image(desk, channels):
     write_image("cells.tif", StoredImage(channels, "CYX", *CALIBRATION, NAMES))
     viewer, widget = desk.viewer, desk.dock("Denoise")
-    opened(desk, "cells.tif")
+    desk.open("cells.tif")
     _split_stack(viewer.layers)
     sources = list(viewer.layers)
     viewer.reset_view()
@@ -65,16 +45,13 @@ def test_a_multichannel_image(desk, channels):
     def keeps_the_colours():
         assert_allclose(desk.picture().mean((0, 1)), before.mean((0, 1)), rtol=0.03)
 
-    for source in sources[:2]:
-        desk.select(source)
-        assert widget.image.value is source
-        if source is sources[0]:
-            widget.strength.value = 0.9
-            desk.click(widget.preview)
-        desk.wait_until(lambda: canvas_of(viewer.layers[viewer.layers.index(source) + 1]).is_drawn)  # noqa: B023
-        keeps_the_colours()
-    desk.select(*sources)
-    assert widget.apply.text == "Apply to 3 layers"
+    desk.select(sources[0])
+    assert widget.image.current_choice == "cells.tif (3 channels)"
+    widget.strength.value = 0.9
+    desk.click(widget.preview)
+    desk.wait_until(lambda: all(canvas_of(layer).is_drawn for layer in list(viewer.layers)[1::2]))
+    keeps_the_colours()
+    assert widget.apply.text == "Apply to 3 channels"
     desk.click(widget.apply)
     results = list(viewer.layers)[1::2]
     assert [layer.visible for layer in viewer.layers] == [False, True] * 3
@@ -92,7 +69,7 @@ def test_a_multichannel_image(desk, channels):
     assert saved.channel_colours == ("00FFFF", "FF00FF", "FFFF00")
     assert_array_equal(saved.data, [layer.data for layer in results])
     assert_array_equal(saved.data[2], scs.denoise(channels[2], quality="fast", strength=0.9))
-    assert [own["options"]["strength"] for own in saved.record["channels"]] == [0.9] * 3
+    assert [made["options"]["strength"] for made in saved.record["channels"]] == [0.9] * 3
 
 
 def test_retouching_a_photo_and_then_the_next(desk, photo):
@@ -103,7 +80,10 @@ def test_retouching_a_photo_and_then_the_next(desk, photo):
     Image.fromarray(scratched).save("first.jpg", exif=exif, icc_profile=profile, subsampling=0)
     Image.fromarray(photo).save("second.png")
     viewer, widget = desk.viewer, desk.dock("Inpaint")
-    opened(desk, "first.jpg")
+    [first] = desk.open("first.jpg")
+    # The stored image's first pixel is the upright one's top right.
+    assert first.data_to_world((0, 0)) == pytest.approx((0, scratched.shape[0] - 1))
+    assert_array_equal(first.extent.world, [(0, 0), np.subtract(scratched.shape[1::-1], 1)])
 
     def green(pixels):
         return np.count_nonzero(pixels[..., 1].astype(int) - pixels[..., 0] > 100)
@@ -123,9 +103,9 @@ def test_retouching_a_photo_and_then_the_next(desk, photo):
     bare = desk.picture()
     assert 0 < np.any(outlined != bare, axis=-1).mean() < 0.02
 
-    [second] = opened(desk, "second.png")
+    [second] = desk.open("second.png")
     assert (widget.image.value, widget.model.mask.value) == (second, None)
-    assert not widget.save.visible
+    assert not widget.save.enabled
     desk.click(widget.new_mask)
     desk.click(widget.live)
     mask = widget.mask.value
@@ -157,8 +137,8 @@ def test_a_folder_and_a_large_file(desk, channels, monkeypatch):
     # Every file counts as large.
     monkeypatch.setattr(reading, "_EAGER_BYTES", 0)
     viewer, widget = desk.viewer, desk.dock("Denoise")
-    sources = opened(desk, "raw/a.tif", "napari-scs")
-    assert [(own.name, type(own.data)) for own in sources] == [
+    sources = desk.open("raw/a.tif", "napari-scs")
+    assert [(layer.name, type(layer.data)) for layer in sources] == [
         ("a DAPI", da.Array),
         ("a GFP", da.Array),
     ]
@@ -206,23 +186,35 @@ def test_a_folder_and_a_large_file(desk, channels, monkeypatch):
     assert_array_equal(tifffile.imread("out/d.tif"), tifffile.imread("d.tif"))
 
 
-def test_three_widgets_fit_a_laptops_screen(desk):
+def test_three_widgets_are_tabs_that_fit_a_laptops_screen(desk):
     desk.viewer.open_sample("napari-scs", "scratched_photo")
     denoise, inpaint, learn = map(desk.dock, ("Denoise", "Inpaint", "Learn basis"))
-    for widget in (denoise, inpaint, learn):
+    for widget, start in (denoise, denoise.apply), (inpaint, inpaint.apply), (learn, learn.learn):
         desk.click(widget.more)
         widget.say_error(ValueError("A long message. " * 40))
-    desk.settle()
-    assert desk.window.height() <= 768
-    for widget, start in (denoise, denoise.apply), (inpaint, inpaint.apply), (learn, learn.learn):
+        desk.picture()
+        assert desk.window.height() <= 768
         assert start.native.visibleRegion().boundingRect() == start.native.rect()
-        assert widget.native.height() > 180
+        assert widget.native.height() > 600
+        assert sum(bar.isVisible() for bar in widget.native.findChildren(QScrollBar)) <= 1
         boxes = (learn.images, learn.region) if widget is learn else (widget.image, widget.quality)
-        boxes += (widget.method,)
-        assert (
-            len({box.native.mapTo(widget.native, box.native.rect().topLeft()).x() for box in boxes})
-            == 1
-        )
+        corners = (box.native.mapTo(widget.native, QPoint()) for box in (*boxes, widget.method))
+        assert len({corner.x() for corner in corners}) == 1
+
+
+def test_the_wheel_scrolls_the_panel_and_changes_no_control(desk, noisy):
+    desk.viewer.add_image(noisy)
+    widget = desk.dock("Denoise")
+    desk.click(widget.more)
+    widget.say_error(ValueError("A long message. " * 60))
+    desk.qtbot.wait(200)
+    bar = widget.native.findChild(QScrollArea).verticalScrollBar()
+    for control in (widget.method, widget.quality, widget.strength):
+        desk.reveal(control)
+        before = control.value, bar.value()
+        desk.turn_wheel(control)
+        assert control.value == before[0]
+        assert bar.value() > before[1]
 
 
 def test_in_3d_a_lazy_result_shows_what_its_notice_says(desk, rng, monkeypatch):
@@ -232,7 +224,7 @@ def test_in_3d_a_lazy_result_shows_what_its_notice_says(desk, rng, monkeypatch):
     viewer.add_image(pyramid, contrast_limits=(0, 1000))
     viewer.dims.ndisplay = 3
     before, read = desk.picture(), source_level.read
-    monkeypatch.setattr(source_level, "read", lambda *own: (reads.append(own), read(*own))[1])
+    monkeypatch.setattr(source_level, "read", lambda *box: (reads.append(box), read(*box))[1])
     widget.noise.kind.value = "sigma"
     desk.click(widget.apply)
     desk.wait_until(lambda: np.array_equal(on_screen(viewer.layers[1]), stack[:, ::2, ::2]))

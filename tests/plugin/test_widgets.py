@@ -272,12 +272,12 @@ def test_a_basis_can_be_offered_after_a_widget_is_gone(viewer, qtbot):
 @pytest.mark.parametrize("kind", [DenoiseWidget, LearnWidget, InpaintWidget])
 def test_every_control_has_a_tooltip(kind, viewer):
     def leaves(widget):
-        own = isinstance(widget, Container)
-        return [leaf for child in widget for leaf in leaves(child)] if own else [widget]
+        is_box = isinstance(widget, Container)
+        return [leaf for child in widget for leaf in leaves(child)] if is_box else [widget]
 
-    found = [each for each in leaves(kind(viewer)) if not isinstance(each, Label)]
+    found = [leaf for leaf in leaves(kind(viewer)) if not isinstance(leaf, Label)]
     assert len(found) > 15
-    assert [each.name for each in found if not each.tooltip] == []
+    assert [leaf.name for leaf in found if not leaf.tooltip] == []
 
 
 def test_a_new_image_is_chosen_with_its_channel_axis(viewer, press, noisy):

@@ -65,8 +65,11 @@ class Canvas:
     from ``sources``: the source's own pyramid, finest first.
     """
 
-    def __init__(self, job: Job, sources: Sequence[Source]) -> None:
-        self.job, self.sources = job, sources
+    def __init__(self, job: Job, sources: Sequence[Source], *, blank: bool = False) -> None:
+        # A job whose values are nothing like the source's is drawn over zeros.
+        self.job, self.is_blank = job, blank
+        zeros = [np.broadcast_to(np.float32(0), source.shape) for source in sources]
+        self.sources: Sequence[Source] = zeros if blank else sources
         self._views: dict[int, _View] = {}
         self._tiles = ArrayCache()
         self._lock = threading.Lock()

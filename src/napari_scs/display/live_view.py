@@ -19,6 +19,8 @@ ZOOMED_OUT = "showing source pixels. Zoom in for the result."
 IN_3D = "showing source pixels. Switch to 2D and zoom in for the result."
 READING = "still reading its source."
 UNFINISHED = "showing source pixels until tiles are ready."
+BLANK_ZOOMED_OUT = "blank until you zoom in, in 2D."
+BLANK_UNFINISHED = "blank until tiles are ready."
 
 _watchers: "WeakKeyDictionary[Any, _Watcher]" = WeakKeyDictionary()
 
@@ -87,7 +89,10 @@ class _Watcher:
                 lines.append(f"{layer.name}: {READING}")
             elif layer.visible and (focus is None or canvas.unfinished):
                 coarse = IN_3D if viewer and viewer.dims.ndisplay == 3 else ZOOMED_OUT
-                lines.append(f"{layer.name}: {UNFINISHED if focus else coarse}")
+                notice = UNFINISHED if focus else coarse
+                if canvas.is_blank:
+                    notice = BLANK_UNFINISHED if focus else BLANK_ZOOMED_OUT
+                lines.append(f"{layer.name}: {notice}")
         if (text := "\n".join(lines)) != self._text:
             from napari_scs.display.window import show_notice
 

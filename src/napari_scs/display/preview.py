@@ -23,8 +23,6 @@ _CHUNK_SIDE = 2048
 @dataclass(frozen=True, eq=False)
 class _Removed:
     denoising: Operation
-    # Opaque, if the image has an alpha channel.
-    alpha: float | None
 
     @property
     def halo(self) -> Position:
@@ -33,15 +31,30 @@ class _Removed:
     def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
         self.denoising(window, held, wanted, result)
         np.subtract(window[within(wanted, held)], result, out=result, casting="unsafe")
-        if self.alpha is not None:
-            result[..., 3:] = self.alpha
 
 
-def removed_by(job: Job, limit: float) -> Job:
+@dataclass(frozen=True, eq=False)
+class _Opaque:
+    operation: Operation
+    alpha: float
+
+    @property
+    def halo(self) -> Position:
+        return self.operation.halo
+
+    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
+        self.operation(window, held, wanted, result)
+        result[..., 3:] = self.alpha
+
+
+def opaque(job: Job, alpha: float) -> Job:
+    """Return a job that gives an alpha channel this value, the top of its layer's contrast."""
+    return job if job.axes.colour is None else replace(job, operation=_Opaque(job.operation, alpha))
+
+
+def removed_by(job: Job, alpha: float) -> Job:
     """Return the job whose result is what a denoising job takes away."""
-    return replace(
-        job, operation=_Removed(job.operation, None if job.axes.colour is None else limit)
-    )
+    return opaque(replace(job, operation=_Removed(job.operation)), alpha)
 
 
 class _Shown(ComputedArray):
@@ -55,9 +68,11 @@ class _Shown(ComputedArray):
         return self._canvas.job.compute(box)
 
 
-def preview_pyramid(job: Job, sources: Sequence[Source], *, multiscale: bool) -> Pyramid:
+def preview_pyramid(
+    job: Job, sources: Sequence[Source], *, multiscale: bool, blank: bool
+) -> Pyramid:
     """Set up a layer's data, whose job can be replaced through its canvas."""
-    canvas, shape = Canvas(job, sources), job.axes.shape
+    canvas, shape = Canvas(job, sources, blank=blank), job.axes.shape
     if not napari_private.CAN_DRAW_LIVE:
         return lazy_pyramid(as_dask(job), canvas, multiscale=multiscale)
     exact = da.from_array(
@@ -68,5 +83,5 @@ def preview_pyramid(job: Job, sources: Sequence[Source], *, multiscale: bool) ->
     )
     return replace(
         lazy_pyramid(exact, canvas, multiscale=multiscale),
-        again=lambda: preview_pyramid(canvas.job, sources, multiscale=multiscale),
+        again=lambda: preview_pyramid(canvas.job, sources, multiscale=multiscale, blank=blank),
     )

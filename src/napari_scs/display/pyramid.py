@@ -98,12 +98,12 @@ def _level_steps(job: Job, *, multiscale: bool) -> list[int]:
 
 def _every_nth(array: Any, job: Job, step: int) -> Any:
     steps = [step if axis in (job.axes.y, job.axes.x) else 1 for axis in range(array.ndim)]
-    picks = tuple(slice(None, None, own) for own in steps)
+    picks = tuple(slice(None, None, stride) for stride in steps)
     if step == 1 or not is_dask(array) or step > _SMALLEST_LEVEL:
         return array[picks]
     # Slicing would spell out a task for every tile. The tiles' sides are multiples of the step.
     pairs = zip(array.chunks, steps, strict=True)
-    chunks = tuple(tuple(-(-size // own) for size in sizes) for sizes, own in pairs)
+    chunks = tuple(tuple(-(-size // stride) for size in sizes) for sizes, stride in pairs)
     return array.map_blocks(
         partial(_picked, picks), chunks=chunks, meta=array._meta, name=f"{array.name}-{step}"
     )

@@ -31,7 +31,7 @@ class SourceLevel(ComputedArray):
         super().__init__(shape, self._source.dtype)
         triples = zip(self._source.shape, axes.shape, steps, strict=True)
         # How many of the source's pixels there are to each of ours.
-        self._ratios = [own / full * step for own, full, step in triples]
+        self._ratios = [length / full * step for length, full, step in triples]
         side = max(int(_READ_SIDE / max(self._ratios)), _SMALLEST_PIECE)
         joint = axes.y, axes.x, axes.colour
         self.piece_shape = tuple(side if axis in joint else 1 for axis in range(self.ndim))

@@ -14,9 +14,20 @@ _MARGIN = 8
 _guarded: "WeakSet[Any]" = WeakSet()
 
 
-def _gl_widget(viewer: ViewerModel) -> Any:
+def qt_viewer_of(viewer: ViewerModel) -> Any:
     shown = (w for w in QApplication.allWidgets() if isinstance(w, QtViewer) and w.viewer is viewer)
-    return next((widget.canvas.native for widget in shown), None)
+    return next(shown, None)
+
+
+def _gl_widget(viewer: ViewerModel) -> Any:
+    qt_viewer = qt_viewer_of(viewer)
+    return None if qt_viewer is None else qt_viewer.canvas.native
+
+
+def canvas_size(viewer: ViewerModel) -> tuple[int, int] | None:
+    """Return the canvas's height and width."""
+    canvas = _gl_widget(viewer)
+    return None if canvas is None else (canvas.height(), canvas.width())
 
 
 class _ContextKeeper(QObject):
@@ -50,11 +61,17 @@ def show_notice(viewer: ViewerModel, text: str) -> None:
 
 
 def _new_label(canvas: Any) -> QLabel:
-    label = QLabel(canvas)
+    label = label_over(canvas)
     label.setObjectName(NOTICE)
-    label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
+    label.move(_MARGIN, _MARGIN)
+    return label
+
+
+def label_over(canvas: Any) -> QLabel:
+    """Return a label that can be read over any picture, and lets the mouse through."""
+    label = QLabel(canvas)
+    label.setTextFormat(Qt.TextFormat.PlainText)
     label.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
     label.setStyleSheet("color: white; background: rgba(0, 0, 0, 190); padding: 4px;")
-    label.move(_MARGIN, _MARGIN)
     return label

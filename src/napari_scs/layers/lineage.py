@@ -5,6 +5,7 @@ brightness, and on top of the list an opaque one would hide the others.
 """
 
 from collections.abc import Iterable
+from itertools import count
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet, ref
 
@@ -16,13 +17,17 @@ _OPAQUE = ("opaque", "translucent", "translucent_no_depth")
 
 # None of these keeps a deleted layer alive.
 _sources: "WeakKeyDictionary[Layer, ref[Image]]" = WeakKeyDictionary()
-_families: "WeakKeyDictionary[Layer, object]" = WeakKeyDictionary()
+_families: "WeakKeyDictionary[Layer, int]" = WeakKeyDictionary()
 _displaced: "WeakSet[Layer]" = WeakSet()
+_family_numbers = count()
 
 
-def family_of(layer: Layer) -> object:
-    """Return what an image has in common with all that is made from it, round after round."""
-    return _families.setdefault(layer, object())
+def family_of(layer: Layer) -> int:
+    """Return the number that an image shares with all that is made from it, round after round.
+
+    Numbers rise in the order in which images are first asked about.
+    """
+    return _families.setdefault(layer, next(_family_numbers))
 
 
 def source_of(result: Layer) -> Image | None:
@@ -32,7 +37,7 @@ def source_of(result: Layer) -> Image | None:
 def versions_of(layers: Iterable[Layer], layer: Layer) -> list[Image]:
     """Return an image and all that was made from it, from the bottom of the list."""
     family = family_of(layer)
-    return [each for each in layers if _families.get(each) is family]
+    return [other for other in layers if _families.get(other) == family]
 
 
 def place_above(viewer: ViewerModel, source: Image) -> int:
@@ -46,7 +51,7 @@ def put_in_place(viewer: ViewerModel, source: Image, result: Image) -> None:
     index = place_above(viewer, source)
     _adopt(viewer, source, result)
     viewer.layers.insert(index, result)
-    _displace(each for each in versions_of(viewer.layers, source) if each is not result)
+    _displace(layer for layer in versions_of(viewer.layers, source) if layer is not result)
 
 
 def put_on_top(viewer: ViewerModel, source: Image, result: Image) -> None:
@@ -79,8 +84,8 @@ def cover_of(viewer: ViewerModel, layer: Image) -> Image | None:
 
 def _is_a_channel(viewer: ViewerModel, layer: Image) -> bool:
     """napari makes every channel additive but the lowest."""
-    shown = [each for each in viewer.layers if isinstance(each, Image) and each.visible]
-    others = {each.blending for each in shown if each is not layer}
+    shown = [other for other in viewer.layers if isinstance(other, Image) and other.visible]
+    others = {other.blending for other in shown if other is not layer}
     return layer.blending == "additive" or (others == {"additive"} and not layer.rgb)
 
 
@@ -100,7 +105,7 @@ def _displace(layers: Iterable[Image]) -> None:
 def _on_removed(event: Any) -> None:
     if event.value in _sources and event.value.visible:
         versions = versions_of(event.source, event.value)
-        waiting = [each for each in versions if each in _displaced]
-        if waiting and not any(each.visible for each in versions):
+        waiting = [layer for layer in versions if layer in _displaced]
+        if waiting and not any(layer.visible for layer in versions):
             _displaced.discard(waiting[-1])
             waiting[-1].visible = True

@@ -65,7 +65,8 @@ def inpaint_layer(
 ) -> Image:
     """Add a copy of a layer with the pixels under a Shapes or Labels layer filled, and return it.
 
-    ``metadata["napari_scs"]["filled"]`` is the mask of the filled pixels, as a lazy array.
+    ``metadata["napari_scs"]["filled"]`` is the mask of the filled pixels, as a lazy array. If the
+    layer is a result itself, the mask has the pixels of its earlier rounds too.
 
     Parameters
     ----------

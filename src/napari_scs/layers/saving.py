@@ -1,7 +1,7 @@
 """Writing layers at full size, and opening what was written in their place."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,18 +16,38 @@ from napari_scs.geometry import finest, look, placement
 from napari_scs.io import StoredImage, read_images, write_image
 from napari_scs.io.readers.contents import Coding
 from napari_scs.io.readers.ome_zarr import read_pyramids
+from napari_scs.io.urls import local_path
 from napari_scs.io.writers.arrays import MRC
 from napari_scs.io.writing import keeps_its_type
-from napari_scs.layers.channels import Channel, check_channels, joined
-from napari_scs.layers.metadata import ORIGIN_KEY, Origin, completed, labelled, origin_of
-from napari_scs.layers.results import EARLIER_KEY
+from napari_scs.layers.channels import ChannelLook, check_channels, joined
+from napari_scs.layers.metadata import (
+    ORIGIN_KEY,
+    Origin,
+    completed,
+    labelled,
+    origin_of,
+    record_in_file,
+    upright_marks,
+)
+from napari_scs.layers.results import filled_of, record_of
+from napari_scs.notes import collected_notes, issue
 from napari_scs.parallel.progress import Progress
-from napari_scs.provenance.call import PROVENANCE_KEY
+from napari_scs.provenance.call import PROVENANCE_KEY, SUMMARY_KEY
 from napari_scs.tiling.job import JobResult
 from napari_scs.tiling.lazy import wrapped
 from napari_scs.tiling.views import as_array, part
 
 Reopened: TypeAlias = tuple[Any, dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Saved:
+    image: StoredImage
+    # What was done to the layers' pixels on the way: turning them upright, or mapping values.
+    coding: Coding
+    notes: Sequence[Warning]
+    # The data and keywords of a layer for each one that was written, if they were asked for.
+    reopened: Sequence[Reopened] = ()
 
 
 def save_layer(
@@ -37,6 +57,8 @@ def save_layer(
     overwrite: bool = False,
     progress: Progress | None = None,
     dtype: DTypeLike | None = None,
+    with_mask: bool = True,
+    imagej: bool = False,
 ) -> None:
     """Write a layer's full-size pixels, tile by tile, in a format of `napari_scs.io.write_image`.
 
@@ -45,55 +67,62 @@ def save_layer(
     A result in RGB, or one for PNG or JPEG, has its source's pixel type unless ``dtype`` is given.
 
     Several layers on one grid become the channels of one image, each in its layer's colour.
+
+    If any round has filled pixels, their mask is written beside the image, unless ``with_mask`` is
+    false. ``imagej`` puts the axes of a ".tif" in the order that ImageJ needs.
     """
     layers = [layer] if isinstance(layer, Layer) else list(layer)
-    _writing(layers, Path(path), overwrite, dtype)(progress)
+    options = {"overwrite": overwrite, "imagej": imagej}
+    issue(_writing(layers, local_path(path), dtype, with_mask, options)(progress).notes)
 
 
 def _writing(
-    layers: Sequence[Image], path: Path, overwrite: bool, dtype: DTypeLike | None = None
-) -> Callable[[Progress | None], tuple[StoredImage, Coding]]:
+    layers: Sequence[Image],
+    path: Path,
+    dtype: DTypeLike | None,
+    with_mask: bool,
+    options: dict[str, bool],
+) -> Callable[[Progress | None], Saved]:
     if not layers:
         raise ValueError(f"Cannot write {path}: there are no layers to write.")
     several = len(layers) > 1
     if several:
         check_channels(layers)
     describers = [_describing(layer, alone=not several) for layer in layers]
-    channels = [Channel.of(layer) for layer in layers] if several else []
+    channels = [ChannelLook.of(layer) for layer in layers] if several else []
     origin, provenance = origin_of(layers[0]), layers[0].metadata.get(PROVENANCE_KEY)
     was_asked = provenance is None or getattr(provenance.settings, "dtype", None) is not None
     pixels = finest(layers[0])
 
-    def write(progress: Progress | None) -> tuple[StoredImage, Coding]:
+    def write(progress: Progress | None) -> Saved:
         images, codings = zip(*(describe() for describe in describers), strict=True)
         image = joined(images, channels) if several else images[0]
+        image = image if with_mask else replace(image, filled=None)
         usual = None if was_asked or _is_0_to_1(pixels) else _source_type(origin, codings[0])
         is_usual = usual is not None and keeps_its_type(image, usual, path)
-        write_image(
-            path,
-            image,
-            overwrite=overwrite,
-            progress=progress,
-            record=image.record or None,
-            dtype=usual if dtype is None and is_usual else dtype,
-        )
-        return image, codings[0]
+        with collected_notes() as notes:
+            write_image(
+                path,
+                replace(image, record={}),
+                progress=progress,
+                record=image.record or None,
+                dtype=usual if dtype is None and is_usual else dtype,
+                **options,
+            )
+        return Saved(image, codings[0], notes)
 
     return write
 
 
 def _describing(layer: Image, *, alone: bool) -> Callable[[], tuple[StoredImage, Coding]]:
-    job, origin = job_of(layer), origin_of(layer)
-    # Channels are stacked by dask, which keeps each one's own tiles.
-    own = labelled(layer, JobResult(job) if job and alone else finest(layer))
-    provenance, earlier = layer.metadata.get(PROVENANCE_KEY), layer.metadata.get(EARLIER_KEY)
+    job, origin, filled = job_of(layer), origin_of(layer), filled_of(layer)
+    # Channels are stacked by dask, which keeps each one's tiles.
+    image = labelled(layer, JobResult(job) if job and alone else finest(layer))
+    record = record_of(layer)
 
     def describe() -> tuple[StoredImage, Coding]:
-        stored, coding = completed(own, origin)
-        record = provenance.record() if provenance else {}
-        if earlier:
-            record["earlier"] = [each.record() for each in earlier]
-        return replace(coding.meant(stored), record=record), coding
+        stored, coding = completed(image, origin)
+        return coding.meant(replace(stored, record=record(), filled=filled)), coding
 
     return describe
 
@@ -111,46 +140,56 @@ def _is_0_to_1(data: Any) -> bool:
 
 
 def saving_request(
-    layers: Sequence[Image], path: Path, *, reopen: bool
-) -> Callable[[Progress | None], tuple[StoredImage, list[Reopened]]]:
-    """Return the call that writes layers.
-
-    It gives what was written and, to ``reopen`` it, the data and keywords of a layer for each.
-    """
+    layers: Sequence[Image], path: Path, *, reopen: bool, with_mask: bool = True
+) -> Callable[[Progress | None], Saved]:
+    """Return the call that writes layers as the window does: in ImageJ's order of axes."""
     # The file dialog has asked about a file that exists, but not about an unfinished one.
-    write, several = _writing(layers, path, path.exists()), len(layers) > 1
-    names = [f"{path.name} {Channel.of(layer).name}" if several else path.name for layer in layers]
-    metadata = [dict(layer.metadata) for layer in layers]
-    looks = [placement(layer) | look(layer) for layer in layers]
+    options = {"overwrite": path.exists(), "imagej": True}
+    write, several = _writing(layers, path, None, with_mask, options), len(layers) > 1
+    names = [f"{path.name} {ChannelLook.of(layer).name}" for layer in layers]
+    states = [
+        (dict(layer.metadata), origin_of(layer), filled_of(layer), placement(layer) | look(layer))
+        for layer in layers
+    ]
+    file = str(path.absolute())
 
-    def save(progress: Progress | None) -> tuple[StoredImage, list[Reopened]]:
-        image, coding = write(progress)
-        whole, shown = _reopened(path, image) if reopen else [], list[Reopened]()
-        for index, name in enumerate(names if reopen else ()):
-            levels = (
-                [part(own, {image.axes.index("C"): index}) for own in whole] if several else whole
-            )
-            # The path may have held other pixels a moment ago, which napari's cache would show.
-            keywords = {"name": name, "multiscale": len(levels) > 1, "cache": False}
-            if coding == Coding():
-                keywords |= looks[index] | {"metadata": metadata[index]}
+    def save(progress: Progress | None) -> Saved:
+        saved = write(progress)
+        if not reopen:
+            return saved
+        whole, reopened = _reopened(path, saved.image), []
+        for index, (metadata, origin, filled, keywords) in enumerate(states):
+            axis = saved.image.axes.find("C")
+            levels = [part(level, {axis: index}) for level in whole] if several else whole
+            if saved.coding == Coding():
+                origin = replace(origin, copies=(*origin.copies, file))
             else:
                 # The file is upright and has the true values, which the layer's look does not suit.
-                origin = Origin(str(path.absolute()), levels[0].dtype)
-                own = metadata[index] | {ORIGIN_KEY: origin}
-                keywords |= {"rgb": looks[index]["rgb"], "metadata": own}
-            shown.append((levels if len(levels) > 1 else levels[0], keywords))
-        return image, shown
+                copies = (*origin.copies, str(origin.path))
+                origin = Origin(file, levels[0].dtype, copies=copies, record=record_in_file(origin))
+                keywords = {"rgb": keywords["rgb"]}
+                if filled is not None and SUMMARY_KEY in metadata:
+                    turned = upright_marks(layers[index], filled)
+                    metadata[SUMMARY_KEY] = metadata[SUMMARY_KEY] | {"filled": turned}
+            keywords |= {
+                "name": names[index] if several else path.name,
+                "metadata": metadata | {ORIGIN_KEY: origin},
+                "multiscale": len(levels) > 1,
+                # The path may have held other pixels a moment ago, which napari's cache would show.
+                "cache": False,
+            }
+            reopened.append((levels if len(levels) > 1 else levels[0], keywords))
+        return replace(saved, reopened=reopened)
 
     return save
 
 
 def _reopened(path: Path, image: StoredImage) -> list[Any]:
-    """Return the levels of what was written, with the image's own axes."""
+    """Return the levels of what was written, with the axes that the image has."""
     if path.suffix.lower() == ".zarr":
         pyramids = read_pyramids(path)
     else:
-        pyramids = [(own, [own.data]) for own in read_images(path)]
+        pyramids = [(series, [series.data]) for series in read_images(path)]
     if path.suffix.lower() in (".npy", *MRC):
         return [as_array(pyramids[0][0].data).reshape(image.data.shape)]
     axes, stored = image.standard_axes(colour_as_channel=False), pyramids[0][0].axes
@@ -158,7 +197,7 @@ def _reopened(path: Path, image: StoredImage) -> list[Any]:
     others = {a: n for a, n in zip(axes, image.data.shape, strict=True) if a not in stored}
     order = [[*others, *stored].index(letter) for letter in axes]
     levels = []
-    for parts in zip(*(own for _, own in pyramids), strict=True):
+    for parts in zip(*(pyramid for _, pyramid in pyramids), strict=True):
         whole = as_array(parts[0]) if len(parts) == 1 else da.stack([*map(wrapped, parts)])
         levels.append(whole.reshape(*others.values(), *parts[0].shape).transpose(order))
     return levels

@@ -12,11 +12,9 @@ from napari.layers import Image
 
 from napari_scs.atomic import atomic_path
 from napari_scs.core.blocks import Array
-from napari_scs.geometry import finest
-from napari_scs.io import StoredImage
 from napari_scs.io.units import unit_symbol
 from napari_scs.io.writers.text import valid
-from napari_scs.layers.metadata import completed, labelled, origin_of
+from napari_scs.layers.metadata import described
 from napari_scs.masks.regions import Region
 from napari_scs.parallel.progress import Progress, part_of
 from napari_scs.tiling.axes import Axes, Box, box_shape, overlap, within
@@ -42,7 +40,7 @@ class Ruler:
 
     @classmethod
     def of(cls, layer: Image, axis: int) -> "Ruler":
-        stored = _described(layer)
+        stored = described(layer)[0]
         letter = stored.axes[axis]
         measures, counts = DEPTH_WORDS.get(letter, ("position", "plane"))
         if not stored.units.get(letter) or not stored.spacing.get(letter):
@@ -57,11 +55,13 @@ class Trace:
     # NaN where the region has no finite pixel.
     before: Array
     after: Array
+    # The mean of the pixels' standard errors, if it was asked for.
+    error: Array | None = None
 
 
 def channel_names(layer: Image, axes: Axes) -> list[str]:
     """Return a name for each row of `region_means`: none, if there is only one."""
-    named = _described(layer).channel_names
+    named = described(layer)[0].channel_names
     if len(named) != axes.channels or not all(named):
         named = tuple(f"channel {index + 1}" for index in range(axes.channels))
     return [
@@ -69,10 +69,6 @@ def channel_names(layer: Image, axes: Axes) -> list[str]:
         for channel in named
         for colour in _COLOURS[: axes.components]
     ]
-
-
-def _described(layer: Image) -> StoredImage:
-    return completed(labelled(layer, finest(layer)), origin_of(layer))[0]
 
 
 def region_means(
@@ -97,7 +93,7 @@ def region_means(
             near, inside = _part_in(axes, regions[index], run)
             first, second = (block[..., near[0], near[1]] for block in pair)
             known = inside & np.isfinite(first) & np.isfinite(second)
-            totals = [each.sum((2, 3), float, where=known).T for each in (first, second, known)]
+            totals = [block.sum((2, 3), float, where=known).T for block in (first, second, known)]
             sums[index, :, axes.channel_of(run), :, axes.region(run)[0]] += totals
         if share is not None:
             share(1, 1)
@@ -115,7 +111,7 @@ def _groups(axes: Axes, regions: Sequence[Region]) -> list[tuple[Box, list[int]]
         for square in tiles_touching(region.box, sides[:ndim], axes.shape[:ndim]):
             part = overlap(square, region.box)
             if region.mask is None or read(region.mask, part).any():
-                squares[tuple(each.start for each in square)][index] = part
+                squares[tuple(side.start for side in square)][index] = part
     return [(_around([*parts.values()]), [*parts]) for parts in squares.values()]
 
 
@@ -139,8 +135,8 @@ def _runs(axes: Axes, box: Box) -> list[Box]:
 def _part_in(axes: Axes, region: Region, run: Box) -> tuple[Box, Array]:
     """Return the rows and columns of a run that a region spans, and its pixels among them."""
     plane = axes.y, axes.x
-    own, whole = (tuple(box[axis] for axis in plane) for box in (region.box, run))
-    shared = overlap(own, whole)
+    spanned, whole = (tuple(box[axis] for axis in plane) for box in (region.box, run))
+    shared = overlap(spanned, whole)
     if region.mask is None:
         return within(shared, whole), np.ones(box_shape(shared), bool)
     box = tuple(dict(zip(plane, shared, strict=True)).get(a, p) for a, p in enumerate(region.box))
@@ -154,6 +150,7 @@ def write_csv(path: Path, ruler: Ruler, traces: Sequence[Trace]) -> None:
     columns += [(ruler.measures, steps * ruler.step)] if ruler.measures else []
     for trace in traces:
         columns += [(f"{trace.name} before", trace.before), (f"{trace.name} after", trace.after)]
+        columns += [] if trace.error is None else [(f"{trace.name} error", trace.error)]
     text = io.StringIO()
     table = csv.writer(text)
     table.writerow(valid(name) for name, _ in columns)

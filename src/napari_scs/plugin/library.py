@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 from psygnal import Signal
 
-from napari_scs.bases.basis import Basis
+from napari_scs.bases.basis import Basis, read_basis
 from napari_scs.bases.catalogue import basis_names, load_basis
 from napari_scs.core.blocks import Array
+from napari_scs.provenance.digest import basis_digest
 
 
 class Library:
@@ -18,8 +19,12 @@ class Library:
     def __init__(self) -> None:
         self._bases: dict[str, Basis] = {}
 
+    def added_names(self) -> list[str]:
+        """Return the names of the bases that were learned or opened, the latest first."""
+        return [*reversed(self._bases)]
+
     def names(self) -> list[str]:
-        return [*reversed(self._bases), *basis_names()]
+        return [*self.added_names(), *basis_names()]
 
     def add(self, basis: Basis) -> str:
         """Offer a basis, and return the name it is offered under."""
@@ -28,6 +33,14 @@ class Library:
         self._bases[name] = basis
         self.added.emit(name)
         return name
+
+    def open(self, path: Path) -> str:
+        """Offer the basis of a file, unless it is on offer already, and return its name."""
+        basis = read_basis(path)
+        for name, known in self._bases.items():
+            if known.file == basis.file and basis_digest(known) == basis_digest(basis):
+                return name
+        return self.add(basis)
 
     def save(self, name: str, path: Path) -> None:
         self._bases[name].save(path)

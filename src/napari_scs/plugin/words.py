@@ -1,6 +1,8 @@
 """Numbers, axes, noise and reports, as the widgets put them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -52,62 +54,124 @@ def axis_in_words(letter: str, label: str, length: int, slider: int | None) -> s
     return f"{name} ({counted(length, noun)})"
 
 
+def with_error(value: float, error: float) -> str:
+    """Return a value to as many places as two digits of its error have."""
+    if not np.isfinite([value, error]).all() or error <= 0:
+        return f"{value:.6g} ± {error:g}"
+    places = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:.{places}f} ± {error:.{places}f}"
+
+
+def notes_in_words(notes: Sequence[tuple[str, Sequence[Warning]]]) -> str:
+    """Give each note once, after the names of the layers that it is about."""
+    return " ".join(
+        f"{listed(names)}: {' '.join(texts)}"
+        for names, texts in _by_subjects((name, map(str, said)) for name, said in notes).items()
+    )
+
+
+def _by_subjects(said: Iterable[tuple[str, Iterable[str]]]) -> dict[tuple[str, ...], list[str]]:
+    subjects: dict[str, list[str]] = {}
+    for name, texts in said:
+        for text in dict.fromkeys(texts):
+            subjects.setdefault(text, []).append(name)
+    grouped: dict[tuple[str, ...], list[str]] = {}
+    for text, names in subjects.items():
+        grouped.setdefault(tuple(names), []).append(text)
+    return grouped
+
+
 def noise_in_words(found: Sequence[tuple[str, NoiseModel]]) -> str:
-    """Say what noise each named layer has, and what follows for the user."""
+    """Say what noise each named layer has."""
     lines = []
     for name, model in found:
-        for index, channel in enumerate(model.channels):
-            which = [name] * (len(found) > 1) + [f"Channel {index + 1}"] * (len(model.channels) > 1)
-            lines.append(f"{', '.join(which)}: " * bool(which) + _channel_in_words(channel))
-    if any(not channel.is_silent for _, model in found for channel in model.channels):
-        lines.append("Specks that are fainter than the noise are smoothed away with it.")
+        if len(channels := model.channels) == 1:
+            lines.append(f"{name}: {channel_in_words(channels[0])}")
+        else:
+            sigmas = [channel.sigma for channel in channels]
+            ends = f"±{number(min(sigmas))} to ±{number(max(sigmas))}"
+            remarks = dict.fromkeys(text for channel in channels for text in _remarks(channel))
+            lines.append(
+                " ".join([f"{name}: Noise of {ends} in {len(channels)} channels.", *remarks])
+            )
     return "\n".join(lines)
 
 
-def _channel_in_words(noise: ChannelNoise) -> str:
+def noise_in_brief(noise: ChannelNoise) -> str:
+    """Return a cell of the table of channels."""
+    if noise.is_silent:
+        return "none found"
+    curve = noise.curves[0]
+    kind = "even" if curve.is_constant else "photon" if curve.is_line else "varying"
+    return f"±{number(noise.sigma)} {kind}"
+
+
+def remarks_in_words(channels: Sequence[tuple[str, ChannelNoise]]) -> str:
+    """Say what the table of channels has no room for, each thing once."""
+    grouped = _by_subjects((name, _remarks(noise)) for name, noise in channels)
+    return "\n".join(
+        f"Noise of {'all channels' if len(names) == len(channels) > 1 else listed(names)}: "
+        + " ".join(texts)
+        for names, texts in grouped.items()
+    )
+
+
+def channel_in_words(noise: ChannelNoise) -> str:
     if noise.is_silent:
         return "No noise was found, so it is left as it is."
     if noise.stains:
         return " ".join(
-            f"{colour_name(stain.colour).capitalize()} stain: {_channel_in_words(stain.noise)}"
+            f"{colour_name(stain.colour).capitalize()} stain: {channel_in_words(stain.noise)}"
             for stain in noise.stains
         )
-    curve, spectrum, size = noise.curves[0], noise.spectra[0], f"about ±{number(noise.sigma)}"
+    curve, size = noise.curves[0], f"about ±{number(noise.sigma)}"
     typical = f"{size} at a brightness of {number(noise.typical)}"
     if curve.is_constant:
-        sentences = [f"Noise of {size}, the same in dark and bright parts."]
+        first = f"Noise of {size}, the same in dark and bright parts."
     elif curve.is_line:
-        sentences = [f"Photon noise of {typical}, and more in brighter parts."]
+        first = f"Photon noise of {typical}, and more in brighter parts."
     else:
-        sentences = [f"Noise of {typical}, changing with brightness."]
+        first = f"Noise of {typical}, changing with brightness."
+    return " ".join([first, *_remarks(noise)])
+
+
+def _remarks(noise: ChannelNoise) -> list[str]:
+    spectrum, series, sentences = noise.spectra[0], noise.series, []
     if noise.is_uneven:
         sentences.append("It is stronger in some places or planes, and is followed there.")
     if spectrum.rows or spectrum.columns:
         sentences.append("It has stripes, which count as noise too.")
     if len(spectrum.power) > 1 and max(spectrum.correlation) > _BLOTCHY:
         sentences.append("It is blotchy, and harder to tell from detail: check Removed.")
-    if noise.series and noise.series.correlation:
+    if series and series.correlation:
         sentences.append("Neighbouring planes share it, as after averaging or interpolation.")
-    if noise.series and (share := noise.series.pattern_share(noise)) > _NOTABLE_PATTERN:
+    if series and (share := series.pattern_share(noise)) > _NOTABLE_PATTERN:
         sentences.append(f"About {share:.0%} of it is the sensor's fixed pattern.")
-    return " ".join(sentences)
+    if series and (series.motion or series.stretch):
+        moves = {"moves": series.motion, "stretches": series.stretch}
+        parts = [f"{verb} by about {number(pixels)}" for verb, pixels in moves.items() if pixels]
+        sentences.append(f"The scene {listed(parts)} pixels a plane, which is followed.")
+    return sentences
 
 
-def report_in_words(report: Report) -> str:
+def report_in_words(report: Report, folder: Path | None = None) -> str:
+    """Name the file by its path from ``folder``, if it is in there."""
+    path = report.path
+    name = path.relative_to(folder) if folder and path.is_relative_to(folder) else path.name
     if report.outcome is Outcome.WRITTEN and report.output is not None:
-        renamed = f" as {report.output.name}" * (report.output.name != report.path.name)
+        renamed = f" as {report.output.name}" * (report.output.name != path.name)
         what = f"written{renamed}" + f", {report.images} images" * (report.images > 1) + "."
-    elif "--overwrite" in report.reason:
+    elif report.exists:
         what = "not written: its result exists already. More options can replace it."
     else:
-        reason = report.reason.replace(str(report.path), report.path.name)
-        what = f"{report.outcome.value}: {reason.rstrip('.')}."
-    notes = (_note_in_words(note).removeprefix(f"{report.path}: ") for note in report.notes)
-    return " ".join([f"{report.path.name}: {what}", *notes])
+        what = f"{report.outcome.value}: {report.reason.replace(str(path), path.name).rstrip('.')}."
+    notes = (_note_in_words(note).removeprefix(f"{path}: ") for note in report.notes)
+    return " ".join([f"{name}: {what}", *notes])
 
 
 def _note_in_words(note: Warning) -> str:
     if not isinstance(note, AlikePlanes):
         return str(note)
-    name = DEPTH_WORDS[note.letter][0] if note.letter in DEPTH_WORDS else "its stack"
-    return f'{note.where}: Its planes are alike: try "Use planes along" {name}.'
+    names = (DEPTH_WORDS[axis][0] if axis in DEPTH_WORDS else "its stack" for axis in note.letter)
+    advice = f'try "Use planes along" {listed([*dict.fromkeys(names)])}'
+    return f"{note.where}: Its planes are alike: {advice}."

@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Generic, TypeVar
+from itertools import combinations
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from napari.layers import Image
 
 from napari_scs.batch.inputs import Choices
 from napari_scs.io.stored import UNKNOWN_AXES
-from napari_scs.layers.metadata import axis_letters
+from napari_scs.layers.metadata import axis_letters, image_in_file, origin_of
 from napari_scs.plugin.models.observable import Observable
 from napari_scs.plugin.words import axis_in_words
 from napari_scs.settings.base import Axis, RestoreSettings
+from napari_scs.tiling.axis_names import UNNAMED
 
+# One axis, or time and z.
+Depth: TypeAlias = int | tuple[int, int]
 _Settings = TypeVar("_Settings", bound=RestoreSettings)
 # The letters of a layer's axes, and the lengths of those whose meaning is not known.
 _Layout = tuple[str, tuple[int, ...]]
@@ -24,10 +28,11 @@ _MOST_CHANNELS = 16
 class AxisRoles(Generic[_Settings]):
     def __init__(self, settings: Observable[_Settings]) -> None:
         self._settings = settings
+        self.offers_pairs = False
         self._layer: Image | None = None
         # Kept, because it may take opening the layer's file.
         self._layout: _Layout = "", ()
-        self._chosen: dict[_Layout, tuple[int | Axis | None, int | None]] = {}
+        self._chosen: dict[_Layout, tuple[int | Axis | None, Depth | None]] = {}
         settings.changed.connect(self._keep_apart)
 
     def follow(self, sources: Sequence[Image]) -> None:
@@ -35,7 +40,7 @@ class AxisRoles(Generic[_Settings]):
         self._chosen[self._layout] = settings.channel_axis, settings.depth_axis
         self._layer = layer = sources[0] if sources else None
         self._layout = ("", ()) if layer is None else _layout_of(layer)
-        usual = Axis.AS_LABELLED if layer is None or layer.ndim == 2 else self._labelled
+        usual = Axis.AS_LABELLED if layer is None or layer.ndim == 2 else self.usual_channel_axis
         channel, depth = self._chosen.get(self._layout, (usual, None))
         self._settings.value = replace(settings, channel_axis=channel, depth_axis=depth)
 
@@ -43,11 +48,10 @@ class AxisRoles(Generic[_Settings]):
         settings = self._settings.value
         if source is self._layer or _layout_of(source) == self._layout:
             return settings
-        letters, depth = axis_letters(source), settings.depth_axis
-        letter = "" if depth is None else self._layout[0][depth]
-        shared = letter and letter in letters and letter not in UNKNOWN_AXES
-        depth = letters.index(letter) if shared else None
-        return replace(settings, channel_axis=Axis.AS_LABELLED, depth_axis=depth)
+        letters = axis_letters(source)
+        wanted = [self.letters[axis] for axis in _listed(settings.depth_axis)]
+        shared = [letters.index(a) for a in wanted if a in letters and a not in UNKNOWN_AXES]
+        return replace(settings, channel_axis=Axis.AS_LABELLED, depth_axis=_depth(shared))
 
     @property
     def letters(self) -> str:
@@ -76,30 +80,93 @@ class AxisRoles(Generic[_Settings]):
             if taken != layer.ndim - 1 or axis < layer.ndim - 3
         }
 
+    def depth_options(self) -> dict[Depth, str]:
+        """Return the choices for depth, and time and z together where both may be there."""
+        single, letters = self.depth_choices(), self.letters
+        options: dict[Depth, str] = dict(single.items())
+        axes = [axis for axis in single if letters[axis] in "TZ" + UNKNOWN_AXES]
+        for pair in combinations(axes, 2) if self.offers_pairs else ():
+            # Motion is followed along the first.
+            time, z = sorted(pair, key=lambda axis: {"T": -1, "Z": 1}.get(letters[axis], 0))
+            options[time, z] = " and ".join(single[axis].split(" (")[0] for axis in (time, z))
+        return options
+
     def for_files(self) -> Choices:
         """Return the roles by letter, or from the end, as other files have other axes."""
-        settings, letters = self._settings.value, self._layout[0]
+        settings, letters = self._settings.value, self.letters
 
         def named(axis: int) -> str:
             is_known = letters[axis] not in UNKNOWN_AXES + "YX"
             return letters[axis] if is_known else str(axis - len(letters))
 
-        channel, depth = settings.channel_axis, settings.depth_axis
-        overruled = not isinstance(channel, Axis) and channel != self._labelled
-        own = named(channel) if isinstance(channel, int) else "none"
+        channel = settings.channel_axis
+        overruled = not isinstance(channel, Axis) and channel != self.usual_channel_axis
+        channel_name = named(channel) if isinstance(channel, int) else "none"
         return Choices(
-            channel_axis=own if overruled else None,
-            depth_axis=None if depth is None else named(depth),
+            channel_axis=channel_name if overruled else None,
+            depth_axis=",".join(map(named, _listed(settings.depth_axis))) or None,
         )
 
+    def in_whole_file(self) -> tuple[str, dict[str, Any]]:
+        """Return letters and roles for a file of settings: of all channels, if the layer is one."""
+        assert self._layer is not None
+        settings, letters, origin = self._settings.value, self.letters, origin_of(self._layer)
+        image = None if origin.channel is None else image_in_file(origin)
+        if image is None or "C" not in image.axes or image.axes.replace("C", "") != letters:
+            channel = settings.channel_axis
+            is_usual = channel is None and self.usual_channel_axis is None
+            return letters, {"channel_axis": Axis.AS_LABELLED if is_usual else channel}
+        depth = [image.axes.index(letters[axis]) for axis in _listed(settings.depth_axis)]
+        return image.axes, {"channel_axis": image.axes.index("C"), "depth_axis": _depth(depth)}
+
+    def from_file(self, stored: RestoreSettings, letters: str) -> tuple[dict[str, Any], list[str]]:
+        """Return the layer's axes for those of stored settings, and a note if it lacks one."""
+        letters, notes = letters or self.letters, []
+
+        def here(axis: int) -> int:
+            letter = letters[axis] if -len(letters) <= axis < len(letters) else UNNAMED
+            if letter in UNKNOWN_AXES + "TZ" and letter not in self.letters:
+                # A plain stack does not say whether it runs through time or z.
+                stacks = [
+                    axis for axis in self.depth_choices() if self.letters[axis] in UNKNOWN_AXES
+                ]
+                return stacks[0] if len(stacks) == 1 and letter in "TZ" else -1
+            return self.letters.find(letter)
+
+        channel = (
+            self.usual_channel_axis
+            if isinstance(stored.channel_axis, Axis)
+            else stored.channel_axis
+        )
+        if isinstance(stored.channel_axis, int):
+            channel = here(stored.channel_axis)
+            if channel not in self.channel_choices():
+                channel = self.usual_channel_axis
+        wanted = dict.fromkeys(here(axis) for axis in _listed(stored.depth_axis))
+        depth = [axis for axis in wanted if axis in self.channel_choices() and axis != channel]
+        if len(depth) < len(_listed(stored.depth_axis)):
+            notes.append("This image lacks an axis of Use planes along, which was left out.")
+        return {"channel_axis": channel, "depth_axis": _depth(depth)}, notes
+
     @property
-    def _labelled(self) -> int | None:
-        return self._layout[0].index("C") if "C" in self._layout[0] else None
+    def usual_channel_axis(self) -> int | None:
+        return self.letters.index("C") if "C" in self.letters else None
 
     def _keep_apart(self) -> None:
-        settings = self._settings.value
-        if settings.depth_axis is not None and settings.depth_axis not in self.depth_choices():
-            self._settings.value = replace(settings, depth_axis=None)
+        settings, options = self._settings.value, self.depth_options()
+        if (depth := settings.depth_axis) is not None and depth not in options:
+            turned = depth[::-1] if isinstance(depth, tuple) else None
+            self._settings.value = replace(
+                settings, depth_axis=turned if turned in options else None
+            )
+
+
+def _listed(depth: Depth | None) -> tuple[int, ...]:
+    return () if depth is None else depth if isinstance(depth, tuple) else (depth,)
+
+
+def _depth(axes: Sequence[int]) -> Depth | None:
+    return (axes[0], axes[1]) if len(axes) > 1 else next(iter(axes), None)
 
 
 def _layout_of(layer: Image) -> _Layout:

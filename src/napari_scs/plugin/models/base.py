@@ -11,8 +11,8 @@ from psygnal import Signal
 
 from napari_scs.display.napari_private import unwrapped
 from napari_scs.display.preview import PREVIEW_KEY
-from napari_scs.layers.metadata import Origin, origin_of
-from napari_scs.layers.recovery import inherit_file
+from napari_scs.layers.builtin_reader import note_file, show_upright
+from napari_scs.layers.lineage import family_of, versions_of
 from napari_scs.plugin.basis_reader import MOSAIC_KEY
 
 _Layer = TypeVar("_Layer", bound=Layer)
@@ -27,7 +27,6 @@ class Model:
         # The layers that a running job works on, or None while none runs.
         self.in_use: Sequence[Layer] | None = None
         self._arranging = self._removing = False
-        self._last_removed: tuple[str, Origin] | None = None
         self._listen()
 
     def close(self, *_: Any) -> None:
@@ -85,11 +84,24 @@ class Model:
             pass
 
     def _listen(self) -> None:
+        for layer in self.images():
+            self._welcome(layer)
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.reordered, events.renamed):
             event.connect(self._on_layers_event)
         events.removing.connect(self._on_removing)
         self.viewer.layers.selection.events.changed.connect(self._on_selection_event)
+
+    def _welcome(self, image: Image) -> None:
+        # This numbers the images in the order of their arrival, which saving keeps.
+        family_of(image)
+        note_file(image)
+        layers = self.viewer.layers
+        # Marks that were drawn on a photo, and results of it, would not turn with it.
+        marked = not all(isinstance(layer, Image) for layer in layers[layers.index(image) :])
+        may_turn = not marked and len(versions_of(layers, image)) == 1
+        if may_turn and show_upright(image) and len(layers) == 1:
+            self.viewer.reset_view()
 
     def _on_removing(self, event: Any) -> None:
         self._removing = True
@@ -97,10 +109,8 @@ class Model:
     def _on_layers_event(self, event: Any) -> None:
         if event.type == "removed":
             self._removing = False
-            if isinstance(event.value, Image):
-                self._last_removed = event.value.name, origin_of(event.value)
-        elif event.type == "inserted" and isinstance(event.value, Image) and self._last_removed:
-            inherit_file(event.value, *self._last_removed)
+        elif event.type == "inserted" and event.value in self.images():
+            self._welcome(event.value)
         self.follow_layers(event.value if event.type == "inserted" else None)
         self.layers_changed.emit()
 
@@ -112,4 +122,4 @@ class Model:
 
 
 def kept_or_first(layer: Layer | None, choices: Sequence[_Layer]) -> _Layer | None:
-    return next((each for each in choices if each is layer), choices[0] if choices else None)
+    return next((choice for choice in choices if choice is layer), choices[0] if choices else None)

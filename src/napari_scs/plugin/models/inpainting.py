@@ -1,9 +1,10 @@
 """The state of the Inpaint widget."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from napari.components import ViewerModel
@@ -12,15 +13,16 @@ from psygnal import Signal
 
 from napari_scs.batch.files import Batch
 from napari_scs.inpainting.methods import METHODS
+from napari_scs.layers.lineage import source_of
 from napari_scs.layers.metadata import upright_marks
 from napari_scs.layers.requests import Request, inpainting_request
-from napari_scs.layers.results import Result, is_result
+from napari_scs.layers.results import FILLED_KEY, Result, is_result
 from napari_scs.masks.from_layers import Marking, holds_still, layer_mask
 from napari_scs.masks.looks import MaskLook, raise_above
 from napari_scs.masks.making import marks_saturation, new_region
 from napari_scs.masks.pictures import fits, is_mask_picture, is_mostly_white
 from napari_scs.parallel.progress import Progress, part_of
-from napari_scs.plugin.models.mask_owners import MaskOwners, subject_of
+from napari_scs.plugin.models.mask_owners import MaskOwners
 from napari_scs.plugin.models.observable import Observable
 from napari_scs.plugin.models.refill import Live, Refill
 from napari_scs.plugin.models.restoring import RestoringModel
@@ -32,7 +34,7 @@ _UNDER_WAY = ("adding", "changing", "removing")
 
 
 class InpaintingModel(RestoringModel[InpaintSettings]):
-    """Apply, another mask or the end of refilling ends a round. The next builds on its result."""
+    """Each mask is a round, which builds on the last. Filling a mask again redoes its round."""
 
     # The live result is out of date. One stroke may say so several times.
     refill_due = Signal()
@@ -50,12 +52,16 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         self.region: Observable[Layer | None] = Observable(None)
         self.seed = Observable(0)
         self._owners, self._look = MaskOwners(), MaskLook()
-        self._subjects: set[object] = set()
+        # The mask that each result was filled from, and that of the running Apply.
+        self._masks_used: WeakKeyDictionary[Image, ref[Layer]] = WeakKeyDictionary()
+        self._applying: Layer | None = None
+        # The results that are being made again, by their sources.
+        self._redone: dict[Image, Image] = {}
         # Inverting belongs to a mask: on the next one it would fill nearly all of the image.
         self._inverted: WeakSet[Layer] = WeakSet()
         self._watched: list[Layer] = []
         self._lives: dict[Image, Live] = {}
-        self._was_photo = self._changing_sources = False
+        self.is_photo = self._changing_sources = False
         self._sliced_at: object = None
         self.sources.changed.connect(self._on_sources_settled)
         self.mask.changed.connect(self._on_mask_changed)
@@ -65,8 +71,8 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         self.live.changed.connect(self._keep_live_results)
         self.settings.changed.connect(self._on_settings_changed)
         options = self.marking, self.selected_only, self.live, self.region, self.seed
-        for each in (self.mask, *options):
-            each.changed.connect(self.changed)
+        for state in (self.mask, *options):
+            state.changed.connect(self.changed)
         self.changed.connect(self._on_changed)
         self.follow_layers(None)
 
@@ -91,7 +97,7 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         if self.region.value not in self.masks():
             self.region.value = None
         mask, choices = self.mask.value, self.mask_choices()
-        if added in choices and (
+        if added in self._likely_masks() and (
             mask is None or self._owners.is_spent(mask) or isinstance(added, Image)
         ):
             self.mask.value = added
@@ -105,10 +111,17 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         pictures = [
             layer
             for layer in self.images()
-            if sources and all(fits(layer, each) for each in sources) and is_mask_picture(layer)
+            if sources and all(fits(layer, source) for source in sources) and is_mask_picture(layer)
         ]
         usable = [layer for layer in self.masks() if layer is not region] + pictures
         return [layer for layer in reversed(self.viewer.layers) if layer in usable]
+
+    def has_marks(self) -> bool:
+        """Tell whether anything is drawn on the mask. One that is on disk is not searched."""
+        mask = self.mask.value
+        if isinstance(mask, Shapes):
+            return bool(mask.nshapes)
+        return mask is not None and (not isinstance(mask.data, np.ndarray) or bool(mask.data.any()))
 
     def may_be_inverted(self) -> bool:
         mask = self.mask.value
@@ -130,9 +143,14 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         settings, marking = self._seeded(source), self._marking()
         return inpainting_request(self.viewer, source, settings, mask, marking, self._region())
 
+    def settings_for_files(self) -> InpaintSettings:
+        return self._seeded(self.chosen_source())
+
     def batch(self) -> Batch:
         """One mask serves all files, as for the dust on a sensor."""
         source = self.chosen_source()
+        if self.channel_layers() != self.sources.value:
+            raise ValueError("Folder fills the mask in every channel: tick them all first.")
         # It raises for whatever is lacking.
         self.request_for(source)
         settings, masks = self._seeded(source), []
@@ -142,25 +160,35 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         if (region := self._region()) is not None:
             marks = layer_mask(self.viewer, source, region, Marking(planes="all"))
             settings = replace(settings, texture_from=upright_marks(source, marks))
-        return Batch(settings=settings, choices=self.axes.for_files(), masks=masks)
+        choices, save_filled = self.axes.for_files(), self.saves_mask.value
+        return Batch(settings=settings, choices=choices, masks=masks, save_filled=save_filled)
+
+    def next_results(self) -> Callable[[Progress | None], list[tuple[Image, Result]]]:
+        self._redo_round()
+        self._applying = self.mask.value
+        return super().next_results()
 
     def add_results(self, results: Sequence[tuple[Image, Result]]) -> list[Image]:
         sources, layers = [source for source, _ in results], self.viewer.layers
         painting = layers.selection.active if layers.selection.active in self.masks() else None
-        added = super().add_results(results)
-        with self.arranging([painting] if painting else None):
-            # The result has the same pixels.
+        stayed = self.sources.value == sources
+        with self.arranging():
+            # The result has the same pixels, and takes the name too.
             for source in sources:
-                if (live := self._lives.pop(source, None)) and live.layer in layers:
-                    layers.remove(live.layer)
-            if self.sources.value == sources:
+                self._remove_live(source)
+        added = super().add_results(results)
+        mask, self._applying = self._applying, None
+        for layer in added:
+            self._note_mask(layer, mask)
+        with self.arranging([painting] if painting else None):
+            if stayed:
                 self._show_through(added)
                 self.sources.value = added
         return added
 
     def next_refill(self) -> Callable[[Progress | None], list[Refill]]:
         """Return the work that brings the live results up to date, for `show_refill`."""
-        self.carry_tones()
+        self._redo_round()
         layers, works = self.viewer.layers, []
         # Grain follows the noise of all that is not masked, so any stroke changes all of it.
         local = all(map(holds_still, self._watched)) and not self.settings.value.grain
@@ -181,11 +209,42 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
                     refill.patch(live.layer)
                     layer = live.layer
                 else:
-                    if live is not None and live.layer in layers:
-                        layers.remove(live.layer)
+                    self._remove_live(source)
                     layer = self._add_result(source, refill.result)
+                    self._note_mask(layer, self.mask.value)
                 self._lives[source] = Live(layer, refill.result)
             self._show_through([live.layer for live in self._lives.values()])
+
+    def _likely_masks(self) -> list[Layer]:
+        """The labels of a file's filled pixels are a mask only if the user chooses them."""
+        return [layer for layer in self.mask_choices() if FILLED_KEY not in layer.metadata]
+
+    def _redo_round(self) -> None:
+        """Go back to before this mask was filled, or a stroke that was undone would stay filled."""
+        mask, sources = self.mask.value, []
+        for layer in self.sources.value:
+            source, used = source_of(layer), self._masks_used.get(layer)
+            if mask is not None and used and used() is mask and source in self.viewer.layers:
+                assert source is not None
+                self._redone[source], layer = layer, source
+            sources.append(layer)
+        self.sources.value = sources
+
+    def _note_mask(self, result: Image, mask: Layer | None) -> None:
+        if mask is not None:
+            self._masks_used[result] = ref(mask)
+
+    def _remove_live(self, source: Image) -> None:
+        if (live := self._lives.pop(source, None)) and live.layer in self.viewer.layers:
+            self._carry_tones(source)
+            self.split.release()
+            self.viewer.layers.remove(live.layer)
+
+    def _take_settings(self, settings: InpaintSettings, path: Path) -> None:
+        if isinstance(settings.depth_axis, tuple):
+            raise ValueError(f"{path.name} has two depth axes, and inpainting takes one.")
+        self.seed.value = settings.rng
+        self.settings.value = replace(settings, rng=0)
 
     def _seeded(self, source: Image) -> InpaintSettings:
         settings = self._settings_for(source)
@@ -213,28 +272,30 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
 
     def _keep_live_results(self) -> None:
         lives, self._lives = self._lives, {}
-        kept = {
-            source: own.layer for source, own in lives.items() if own.layer in self.viewer.layers
-        }
+        latest, self._redone = self._redone | {s: live.layer for s, live in lives.items()}, {}
+        kept = {source: layer for source, layer in latest.items() if layer in self.viewer.layers}
         self.sources.value = [kept.get(source, source) for source in self.sources.value]
 
     def _on_sources_changed(self) -> None:
         sources, self._changing_sources = self.sources.value, True
         # The result of another image is the user's to keep.
         self._lives = {source: live for source, live in self._lives.items() if source in sources}
+        self._redone = {source: old for source, old in self._redone.items() if source in sources}
         super()._on_sources_changed()
         # Anything but a photo is likely to be measured, and texture is invented.
-        if sources and (is_photo := all(each.rgb for each in sources)) != self._was_photo:
-            self._was_photo = is_photo
+        if sources and (is_photo := all(layer.rgb for layer in sources)) != self.is_photo:
+            self.is_photo = is_photo
             self.settings.value = replace(self.settings.value, texture=is_photo)
-        before, self._subjects = self._subjects, set(map(subject_of, sources))
-        if not before & self._subjects or self.mask.value not in self.mask_choices():
-            self.region.value = self.region.value if before & self._subjects else None
-            self.mask.value = self._owners.mask_for(
-                sources, self.mask_choices(), self.viewer.layers
-            )
+        if self.mask.value is not None and self.mask.value not in self.mask_choices():
+            self.mask.value = None
         if self.mask.value is not None:
             self._owners.give(self.mask.value, sources)
+
+    def _on_other_image(self, before: frozenset[Hashable]) -> None:
+        super()._on_other_image(before)
+        self.region.value = None
+        choices = self._likely_masks()
+        self.mask.value = self._owners.mask_for(self.sources.value, choices, self.viewer.layers)
 
     def _on_sources_settled(self) -> None:
         self._changing_sources = False
@@ -280,7 +341,7 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         self._lives = {source: replace(live, stale=True) for source, live in self._lives.items()}
         if not self.wants_refill:
             return
-        self._watched = [each for each in {self.mask.value, self.region.value} if each is not None]
+        self._watched = [layer for layer in {self.mask.value, self.region.value} if layer]
         for layer in self._watched:
             layer.events.data.connect(self._on_stroke)
             if isinstance(layer, Labels):

@@ -41,14 +41,16 @@ class LearningModel(Model):
         # Those of every method, so that none is lost by looking at another. The depth axis is that
         # of the first source.
         self.settings = Observable(_USUAL)
-        # The basis last learned or opened, and its name in the library.
+        # The basis on show, by its name in the library, which outlives the widget.
+        self.name = Observable("")
         self.basis: Observable[Basis | None] = Observable(None)
         self.comparison: Observable[Comparison | None] = Observable(None)
-        self._name = ""
         self._method, self._purpose = "", _USUAL.purpose
         self._depths: dict[int, str] = {}
         self.settings.changed.connect(self._on_settings_changed)
         self.sources.changed.connect(self._on_sources_changed)
+        self.name.changed.connect(self._on_name_changed)
+        self.name.value = next(iter(library.added_names()), "")
         self._on_settings_changed()
         self.follow_layers(None)
 
@@ -86,41 +88,57 @@ class LearningModel(Model):
         name = (settings.name or "").strip() or f"{layers[0].name} {settings.method}"
         if isinstance(axis := settings.depth_axis, int) and len(layers) > 1:
             letter = axis_letters(layers[0])[axis]
-            own = [axis, *(_depth_of(layer, letter) for layer in layers[1:])]
-            settings = replace(settings, depth_axis=own)
+            axes = [axis, *(_depth_of(layer, letter) for layer in layers[1:])]
+            settings = replace(settings, depth_axis=axes)
         return learning_request(layers, replace(settings, name=name), self.region.value)
 
     def keep(self, basis: Basis, comparison: Comparison | None = None) -> None:
         """Make a basis the current one, and offer it in every widget."""
-        self._name = library.add(basis)
-        self.basis.value, self.comparison.value = basis, comparison
+        self.name.value = library.add(basis)
+        self.comparison.value = comparison
 
     def basis_name(self) -> str:
         if self.basis.value is None:
             raise ValueError("There is no basis yet: press Learn first.")
-        return self._name
+        return self.name.value
+
+    def used_in(self) -> str:
+        """Return the name of the widget that the basis is for."""
+        basis = library.basis(self.basis_name())
+        is_for_holes = basis.info.get("purpose") == "inpainting"
+        fills = basis.cascade.fills_holes if basis.cascade else is_for_holes
+        return "Inpaint" if fills else "Denoise"
+
+    def usual(self, option: str) -> object:
+        """Return what an option is until the user sets it, for this purpose and method."""
+        settings = self.settings.value
+        method = METHODS[settings.method]
+        picked = {"iterations": method.usual_iterations}
+        picked |= method.for_inpainting if settings.purpose == "inpainting" else {}
+        return picked.get(option, getattr(_USUAL, option))
 
     def verdict(self, notes: Sequence[Warning] = ()) -> str:
         """Say what the basis is good for. Only one that is shown to be better is recommended."""
         name, basis = self.basis_name(), self.basis.value
         assert basis is not None
         said, info = [str(n) for n in notes if not isinstance(n, NoGainWarning)], basis.info
-        fills = basis.cascade.fills_holes if basis.cascade else info.get("purpose") == "inpainting"
-        where = f"in {'Inpaint' if fills else 'Denoise'}, under More options"
         if info.get("improved") is False:
             return " ".join(["Learning did not help, so stay with the default basis.", *said])
         if info.get("improved") is True:
             gain = f"On parts kept aside it did {info.get('gain_db')} dB better than"
-            return " ".join(
-                [f"{name} is ready. {gain} {info.get('start')}.", *said, f"Choose it {where}."]
-            )
+            advice = f"Press Use this basis to choose it in {self.used_in()}."
+            return " ".join([f"{name} is ready. {gain} {info.get('start')}.", *said, advice])
         ready = f"{name} is ready, with {counted(basis.n_atoms, 'atom')}."
-        if not fills and not basis.cascade:
+        if self.used_in() == "Denoise" and not basis.cascade:
             said.append("The papers' bases seldom denoise as well as the default.")
-        return " ".join([ready, *said, f"It is listed {where}."])
+        return " ".join([ready, *said])
 
     def save(self, path: Path) -> None:
         library.save(self.basis_name(), path)
+
+    def _on_name_changed(self) -> None:
+        self.comparison.value = None
+        self.basis.value = library.basis(self.name.value) if self.name.value else None
 
     def _on_settings_changed(self) -> None:
         settings = self.settings.value
@@ -161,6 +179,6 @@ def _depth_of(layer: Image, letter: str) -> int | None:
     letters, shape = axis_letters(layer), layer.data.shape
 
     def merit(axis: int) -> tuple[int, ...]:
-        return *(letters[axis] == each for each in (letter, "T", "Z")), shape[axis]
+        return *(letters[axis] == wanted for wanted in (letter, "T", "Z")), shape[axis]
 
     return max(_depths_of(layer), key=merit, default=None)

@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from napari.layers import Layer
 
 from napari_scs.noise.model import NoiseModel
 from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.tiling.axes import Box
 
 
 @dataclass(frozen=True)
 class NoiseChoice:
-    # "estimate", "sigma", "camera", "background" or "file". It says which other fields count.
+    # "estimate", "screen", "sigma", "camera", "background" or "file". It says which fields count.
     kind: str = "estimate"
     # Text, because an image's units may be anything from 1e-6 to 1e6.
     sigma: str = "10"
@@ -20,6 +22,14 @@ class NoiseChoice:
     read_noise: str = "2"
     background: Layer | None = None
     file: Path = Path()
+    # A model that came inside a file of settings, with that file.
+    embedded: tuple[Path, NoiseModel] | None = None
+    # The pixels that were on screen when the user last asked for their noise.
+    box: Box | None = None
+
+    @property
+    def is_measured(self) -> bool:
+        return self.kind in ("estimate", "screen", "background")
 
     def applied_to(self, settings: DenoiseSettings) -> DenoiseSettings:
         if self.kind == "sigma":
@@ -32,10 +42,25 @@ class NoiseChoice:
             )
             return replace(settings, noise=camera)
         if self.kind == "file":
-            if not self.file.is_file():
-                raise ValueError("Choose the file of a saved noise model.")
-            return replace(settings, noise=str(self.file))
+            return replace(settings, noise=self._embedded_model() or str(self._checked_file()))
         return settings
+
+    def taken_from(self, settings: DenoiseSettings, file: Path) -> "NoiseChoice":
+        """Return the choice that gives the noise of settings that were read from a file."""
+        sigma: Any = settings.sigma
+        noise = settings.noise
+        if isinstance(sigma, tuple):
+            noise = NoiseModel(tuple(NoiseModel.white(level).channels[0] for level in sigma))
+        elif sigma is not None:
+            return replace(self, kind="sigma", sigma=repr(sigma))
+        if isinstance(noise, NoiseModel):
+            return replace(self, kind="file", file=file, embedded=(file, noise))
+        if noise is not None:
+            return replace(self, kind="file", file=Path(noise))
+        return replace(self, kind="estimate")
+
+    def saved_model(self) -> NoiseModel:
+        return self._embedded_model() or NoiseModel.load(self._checked_file())
 
     def background_layer(self) -> Layer | None:
         if self.kind != "background":
@@ -45,6 +70,25 @@ class NoiseChoice:
                 "Draw a shape over some background first, in a Shapes or Labels layer."
             )
         return self.background
+
+    def in_words(self) -> str:
+        """Say where the noise came from, unless it was estimated on the whole image."""
+        if self.kind == "screen" and self.box is not None:
+            return "Measured on the part that was on screen, not on the whole image."
+        return {
+            "sigma": "As you gave it, not measured.",
+            "camera": "From the camera settings, not measured.",
+            "background": f"Measured on {getattr(self.background, 'name', '')}.",
+            "file": f"From {self.file.name}, not measured here.",
+        }.get(self.kind, "")
+
+    def _embedded_model(self) -> NoiseModel | None:
+        return self.embedded[1] if self.embedded and self.embedded[0] == self.file else None
+
+    def _checked_file(self) -> Path:
+        if not self.file.is_file():
+            raise ValueError("Choose the file of a saved noise model.")
+        return self.file
 
 
 def _number(label: str, text: str) -> float:

@@ -1,7 +1,7 @@
-"""The preview of one source: its layer, and what that hides."""
+"""The temporary layer over one source: its result, what that removes, or its error."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,9 @@ from napari.layers import Image
 from napari.utils.events import disconnect_events
 
 from napari_scs.display.canvas import Canvas
-from napari_scs.display.preview import PREVIEW_KEY, preview_pyramid, removed_by
+from napari_scs.display.preview import PREVIEW_KEY, opaque, preview_pyramid, removed_by
 from napari_scs.display.pyramid import Pyramid
-from napari_scs.geometry import LOOK, PLACEMENT, look, placement
+from napari_scs.geometry import LOOK, PLACEMENT, TONES, copy_tones, look, placement
 from napari_scs.layers.lineage import is_opaque, place_above, versions_of
 from napari_scs.layers.results import Template
 from napari_scs.planning.plan import Plan
@@ -24,108 +24,139 @@ _FOLLOWED = (*LOOK, *PLACEMENT, "affine", "name")
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """What the preview is to show next. It is made beside the window."""
+class Picture:
+    """What the temporary layer is to show next. It is made beside the window."""
 
     job: Job
     template: Template
-    suffix: str
+    # "preview", "removed" or "error".
+    view: str = "preview"
     # Where its look is not the source's.
-    own_look: Mapping[str, Any]
-    # Frames that agree in this can use one layer.
-    kind: tuple[object, ...]
+    look: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, plan: Plan, template: Template, *, removed: bool, among: int) -> "Frame":
-        """``among`` counts the layers that are previewed, whose greys must not add up to white."""
-        job, own_look = plan.job, {}
-        if removed:
-            limit = _REMOVED_RANGE * max(channel.sigma for channel in plan.noise.channels) or 1
-            job = removed_by(job, limit)
-            own_look = {"contrast_limits": (-limit, among * limit), "gamma": 1}
-        kind = id(template.stand_ins[0]), removed, among, job.dtype, job.axes
-        return cls(job, template, "removed" if removed else "preview", own_look, kind)
+    def of_removed(cls, plan: Plan, template: Template, among: int) -> "Picture":
+        """``among`` counts the layers on show, whose greys must not add up to white."""
+        limit = _REMOVED_RANGE * _deviation(plan)
+        tones = {"contrast_limits": (-limit, (2 * among - 1) * limit), "gamma": 1}
+        return cls(removed_by(plan.job, limit), template, "removed", tones)
+
+    @classmethod
+    def of_error(cls, plan: Plan, template: Template, among: int) -> "Picture":
+        """The scale ends at the noise's deviation: the error of a pixel that was left as it is."""
+        limit = _deviation(plan)
+        tones: dict[str, Any] = {"contrast_limits": (0, limit), "gamma": 1}
+        if among == 1 and not template.keywords["rgb"]:
+            tones["colormap"] = "magma"
+        return cls(opaque(plan.job, limit), template, "error", tones)
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Pictures that agree in this can use one layer."""
+        job = self.job
+        return id(self.template.stand_ins[0]), self.view, self.look, job.dtype, job.axes
 
     @cached_property
     def pyramid(self) -> Pyramid:
         """The data of a new layer. For a large image it takes a while to set up."""
-        template = self.template
-        return preview_pyramid(self.job, template.stand_ins, multiscale=template.multiscale)
+        template, blank = self.template, self.view != "preview"
+        return preview_pyramid(
+            self.job, template.stand_ins, multiscale=template.multiscale, blank=blank
+        )
+
+
+def _deviation(plan: Plan) -> float:
+    return max(channel.sigma for channel in plan.noise.channels) or 1
 
 
 class Preview:
     def __init__(self, viewer: ViewerModel, source: Image) -> None:
         self._viewer, self._source = viewer, source
         self.layer: Image | None = None
-        # The frame that the layer was made for.
-        self._first: Frame | None = None
         # The versions of the image that were on show before.
-        self._shown_before: list[Image] = []
-        self._comparing = False
+        self.covered: list[Image] = []
+        # The picture that the layer was made for.
+        self._first: Picture | None = None
+        self._comparing = self._split = self._hidden = False
 
     @property
     def notes(self) -> tuple[Warning, ...]:
         return self._first.pyramid.notes if self._first else ()
 
-    def prepare(self, frame: Frame) -> None:
+    def prepare(self, picture: Picture) -> None:
         """Do the slow part of `show`, on any thread."""
-        if self._canvas_for(frame) is None:
-            _ = frame.pyramid
+        if self._canvas_for(picture) is None:
+            _ = picture.pyramid
 
-    def show(self, frame: Frame) -> None:
-        if canvas := self._canvas_for(frame):
-            canvas.replace_job(frame.job)
+    def show(self, picture: Picture, *, hidden: bool) -> None:
+        """``hidden`` is for a channel that the user has switched off."""
+        if canvas := self._canvas_for(picture):
+            canvas.replace_job(picture.job)
             return
         self.close()
-        viewer, source, self._first = self._viewer, self._source, frame
-        self._shown_before = [each for each in versions_of(viewer.layers, source) if each.visible]
-        keywords = self._keywords(frame) | {"metadata": {PREVIEW_KEY: True}}
-        layer = frame.pyramid.layer_for(viewer, keywords)
-        viewer.layers.insert(place_above(viewer, source), layer)
-        self.layer = layer
+        viewer, source, self._first, self._hidden = self._viewer, self._source, picture, hidden
+        self.covered = [layer for layer in versions_of(viewer.layers, source) if layer.visible]
+        keywords = self._keywords(picture) | {"metadata": {PREVIEW_KEY: True}}
+        self.layer = layer = picture.pyramid.layer_for(viewer, keywords)
         for name in _FOLLOWED:
-            getattr(source.events, name).connect(self._on_source_event)
+            source.events[name].connect(self._on_source_event)
+        for name in TONES if picture.view == "preview" else ():
+            layer.events[name].connect(self._on_tones_event)
+        viewer.layers.insert(place_above(viewer, source), layer)
         self._set_visibility()
 
-    def compare(self, show_source: bool) -> None:
-        self._comparing = show_source
-        self._set_visibility()
+    def arrange(self, *, comparing: bool, split: bool) -> None:
+        """Show the source in place of the layer, or beside it, or not at all."""
+        if (comparing, split) != (self._comparing, self._split):
+            self._comparing, self._split = comparing, split
+            self._set_visibility()
 
     def close(self, *, remove: bool = True) -> None:
         layer, self.layer, self._first = self.layer, None, None
         if layer is None:
             return
         disconnect_events(self._source.events, self)
-        for each in {self._source, *self._shown_before}:
-            if each in self._viewer.layers:
-                _set_visible(each, each in self._shown_before)
+        disconnect_events(layer.events, self)
+        covered, self.covered = self.covered, []
+        for version in {self._source, *covered}:
+            if version in self._viewer.layers:
+                _set_visible(version, version in covered)
+                if version is not self._source and version.rgb == self._source.rgb:
+                    copy_tones(self._source, version)
         if remove and layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
 
-    def _keywords(self, frame: Frame) -> dict[str, Any]:
+    def _keywords(self, picture: Picture) -> dict[str, Any]:
         source = self._source
-        name = f"{source.name} {frame.suffix}"
-        return {"name": name, **placement(source), **look(source), **frame.own_look}
+        name = f"{source.name} {picture.view}"
+        return {"name": name, **placement(source), **look(source), **picture.look}
 
     def _on_source_event(self, event: Any) -> None:
-        if self._first is not None and self.layer is not None:
-            if event.type in (keywords := self._keywords(self._first)):
-                setattr(self.layer, event.type, keywords[event.type])
+        if self._first is None or self.layer is None or event.type in self._first.look:
+            return
+        if event.type in TONES and self._first.view == "preview":
+            copy_tones(self._source, self.layer)
+        elif event.type in (keywords := self._keywords(self._first)):
+            setattr(self.layer, event.type, keywords[event.type])
             self._set_visibility()
+
+    def _on_tones_event(self, event: Any) -> None:
+        """The result takes its contrast from the source."""
+        copy_tones(event.source, self._source)
 
     def _set_visibility(self) -> None:
         if self.layer is None:
             return
-        _set_visible(self.layer, not self._comparing)
+        _set_visible(self.layer, not self._comparing and not self._hidden)
         # napari can reset the contrast only of a visible layer, so a covered source stays so.
-        stays = self._source in self._shown_before and is_opaque(self._source)
-        stays = stays and self._source.ndim == 2
-        for each in {self._source, *self._shown_before}:
-            _set_visible(each, each is self._source and (self._comparing or stays))
+        stays = self._source in self.covered and is_opaque(self._source) and self._source.ndim == 2
+        shown = (self._comparing or self._split or stays) and not self._hidden
+        for version in {self._source, *self.covered}:
+            _set_visible(version, version is self._source and shown)
 
-    def _canvas_for(self, frame: Frame) -> Canvas | None:
+    def _canvas_for(self, picture: Picture) -> Canvas | None:
         first = self._first
-        return first.pyramid.canvas if first and first.kind == frame.kind else None
+        return first.pyramid.canvas if first and first.kind == picture.kind else None
 
 
 def _set_visible(layer: Image, visible: bool) -> None:

@@ -20,7 +20,8 @@ from napari_scs.parallel.progress import Progress, part_of, waiting
 from napari_scs.planning.inputs import checked_image
 from napari_scs.planning.plan import Plan
 from napari_scs.plugin.models.base import kept_or_first
-from napari_scs.plugin.models.denoising import DenoisingModel
+from napari_scs.plugin.models.channels import Channel
+from napari_scs.plugin.models.denoising import DenoisingModel, plan_error_of
 from napari_scs.plugin.models.observable import Observable
 from napari_scs.settings.base import Axis
 
@@ -42,6 +43,7 @@ class _Known:
 
     def __init__(self) -> None:
         self.plan: Plan | None = None
+        self.error_plan: Plan | None = None
         self.means: dict[Hashable, Array] = {}
 
 
@@ -68,16 +70,18 @@ class Tracing:
         self._noise = model.noise.value
         self.on.changed.connect(self._on_switched)
         self.marks.changed.connect(self._on_marks_chosen)
-        for own in (self.axis, self.of_result):
-            own.changed.connect(self._forget)
-        for each in (model.sources, model.data_version, model.settings, model.keep_type):
-            each.changed.connect(self._on_settings_changed)
+        for state in (self.axis, self.of_result):
+            state.changed.connect(self._forget)
+        inputs = model.sources, model.data_version, model.settings, model.strengths, model.keep_type
+        for setting in inputs:
+            setting.changed.connect(self._on_settings_changed)
         model.noise.changed.connect(self._on_noise_changed)
+        model.error.changed.connect(self._forget)
         model.layers_changed.connect(self._follow_layers)
 
     def mark_layers(self) -> list[Marks]:
         """Return them from the top of the list."""
-        return [each for each in reversed(self.model.viewer.layers) if isinstance(each, Marks)]
+        return [layer for layer in reversed(self.model.viewer.layers) if isinstance(layer, Marks)]
 
     def axis_choices(self) -> dict[int, str]:
         return self.model.axes.depth_choices()
@@ -86,7 +90,7 @@ class Tracing:
         """Return the result of each source, or nothing unless they all have one."""
         found = {source: result for result, source in self.model.comparable()}
         sources = self.model.sources.value
-        return {own: found[own] for own in sources} if found.keys() >= set(sources) else {}
+        return {source: found[source] for source in sources} if found.keys() >= set(sources) else {}
 
     def sliders(self) -> tuple[int, ...]:
         """Return the first source's index on screen."""
@@ -118,16 +122,16 @@ class Tracing:
             notes.append(f"Labels keep their outlines of {ruler.counts} {self.sliders()[axis]}.")
         for source in sources:
             # Axes are aligned at the last one, as napari does.
-            own = axis + source.ndim - sources[0].ndim
-            if own >= 0 and finest(source).shape[own] == length and Ruler.of(source, own) == ruler:
-                works.append(self._work_for(source, marks, own))
+            at = axis + source.ndim - sources[0].ndim
+            if at >= 0 and finest(source).shape[at] == length and Ruler.of(source, at) == ruler:
+                works.append(self._work_for(source, marks, at))
             else:
                 notes.append(f"{source.name} has other axes: select it alone to trace it.")
 
         def work(progress: Progress | None) -> Traced:
-            done = [each(part_of(progress, at, len(works))) for at, each in enumerate(works)]
-            said = dict.fromkeys([*notes, *(note for _, own in done for note in own)])
-            return Traced([trace for own, _ in done for trace in own], ruler, [*said])
+            done = [step(part_of(progress, at, len(works))) for at, step in enumerate(works)]
+            said = dict.fromkeys([*notes, *(note for _, texts in done for note in texts)])
+            return Traced([trace for traces, _ in done for trace in traces], ruler, [*said])
 
         return work
 
@@ -139,11 +143,13 @@ class Tracing:
         before, axes = checked_image(finest(source), source.rgb, channel, axis)
         free = [axis] if axes.channel is None else [axis, axes.channel]
         regions, notes = regions_of(self.model.viewer, source, marks, (axes.y, axes.x), free)
-        whose = [source.name] * (len(self.model.sources.value) > 1)
+        whose = [Channel(source).name] * (len(self.model.sources.value) > 1)
         rows, known = channel_names(source, axes), self._known.setdefault(source, _Known())
         result = self._results.get(source) if self.of_result.value else None
         request = self.model.request_for(source) if result is None else None
         restored: Any = None if result is None else job_of(result) or finest(result)
+        with_errors = self.model.error.value
+        made_by = self.model.made_by(result) if with_errors and result is not None else None
 
         def work(progress: Progress | None) -> tuple[list[Trace], list[str]]:
             if new := [region for region in regions if _key(region) not in known.means]:
@@ -151,14 +157,21 @@ class Tracing:
                     known.plan = request.plan(waiting(progress))
                 after = known.plan.job if known.plan else restored
                 means = region_means(before, after, axes, new, progress)
+                if with_errors:
+                    if known.error_plan is None:
+                        provenance = known.plan.provenance if known.plan else made_by
+                        assert provenance is not None
+                        known.error_plan = plan_error_of(before, provenance, waiting(progress))
+                    errors = region_means(before, known.error_plan.job, axes, new, progress)
+                    means = np.concatenate([means, errors[:, 1:]], axis=1)
                 known.means |= dict(zip(map(_key, new), means, strict=True))
             traces = [
-                Trace(", ".join(filter(None, [region.name, *whose, row])), *pair)
+                Trace(", ".join(filter(None, [region.name, *whose, row])), *lines)
                 for region in regions
-                for row, *pair in zip(rows, *known.means[_key(region)], strict=True)
+                for row, *lines in zip(rows, *known.means[_key(region)], strict=True)
             ]
             planning = in_one_line(known.plan.notes if known.plan else ())
-            empty = ", ".join(own.name for own in traces if np.isnan(own.before).all())
+            empty = ", ".join(trace.name for trace in traces if np.isnan(trace.before).all())
             return traces, [*notes, planning, empty and f"No pixel has a value in {empty}."]
 
         return work
@@ -192,6 +205,7 @@ class Tracing:
     def _choose_axis(self) -> None:
         """Follow the depth axis when it is set. Without one, events are likeliest in time."""
         depth, choices = self.model.settings.value.depth_axis, self.axis_choices()
+        depth = depth[0] if isinstance(depth, tuple) else depth
         if depth is not None and depth != self._depth:
             self.axis.value = depth
         elif self.axis.value not in choices:

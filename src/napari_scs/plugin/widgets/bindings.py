@@ -19,8 +19,8 @@ def _same(value: Any) -> Any:
 
 class Bindings:
     def __init__(self) -> None:
-        self._showers: list[Callable[[], None]] = []
-        self._deaf = False
+        self._refreshers: list[Callable[[], None]] = []
+        self._ignoring_controls = False
 
     def bind(
         self,
@@ -29,19 +29,33 @@ class Bindings:
         to_model: _Convert = _same,
         to_control: _Convert = _same,
     ) -> None:
+        def put(value: Any) -> None:
+            state.value = to_model(value)
+
+        self.bind_with(control, put, lambda: to_control(state.value), state)
+
+    def bind_with(
+        self,
+        control: BaseValueWidget[Any],
+        put: Callable[[Any], None],
+        get: Callable[[], Any],
+        state: Observable[Any],
+    ) -> None:
+        """Give ``put`` what the user sets, and show what ``get`` returns when a state changes."""
+
         def take() -> None:
-            if not self._deaf:
-                state.value = to_model(control.value)
+            if not self._ignoring_controls:
+                put(control.value)
 
         def show() -> None:
-            value = to_control(state.value)
+            value = get()
             if control.value != value and _offers(control, value):
-                with self._not_listening():
+                with self._ignoring():
                     control.value = value
 
         control.changed.connect(take, max_args=0)
         state.changed.connect(show)
-        self._showers.append(show)
+        self._refreshers.append(show)
         show()
 
     def bind_field(
@@ -68,22 +82,22 @@ class Bindings:
     @contextmanager
     def changing_choices(self) -> Iterator[None]:
         """A combo picks a value of its own when its choices change. Put the model's back."""
-        with self._not_listening():
+        with self._ignoring():
             yield
-        for show in self._showers:
+        for show in self._refreshers:
             show()
 
     @contextmanager
-    def _not_listening(self) -> Iterator[None]:
-        before, self._deaf = self._deaf, True
+    def _ignoring(self) -> Iterator[None]:
+        before, self._ignoring_controls = self._ignoring_controls, True
         try:
             yield
         finally:
-            self._deaf = before
+            self._ignoring_controls = before
 
 
 def _offers(control: BaseValueWidget[Any], value: Any) -> bool:
     """The model may choose a new layer before a combo has heard of it."""
     if isinstance(control, Select):
-        return all(each in control.choices for each in value)
+        return all(item in control.choices for item in value)
     return not isinstance(control, ComboBox) or value in control.choices

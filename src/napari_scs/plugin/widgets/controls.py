@@ -114,13 +114,16 @@ def button(
     return widget
 
 
+def button_text(text: str, longest: int) -> str:
+    """Return a text that holds a layer's name, which may be long or have a & in it."""
+    half, text = longest // 2, " ".join(text.split())
+    short = text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
+    return short.replace("&", "&&")
+
+
 def name_button(widget: PushButton, text: str) -> None:
-    """Give a button a text that holds a layer's name, which may be long or have a & in it."""
-    half = _LONGEST_BUTTON_TEXT // 2
-    text = " ".join(text.split())
-    short = text if len(text) <= _LONGEST_BUTTON_TEXT else f"{text[:half]}…{text[-half:]}"
     widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    widget.text = short.replace("&", "&&")
+    widget.text = button_text(text, _LONGEST_BUTTON_TEXT)
 
 
 def as_tooltip(text: str) -> str:
@@ -128,9 +131,9 @@ def as_tooltip(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
-def text_line(name: str) -> Label:
+def text_line(name: str, *, visible: bool | None = False) -> Label:
     """Return a wrapping label that shows names and paths as they are, and hides when empty."""
-    label = Label(name=name, visible=False)
+    label = Label(name=name, visible=visible)
     label.native.setTextFormat(Qt.TextFormat.PlainText)
     label.native.setWordWrap(True)
     label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -159,16 +162,31 @@ def ask_where_to_save(
     parent: Widget, title: str, name: str, kinds: dict[str, str], beside: str | None = None
 ) -> Path | None:
     """``kinds`` gives a description for each allowed ending, the usual one first."""
-    filters = ";;".join(f"{text} (*{end})" for end, text in kinds.items())
-    dialog = QFileDialog(parent.native, title, str(Path(beside).parent) if beside else "", filters)
+    dialog = _file_dialog(parent, title, kinds, beside)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     # The dialog adds the ending itself, so that it asks about the file that is really replaced.
     dialog.setDefaultSuffix(next(iter(kinds)))
     dialog.filterSelected.connect(
         lambda chosen: dialog.setDefaultSuffix(chosen.split("*")[-1].rstrip(")"))
     )
-    dialog.selectFile("".join(c if c.isalnum() or c in " -_" else "_" for c in name))
+    dialog.selectFile("".join(c if c.isalnum() or c in " -_()," else "_" for c in name))
     return _answer(dialog)
+
+
+def ask_what_to_open(
+    parent: Widget, title: str, kinds: dict[str, str], beside: str | None = None
+) -> Path | None:
+    dialog = _file_dialog(parent, title, kinds, beside)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    return _answer(dialog)
+
+
+def _file_dialog(
+    parent: Widget, title: str, kinds: dict[str, str], beside: str | None
+) -> QFileDialog:
+    filters = ";;".join(f"{text} (*{end})" for end, text in kinds.items())
+    has_folder = beside is not None and Path(beside).exists()
+    return QFileDialog(parent.native, title, str(Path(str(beside)).parent) * has_folder, filters)
 
 
 def ask_for_folder(parent: Widget, title: str, start: Path | None) -> Path | None:

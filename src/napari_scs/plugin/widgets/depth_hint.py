@@ -9,7 +9,8 @@ from napari.layers import Image
 from napari_scs.geometry import finest
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.inputs import checked_image
-from napari_scs.planning.likeness import best_depth_axis
+from napari_scs.planning.likeness import suggested_depth
+from napari_scs.plugin.models.axis_roles import Depth
 from napari_scs.plugin.models.denoising import DenoisingModel
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.panel import Panel
@@ -21,7 +22,7 @@ class DepthHint:
         self._model, self._worker = panel.model, Worker(panel.native)
         # What the answer, which may still be on its way, is for.
         self._question: tuple[object, ...] | None = None
-        self._axis: int | None = None
+        self._axis: Depth | None = None
         self.text = controls.text_line("hint_text")
         self.accept = controls.button(
             "use_planes",
@@ -59,7 +60,7 @@ class DepthHint:
         work = partial(_alike_axis, finest(source), *roles, self._model.axes.letters)
         self._worker.start(work, self._on_measured)
 
-    def _on_measured(self, run: Run[int | None]) -> None:
+    def _on_measured(self, run: Run[Depth | None]) -> None:
         # What is wrong with the image is for Preview and Apply to say.
         if run.error is None and not run.cancelled.is_set():
             self._axis = run.result
@@ -67,7 +68,7 @@ class DepthHint:
 
     def _show(self) -> None:
         model = self._model
-        name = None if self._axis is None else model.axes.depth_choices().get(self._axis)
+        name = None if self._axis is None else model.axes.depth_options().get(self._axis)
         wanted = name is not None and model.settings.value.depth_axis is None
         controls.say(self.text, f"Neighbouring planes along {name} are alike." * wanted)
         self.row.visible = wanted
@@ -78,6 +79,6 @@ class DepthHint:
 
 def _alike_axis(
     image: Any, rgb: bool, channel_axis: Any, letters: str, progress: Progress
-) -> int | None:
+) -> Depth | None:
     source, axes = checked_image(image, rgb, channel_axis, None)
-    return best_depth_axis(source, axes, letters, progress=progress)
+    return suggested_depth(source, axes, letters, progress=progress)

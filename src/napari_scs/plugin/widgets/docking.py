@@ -1,4 +1,4 @@
-"""Fitting into a dock that may be short, or shared with the other widgets."""
+"""Fitting into a dock that may be short, and sharing its side of the window as tabs."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -6,12 +6,21 @@ from typing import Any
 from magicgui.widgets import Container, Widget
 from magicgui.widgets.bases import ButtonWidget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
+    QDockWidget,
+    QFrame,
+    QMainWindow,
+    QScrollArea,
+    QSlider,
+    QWidget,
+)
 
-# The Qt property that marks our widgets.
-PANEL = "napari_scs_panel"
-# What the buttons between two scrolling parts take, and the first one's share of the rest.
-_BUTTON_ROW, _FIRST_SHARE = 48, 0.6
+# The Qt property that marks our widgets, and the one that marks a dock that has been placed.
+PANEL, _PLACED = "napari_scs_panel", "napari_scs_placed"
+# What the scrolling part keeps in a small dock, in pixels.
+_LEAST_WIDTH, _LEAST_HEIGHT = 340, 80
 
 
 class Watch(QObject):
@@ -41,59 +50,80 @@ def is_showing(widget: Any, event: Any) -> bool:
     return bool(event.type() == QEvent.Type.Show)
 
 
-def is_resizing(widget: Any, event: Any) -> bool:
-    return bool(event.type() == QEvent.Type.Resize)
+class _WheelPasser(QObject):
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if is_wheel := event.type() == QEvent.Type.Wheel:
+            # Qt hands an event that is ignored on to the parents.
+            event.ignore()
+        return bool(is_wheel)
 
 
-class FittedScroll(QScrollArea):
-    """As tall as its content, and scrolling only where the dock has no room for that."""
+def pass_wheel_on(widget: QWidget) -> None:
+    """Let the wheel scroll the panel, and never change the control that passes under it."""
+    widget.installEventFilter(_WheelPasser(widget))
+    if widget.focusPolicy() == Qt.FocusPolicy.WheelFocus:
+        widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
-    def __init__(
-        self, content: QWidget, least_height: int, yields_to: QWidget | None = None
-    ) -> None:
+
+class Scroller(QScrollArea):
+    """The one part of a panel that scrolls. It is as wide as its content."""
+
+    def __init__(self, content: QWidget) -> None:
         super().__init__()
-        self.setProperty("yields_to", yields_to)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        self.setProperty("least_height", least_height)
         self.setWidget(content)
+        for kind in (QComboBox, QAbstractSpinBox, QSlider):
+            for control in content.findChildren(kind):
+                pass_wheel_on(control)
 
     def sizeHint(self) -> QSize:
-        content, rim = self.widget(), self.height() - self.viewport().height()
-        wrapped = content.heightForWidth(self.viewport().width())
-        height = wrapped if wrapped >= 0 else content.sizeHint().height()
-        if (first := self.property("yields_to")) is not None and self.parentWidget() is not None:
-            # Qt would take the same from both, and leave the shorter one a single row.
-            room = self.parentWidget().height() - _BUTTON_ROW
-            left = room - min(first.sizeHint().height(), int(_FIRST_SHARE * room))
-            height = min(height, max(left, self.property("least_height")))
-        return QSize(content.minimumSizeHint().width(), height + rim)
+        return QSize(self.minimumSizeHint().width(), self.widget().sizeHint().height())
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(0, min(self.property("least_height"), self.sizeHint().height()))
+        bar = self.verticalScrollBar().sizeHint().width()
+        width = self.widget().minimumSizeHint().width() + bar
+        return QSize(max(width, _LEAST_WIDTH), _LEAST_HEIGHT)
 
     def viewportEvent(self, event: Any) -> bool:
-        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
+        if event.type() == QEvent.Type.LayoutRequest:
             self.updateGeometry()
         return bool(super().viewportEvent(event))
 
 
-def share_height(panel: QWidget) -> None:
-    """napari gives the newest dock nearly all the height. Give each of ours the same."""
+def panels_beside(panel: QWidget) -> list[QWidget]:
+    """Return our other widgets that are docked in the same window."""
+    dock = panel.parentWidget()
+    window = dock.parentWidget() if isinstance(dock, QDockWidget) else None
+    widgets = [other.widget() for other in window.findChildren(QDockWidget)] if window else []
+    return [w for w in widgets if w is not None and w is not panel and w.property(PANEL)]
+
+
+def join_tabs(panel: QWidget) -> None:
+    """Make a new dock a tab beside our others. One that the user moves out again stays there."""
     dock, window = panel.parentWidget(), panel.window()
     if not isinstance(dock, QDockWidget) or not isinstance(window, QMainWindow):
         return
-    ours = [
-        each
-        for each in window.findChildren(QDockWidget)
-        if each.isVisible() and not each.isFloating() and each.widget().property(PANEL)
-        if window.dockWidgetArea(each) == window.dockWidgetArea(dock)
-    ]
-    if len(ours) > 1:
-        share = sum(each.height() for each in ours) // len(ours)
-        window.resizeDocks(ours, [share] * len(ours), Qt.Orientation.Vertical)
+    if not dock.property(_PLACED):
+        for other in (widget.parentWidget() for widget in panels_beside(panel)):
+            is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            if (
+                is_beside
+                and other.property(_PLACED)
+                and other.isVisible()
+                and not other.isFloating()
+            ):
+                window.tabifyDockWidget(other, dock)
+                bring_forward(panel)
+                break
+        dock.setProperty(_PLACED, True)
+
+
+def bring_forward(panel: QWidget) -> None:
+    if isinstance(dock := panel.parentWidget(), QDockWidget):
+        dock.show()
+        dock.raise_()
 
 
 def line_up_labels(root: Container[Any]) -> None:

@@ -1,64 +1,63 @@
 """The controls for running the settings over a folder, and its report."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, TextEdit
+from magicgui.widgets import CheckBox
 
-from napari_scs.batch.files import Batch
+from napari_scs.layers.metadata import file_of
 from napari_scs.plugin.models.folder import FolderRun
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.panel import Panel
-from napari_scs.plugin.words import report_in_words
-
-_REPORT_HEIGHT = 140
 
 
 class FolderOptions:
-    def __init__(
-        self, panel: Panel[Any], batch: Callable[[], Batch], beside: Callable[[], str | None]
-    ) -> None:
-        self._panel, self._batch, self._beside, self._run = panel, batch, beside, FolderRun()
+    def __init__(self, panel: Panel[Any]) -> None:
+        self._panel, self._model, self._run = panel, panel.model, FolderRun()
         self.start = controls.button(
             "folder",
             "Folder…",
             "Restore every image in a folder with these settings, into another folder",
             panel.attempt(self._ask_and_run),
         )
+        self.subfolders = CheckBox(
+            name="subfolders",
+            text="Folder: take subfolders",
+            tooltip="Restore the images in subfolders too, into subfolders of the same names",
+        )
         self.overwrite = CheckBox(
             name="overwrite",
             text="Folder: replace existing files",
             tooltip="Write over results that are in the output folder already",
         )
-        self.report = TextEdit(name="report", visible=False, tooltip="What became of each file")
-        self.report.native.setReadOnly(True)
-        self.report.native.setFixedHeight(_REPORT_HEIGHT)
+        self.report = controls.text_line("report")
+        panel.bindings.bind(self.subfolders, self._run.subfolders)
         panel.bindings.bind(self.overwrite, self._run.overwrite)
 
     def run(self, folder: Path, output: Path) -> None:
         self._panel.check_idle()
-        work, shown = self._run.work(self._batch(), folder, output), 0
+        model, shown = self._model, 0
+        work = self._run.work(model.batch(), folder, output, model.channel_layers())
 
         def show_reports() -> None:
             nonlocal shown
-            for report in self._run.reports[shown:]:
-                cursor = self.report.native.textCursor()
-                cursor.movePosition(cursor.MoveOperation.End)
-                cursor.insertText("\n" * bool(shown) + report_in_words(report))
-                self.report.native.setTextCursor(cursor)
-                self.report.visible, shown = True, shown + 1
+            if shown != (shown := len(self._run.reports)):
+                controls.say(self.report, self._run.in_words())
 
-        self.report.native.clear()
-        self.report.visible = False
+        controls.say(self.report, "")
         self._panel.run_job(
-            f"Restoring {folder.name}…", work, str, (), self._run.kept, show_reports
+            f"Restoring {folder.name}…",
+            work,
+            str,
+            if_cancelled=self._run.kept,
+            meanwhile=show_reports,
+            is_worth_finishing=True,
         )
 
     def _ask_and_run(self) -> None:
         # What is wrong with the settings is said before any folder is asked for.
-        self._batch()
-        start = Path(beside).parent if (beside := self._beside()) else None
+        self._model.batch()
+        start = Path(beside).parent if (beside := file_of(self._model.chosen_source())) else None
         folder = controls.ask_for_folder(self._panel, "The folder of images to restore", start)
         title = "A folder for the results"
         if folder and (output := controls.ask_for_folder(self._panel, title, folder.parent)):

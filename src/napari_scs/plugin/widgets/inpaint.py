@@ -8,15 +8,13 @@ from magicgui.widgets import CheckBox, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Labels
 
-from napari_scs.masks.making import found_mask, marking_request, new_mask
-from napari_scs.notes import in_one_line
-from napari_scs.planning.inpainting import NOTHING_TO_FILL
+from napari_scs.masks.making import found_mask, marking_request, marks_saturation, new_mask
 from napari_scs.plugin.models.inpainting import InpaintingModel
 from napari_scs.plugin.models.refill import Refill
 from napari_scs.plugin.warm_up import warm_up
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.restoring import RestoringPanel
-from napari_scs.plugin.words import counted
+from napari_scs.plugin.words import counted, notes_in_words
 from napari_scs.settings.inpainting import MOST_GROWTH
 
 # How long a refill waits before it looks again whether the running job has ended.
@@ -34,6 +32,8 @@ _FINDERS = {
 
 
 class InpaintWidget(RestoringPanel[InpaintingModel]):
+    title = "Inpaint"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
         model = InpaintingModel(napari_viewer)
         super().__init__(model, "How thoroughly holes are filled. Better takes longer.")
@@ -139,7 +139,6 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
             self.invert,
             self.grain,
             self.saturated,
-            self.folder.overwrite,
             self.channel_axis,
             self.depth_axis,
             self.method,
@@ -151,7 +150,9 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
             [
                 controls.group("main", [self.image, self.mask, self.quality]),
                 self.mask_hint,
-                controls.group("painting", [self.new_mask, self.hide_mask, self.compare], row=True),
+                self.channels.box,
+                controls.group("painting", [self.new_mask, self.hide_mask], row=True),
+                controls.group("looking", [self.compare, self.split], row=True),
                 self.live,
                 self.texture,
                 self._texture_options,
@@ -160,9 +161,11 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
                 heading,
                 controls.group("finders", self.finders.values(), row=True),
                 controls.group("settings", settings),
+                *self.file_options,
             ],
             [self.apply, self.folder.start],
-            [self.folder.report, self.save, self.copy],
+            [self.folder.report, self.copying],
+            [self.save],
         )
         for control in (self.grow, self.grain, self.texture, self.saturated):
             self.bindings.bind_field(control, model.settings)
@@ -177,7 +180,14 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self._refill_timer = self.timer(self.attempt(self._refill))
         model.changed.connect(self.cancel_aside)
         model.refill_due.connect(self._on_refill_due)
-        self.follow_model()
+        self.lasting += [self.grow, self.grain]
+        self.follow_model(
+            [self.texture, self.region],
+            {
+                "texture": lambda: model.is_photo and model.settings.value.depth_axis is None,
+                "saturated": lambda: marks_saturation(model.mask.value),
+            },
+        )
 
     def on_shown(self) -> None:
         super().on_shown()
@@ -188,7 +198,6 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         super().on_closing()
 
     def show_state(self) -> None:
-        super().show_state()
         settings, sources = self.model.settings.value, self.model.sources.value
         self.texture.enabled = settings.depth_axis is None
         self._texture_options.visible = settings.texture
@@ -196,7 +205,12 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         self.hide_mask.enabled = self.model.mask.value is not None
         self.selected.visible = isinstance(self.model.mask.value, Labels)
         self.planes.visible = self.model.viewer.dims.ndim > 2
-        self.finders["NaN"].enabled = any(np.dtype(each.dtype).kind == "f" for each in sources)
+        self.finders["NaN"].enabled = any(np.dtype(layer.dtype).kind == "f" for layer in sources)
+        super().show_state()
+
+    def reset(self) -> None:
+        self.model.seed.value = 0
+        super().reset()
 
     def _draw_region(self) -> None:
         self.model.draw_region()
@@ -215,12 +229,14 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
         if self.busy:
             self._refill_timer.start(_RETRY_MS)
         elif self.model.wants_refill:
-            self.run_aside("Refilling…", self.model.next_refill(), self._refilled)
+            work = self.model.next_refill()
+            self.run_aside("Refilling…", work, self._refilled, about=self.model.sources.value)
 
     def _refilled(self, refills: list[Refill]) -> str:
         self.model.show_refill(refills)
-        notes = in_one_line(refills[0].result.notes)
-        return notes.replace(NOTHING_TO_FILL, "Paint over the image, and each stroke is filled.")
+        if not self.model.has_marks():
+            return "Paint over the image, and each stroke is filled."
+        return notes_in_words([(refill.source.name, refill.result.notes) for refill in refills])
 
     def _new_mask(self) -> None:
         self.model.mask.value = new_mask(self.model.viewer, self.model.chosen_source())
@@ -229,7 +245,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
     def _find(self, kind: str) -> None:
         source, *others = self.model.chosen_sources()
         if others:
-            raise ValueError("Each layer has such pixels of its own: select one layer at a time.")
+            raise ValueError("Each channel has its own such pixels: tick one at a time.")
         channels = self.model.settings.value.channel_axis
 
         def show(data: Any) -> str:

@@ -1,18 +1,22 @@
 """The controls that overrule the estimated noise."""
 
+from dataclasses import replace
 from typing import Any
 
-from magicgui.widgets import FileEdit, LineEdit
+from magicgui.widgets import CheckBox, FileEdit, LineEdit
 
+from napari_scs.display.window import canvas_size
 from napari_scs.plugin.models.denoising import DenoisingModel
 from napari_scs.plugin.widgets import controls
-from napari_scs.plugin.widgets.bindings import Bindings
+from napari_scs.plugin.widgets.panel import Panel
 
 
 class NoiseOptions:
-    def __init__(self, model: DenoisingModel, bindings: Bindings) -> None:
+    def __init__(self, panel: Panel[DenoisingModel]) -> None:
+        self._model = model = panel.model
         kinds = [
             ("estimate it", "estimate"),
+            ("from the screen", "screen"),
             ("a known level", "sigma"),
             ("camera settings", "camera"),
             ("background region", "background"),
@@ -48,11 +52,46 @@ class NoiseOptions:
             "background": [self.background],
             "file": [self.file],
         }
-        self.widgets = [self.kind, *(widget for own in self._by_kind.values() for widget in own)]
-        for control in self.widgets:
+        self.independent = CheckBox(
+            name="correlated",
+            text="Raw data: noise is independent",
+            tooltip="This is raw data whose noise is independent from pixel to pixel. Fine "
+            "structure is then never taken for noise.",
+        )
+        self.from_screen = controls.button(
+            "from_screen",
+            "From screen",
+            "Measure the noise on the part of the image that is on screen now",
+            panel.attempt(self._take_from_screen),
+        )
+        self.details = [widget for widgets in self._by_kind.values() for widget in widgets]
+        self.widgets = [self.kind, *self.details, self.independent]
+        self.lasting = [self.sigma, self.gain, self.offset, self.read_noise, self.independent]
+        bindings = panel.bindings
+        for control in self.details:
             bindings.bind_field(control, model.noise)
 
-    def show_only(self, chosen: str) -> None:
-        for kind, own in self._by_kind.items():
-            for widget in own:
-                widget.visible = kind == chosen
+        def choose(kind: str) -> None:
+            if kind == "screen":
+                panel.attempt(self._take_from_screen)()
+                panel.reset_choices()
+            else:
+                model.noise.value = replace(model.noise.value, kind=kind)
+
+        bindings.bind_with(self.kind, choose, lambda: model.noise.value.kind, model.noise)
+        bindings.bind_field(
+            self.independent,
+            model.settings,
+            lambda ticked: False if ticked else None,
+            lambda correlated: correlated is False,
+        )
+
+    def show_state(self) -> None:
+        choice = self._model.noise.value
+        self.independent.visible = choice.is_measured
+        for kind, widgets in self._by_kind.items():
+            for widget in widgets:
+                widget.visible = kind == choice.kind
+
+    def _take_from_screen(self) -> None:
+        self._model.take_noise_from_screen(canvas_size(self._model.viewer))

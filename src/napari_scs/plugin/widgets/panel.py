@@ -1,20 +1,28 @@
 """What the three widgets share: folded options, and jobs with progress, Cancel and errors."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+from weakref import ref
 
 from magicgui.widgets import Container, Label, ProgressBar, Widget
 from napari.layers import Layer
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication
+from napari.utils.notifications import show_info
+from qtpy.compat import isalive
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication, QMainWindow, QMessageBox
 
 from napari_scs.display.window import guard_removals
+from napari_scs.layers.overwriting import check_is_no_source
 from napari_scs.parallel.progress import Progress
 from napari_scs.plugin.models.base import Model
+from napari_scs.plugin.preferences import read_preferences, write_preferences
 from napari_scs.plugin.widgets import docking
 from napari_scs.plugin.widgets.bindings import Bindings
-from napari_scs.plugin.widgets.controls import button, group, say, text_line
+from napari_scs.plugin.widgets.controls import ask_where_to_save, button, group, say, text_line
+from napari_scs.plugin.widgets.options import Options
 from napari_scs.plugin.widgets.worker import Outcome, Run, Worker
+from napari_scs.plugin.words import listed
 
 _Model = TypeVar("_Model", bound=Model)
 
@@ -23,8 +31,9 @@ _PROGRESS_STEPS = 1000
 _NOTICEABLE = 0.4
 # Work that reports nothing for this many seconds is likely to be compiling.
 _SUSPICIOUS = 3
-# What the options and the messages keep in a short dock, in pixels.
-_LEAST_OPTIONS, _LEAST_MESSAGES = 60, 36
+
+# Panels that were closed while a job runs. Nothing else keeps them alive until it ends.
+_finishing: "list[Panel[Any]]" = []
 
 
 def error_in_words(error: Exception) -> str:
@@ -37,6 +46,9 @@ def error_in_words(error: Exception) -> str:
 class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
     """Shows a model and changes it. It keeps nothing that the model does not."""
 
+    # As in napari's menus.
+    title: ClassVar[str]
+
     def __init__(self, model: _Model) -> None:
         self.model, self.bindings = model, Bindings()
         super().__init__(labels=False)
@@ -48,38 +60,67 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         self.progress = ProgressBar(name="progress", min=0, max=0, tooltip="How much is done")
         self.cancel = button("cancel", "Cancel", "Stop this run", self._cancel)
         self.more = button("more", "More options", "Show or hide the other options")
+        self.reset_button = button("reset", "Reset", "Put all settings back", self.reset)
+        self.changed_options = text_line("changed_options")
         self.running = group("running", [self.progress, self.cancel], row=True)
+        # The controls whose values are kept for the next run of napari, in the order to set them.
+        self.lasting: list[Any] = []
+        self._window: Callable[[], Any] = lambda: None
+        # What the running job is doing, if it should not end unasked with the dock.
+        self._worth_finishing = ""
+        self._question: QMessageBox | None = None
 
     def lay_out(
         self,
         main: Sequence[Widget],
         folded: Sequence[Widget],
         starters: Sequence[Widget],
-        below: Sequence[Widget],
+        messages: Sequence[Widget],
+        last: Sequence[Widget] = (),
     ) -> None:
-        """The options and what is below scroll, so that the buttons that start a job never do."""
+        """Options and messages scroll together, above the buttons that start a job and ``last``."""
         self._starters = group("starters", starters, row=True)
-        self._starters.native.layout().setStretch(0, 1)
         self.folded = group("folded", folded, labels=False)
-        options = group("options", [*main, self.more, self.folded], labels=False)
-        messages = group("messages", [self.status, *below], labels=False)
-        self.extend([options, self._starters, self.running, messages])
+        folding = group("folding", [self.more, self.reset_button], row=True)
+        for row in (self._starters, folding):
+            row.native.layout().setStretch(0, 1)
+        parts = [*main, folding, self.changed_options, self.folded, self.status, *messages]
+        content = group("content", parts, labels=False)
+        content.native.layout().addStretch()
+        self.extend([content, self.running, self._starters, *last])
         self.running.visible = self.folded.visible = False
-        self.more.native.toggled.connect(self.folded.native.setVisible)
-        above = docking.FittedScroll(options.native, _LEAST_OPTIONS)
-        self._scroller = docking.FittedScroll(messages.native, _LEAST_MESSAGES, yields_to=above)
+        self.more.native.toggled.connect(self._on_unfolded)
+        self._scroller = docking.Scroller(content.native)
         layout = self.native.layout()
-        layout.insertWidget(0, above)
-        layout.addWidget(self._scroller)
-        layout.addStretch()
-        layout.setContentsMargins(8, 2, 8, 2)
-        self.native.setMinimumWidth(330)
+        layout.insertWidget(0, self._scroller, 1)
+        layout.setContentsMargins(8, 2, 8, 4)
         self.native.setProperty(docking.PANEL, True)
-        self._settling = self.timer(self._settle)
+        self._settling, self._revealing = self.timer(self._settle), self.timer(self._reveal)
         docking.Watch(self.native, docking.is_showing, self.on_shown)
         docking.Watch(self.native, docking.is_closing, self.on_closing)
-        docking.Watch(self.native, docking.is_resizing, self._scroller.updateGeometry)
         self.model.layers_changed.connect(self._on_layers_changed)
+
+    def watch_options(
+        self,
+        main: Sequence[Any],
+        defaults: Mapping[str, Callable[[], Any]],
+        details: Sequence[Any] = (),
+    ) -> None:
+        """Once all controls are bound, take up the last run's settings and keep later ones."""
+        self._options = Options(main, self.folded, defaults, details)
+        self.recall(read_preferences(self.title))
+        self._kept = self.remembered()
+        self._options.connect(self._on_option_changed)
+
+    def remembered(self) -> dict[str, Any]:
+        """Return what `recall` is to be given in the next widget of this kind."""
+        return self._options.values(self.lasting)
+
+    def recall(self, values: Mapping[str, Any]) -> None:
+        self._options.restore(self.lasting, values)
+
+    def reset(self) -> None:
+        self._options.reset()
 
     def reset_choices(self, *_: Any) -> None:
         with self.bindings.changing_choices():
@@ -103,17 +144,35 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
 
     def scroll_to(self, widget: Widget) -> None:
         # A widget that has just been shown gets its place only when the layout next runs.
-        self.timer(lambda: self._scroller.ensureWidgetVisible(widget.native)).start(50)
+        self._to_reveal = widget
+        self._revealing.start(50)
 
     def on_shown(self) -> None:
         self.model.reopen()
         docking.line_up_labels(self)
-        # Only then has napari given the dock its size.
+        self._window = ref(self.native.window())
+        # Only then has napari placed the dock.
         self._settling.start(0)
 
     def on_closing(self) -> None:
-        self._worker.cancel()
+        window = self._window()
+        is_open = isinstance(window, QMainWindow) and isalive(window) and window.isVisible()
+        if self.busy and self._worth_finishing and is_open:
+            self._ask_whether_to_stop(window)
+        else:
+            self._worker.cancel()
         self.model.close()
+
+    def forget_messages(self) -> None:
+        if not self.busy:
+            say(self.status, "")
+
+    def ask_where_to_save(
+        self, title: str, name: str, kinds: dict[str, str], beside: str | None = None
+    ) -> Path | None:
+        if path := ask_where_to_save(self, title, name, kinds, beside):
+            check_is_no_source(path, self.model.viewer.layers)
+        return path
 
     def attempt(self, action: Callable[[], Any]) -> Callable[[], None]:
         """Wrap an action so that its errors reach the status line."""
@@ -126,9 +185,10 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
 
         return guarded
 
-    def say_error(self, error: Exception) -> None:
-        say(self.status, error_in_words(error))
-        self._scroller.ensureVisible(0, 0)
+    def say_error(self, error: Exception, about: Sequence[Layer] = ()) -> None:
+        names = f"{listed([layer.name for layer in about])}: " if about else ""
+        say(self.status, names + error_in_words(error))
+        self.scroll_to(self.status)
 
     def run_job(
         self,
@@ -138,6 +198,8 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         needs: Sequence[Layer] = (),
         if_cancelled: Callable[[], str] = str,
         meanwhile: Callable[[], None] = lambda: None,
+        *,
+        is_worth_finishing: bool = False,
     ) -> None:
         """Run work beside the window. ``done`` takes its result, and returns what to say."""
         self.check_idle()
@@ -155,16 +217,19 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
             elif run.cancelled.is_set():
                 say(self.status, f"Cancelled. {if_cancelled()}".strip())
             elif run.error is not None:
-                self.say_error(run.error)
+                self.say_error(run.error, needs)
             else:
                 self.attempt(lambda: say(self.status, done(run.result)))()
             self.show_state()
-            self._scroller.ensureVisible(0, 0)
+            if self.status.value:
+                self.scroll_to(self.status)
+            self._report_from_closed_dock()
 
+        self._worth_finishing = doing * is_worth_finishing
         self.model.in_use, self.progress.max = needs, 0
         self.running.visible = self.cancel.visible = True
         say(self.status, doing)
-        self._scroller.ensureVisible(0, 0)
+        self.scroll_to(self.status)
         self._worker.start(work, on_end, on_poll)
         self.show_state()
 
@@ -174,6 +239,7 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         work: Callable[[Progress], Outcome],
         done: Callable[[Outcome], str],
         failed: Callable[[], None] = lambda: None,
+        about: Sequence[Layer] = (),
     ) -> None:
         """Like `run_job`, for work that the next call replaces. It shows only if it is slow."""
 
@@ -191,7 +257,7 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
                     self.attempt(lambda: say(self.status, done(run.result)))()
                 else:
                     failed()
-                    self.say_error(run.error)
+                    self.say_error(run.error, about)
             self.show_state()
 
         self._side_worker.start(work, on_end, on_poll)
@@ -207,17 +273,61 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
     def show_state(self) -> None:
         """Enable, show and name the controls as the model and the running job call for."""
         self._starters.enabled = not self.busy
+        self._show_options()
 
     def copy_python(self, code: str) -> None:
         QApplication.clipboard().setText(code)
         say(self.status, "Copied the Python. It expects the viewer in a variable called viewer.")
+        self.scroll_to(self.status)
 
-    def _cancel(self) -> None:
+    def _cancel(self, *_: Any) -> None:
         say(self.status, "Cancelling…")
         self._worker.cancel()
 
+    def _reveal(self) -> None:
+        self._scroller.ensureWidgetVisible(self._to_reveal.native, 0, 0)
+
     def _settle(self) -> None:
-        docking.share_height(self.native)
+        docking.join_tabs(self.native)
+
+    def _on_unfolded(self, is_open: bool) -> None:
+        self.folded.native.setVisible(is_open)
+        self._show_options()
+
+    def _show_options(self) -> None:
+        is_open = self.more.native.isChecked()
+        say(self.changed_options, "" if is_open else self._options.in_words())
+
+    def _on_option_changed(self) -> None:
+        self._show_options()
+        if (values := self.remembered()) != self._kept:
+            self._kept = values
+            write_preferences(self.title, values)
+
+    def _ask_whether_to_stop(self, window: QMainWindow) -> None:
+        """napari gives no way to refuse the closing, so the job goes on until the answer."""
+        if self._question is not None:
+            return
+        _finishing.append(self)
+        self._question = box = QMessageBox(window)
+        box.setWindowTitle(self.title)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(f"{self.title} is still at work: {self._worth_finishing}")
+        finish = box.addButton("Let it finish", QMessageBox.ButtonRole.RejectRole)
+        box.addButton("Stop it", QMessageBox.ButtonRole.DestructiveRole).clicked.connect(
+            self._cancel
+        )
+        box.setDefaultButton(finish)
+        box.open()
+
+    def _report_from_closed_dock(self) -> None:
+        box, self._question = self._question, None
+        if box is not None:
+            _finishing[:] = [panel for panel in _finishing if panel is not self]
+            if isalive(box):
+                box.close()
+                box.deleteLater()
+                show_info(self.status.value)
 
     def _on_layers_changed(self) -> None:
         if self.model.lost_a_layer:

@@ -12,6 +12,7 @@ from napari_scs.core.densities import FITTERS
 from napari_scs.core.statistics import QUANTILE_LEVELS, Summary
 from napari_scs.noise.model import NoiseModel
 from napari_scs.noise.spectrum import BINS
+from napari_scs.plugin.widgets.docking import pass_wheel_on
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +46,7 @@ class Plot(Container):  # type: ignore[type-arg]
             self.figure = Figure(figsize=(2.6, 1.5 * rows), layout="constrained")
             canvas = FigureCanvasQTAgg(self.figure)
             canvas.setFixedHeight(round(_ROW_HEIGHT * rows))
+            pass_wheel_on(canvas)
             self.native.layout().addWidget(canvas)
         self.figure.clear()
         with mpl.rc_context({**_STYLE, **(style or {})}):

@@ -20,6 +20,8 @@ _COLOURS = ("#2f9be8", "#f07f1a", "#2fb552", "#e8506e", "#a77be8", "#b8a41c", "#
 _OWN_COLOURS = {"red": "#e8506e", "green": "#2fb552", "blue": "#2f9be8"}
 # More names, or longer ones, would leave no room for the plot.
 _MOST_NAMES, _LONGEST_NAME = 6, 24
+# The band around a trace reaches this many standard errors to each side.
+_BAND = 2
 # A drag over so few pixels is a click.
 _SLIP = 4
 
@@ -101,9 +103,16 @@ def _draw(figure: "Figure", traces: Sequence[Trace], ruler: Ruler, ink: str) -> 
         [line] = plot.plot(
             places, trace.after, color=colour, linewidth=1.5, zorder=3, **_dots(trace.after)
         )
+        if trace.error is not None:
+            reach = _BAND * trace.error
+            low, high = trace.after - reach, trace.after + reach
+            plot.fill_between(places, low, high, color=colour, alpha=0.3, linewidth=0, zorder=2)
         names.append((line, _shortened(trace.name)))
     after = Line2D([], [], color=_COLOURS[0] if alone else ink, linewidth=1.5)
     keys = [(Line2D([], [], color=ink, **faint), "before"), (after, "after")]
+    if traces[0].error is not None:
+        band = Line2D([], [], color=after.get_color(), linewidth=6, alpha=0.3)
+        keys.append((band, f"±{_BAND} errors"))
     keys += names if 1 < len(names) <= _MOST_NAMES else []
     is_short = max(len(name) for _, name in keys) < _LONGEST_NAME / 2
     figure.legend(

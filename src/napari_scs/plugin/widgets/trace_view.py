@@ -175,8 +175,8 @@ class TraceView:
 
     def _draw(self) -> None:
         traces = self.traced.traces if self.traced else []
-        if self.traced and (own := [t for t in traces if self.shown.value in (_ALL, t.name)]):
-            self.plot.show_traces(own, self.traced.ruler, self._viewer.theme)
+        if self.traced and (shown := [t for t in traces if self.shown.value in (_ALL, t.name)]):
+            self.plot.show_traces(shown, self.traced.ruler, self._viewer.theme)
             self._mark_frame()
 
     def _mark_frame(self) -> None:
@@ -201,7 +201,5 @@ class TraceView:
     def _ask_and_save(self) -> None:
         source = self._panel.model.chosen_source()
         name, kinds = f"{source.name} traces", {".csv": "Table"}
-        if path := controls.ask_where_to_save(
-            self._panel, "Save the traces", name, kinds, file_of(source)
-        ):
+        if path := self._panel.ask_where_to_save("Save the traces", name, kinds, file_of(source)):
             self.save_to(path)
