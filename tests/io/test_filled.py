@@ -118,3 +118,13 @@ def test_a_long_history_fits_a_jpeg():
     record = {"earlier": [{"note": "é" * 30_000}] * 2}
     write_image("a.jpg", StoredImage(PLANE, "YX"), record=record)
     assert read_image("a.jpg").record == record
+
+
+def test_denoising_marks_its_mask_and_says_what_it_does_not(capsys):
+    tifffile.imwrite("a.tif", PLANE)
+    tifffile.imwrite("mask.tif", np.uint8(FIRST))
+    assert copy_by_command("a.tif", "b.tif", "--save-filled") == 0
+    assert "no filled pixels to save" in capsys.readouterr().err
+    assert copy_by_command("a.tif", "c.tif", "--save-filled", "--mask=mask.tif", "--impulses") == 0
+    assert "Filled hot pixels are not marked" in capsys.readouterr().err
+    assert_array_equal(read_image("c.tif").filled, FIRST)

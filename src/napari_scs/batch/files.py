@@ -189,6 +189,10 @@ def _result(
         plan = plan_denoising(source.pixels, settings, progress)
         filled, refill = checked_mask(settings.mask, plan.job.axes), None
         tell(f"Noise: {plan.noise}")
+        if batch.save_filled and settings.impulses:
+            warn(UserWarning("Filled hot pixels are not marked: only those of a mask are."))
+        elif batch.save_filled and filled is None and image.filled is None:
+            warn(UserWarning("No mask was given, so there are no filled pixels to save."))
         _warn_of_one_noise_model(settings, plan.job.axes)
         undecided = batch.choices.depth_axis is None
         if undecided and (letters := _alike_axes(source, plan.job.axes, filled)):

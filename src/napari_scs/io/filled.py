@@ -1,15 +1,13 @@
 """The mask of filled pixels, which is kept in a file beside its image."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.io.readers.contents import Contents
-from napari_scs.io.readers.formats import read_contents
 from napari_scs.io.stored import StoredImage, aligned, is_photo
 from napari_scs.provenance.digest import digest
 from napari_scs.tiling.axes import Axes
@@ -72,22 +70,3 @@ def _digest(mask: Converted) -> str:
     if mask.size <= _READ_PIXELS:
         return digest(np.asarray(mask))
     return digest([mask[box] for box in sample_boxes(Axes.of(mask.shape, False), 0, _READ_PIXELS)])
-
-
-def with_filled_pixels(contents: Contents, path: Path) -> Contents:
-    """Add the mask that a file's record names, or else a note that it is gone."""
-    link = contents.images[0].record.get("filled")
-    if not isinstance(link, Mapping):
-        return contents
-    name, path = Path(str(link.get("file"))).name, path.resolve()
-    for candidate in filled_path(path), path.parent / name:
-        try:
-            masks = read_contents(candidate).images
-            if masks[0].record.get("id") == link.get("id"):
-                pairs = zip(contents.images, masks, strict=True)
-                images = [replace(image, filled=aligned(mask.data, image)) for image, mask in pairs]
-                return replace(contents, images=images)
-        except Exception:  # each decoder has errors of its own, and the image itself is sound
-            continue
-    note = f"The mask of its filled pixels, {name}, is missing, damaged or another image's."
-    return replace(contents, notes=(*contents.notes, note))

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from operator import index
 from os import PathLike
@@ -9,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_scs.io.filled import with_filled_pixels
+from napari_scs.io.filled import filled_path
 from napari_scs.io.readers.contents import Contents, NotAnImage
 from napari_scs.io.readers.formats import read_contents
-from napari_scs.io.stored import StoredImage, separated
+from napari_scs.io.stored import StoredImage, aligned, separated
 from napari_scs.io.urls import Url, location
 from napari_scs.tiling.sources import ComputedArray
 
@@ -73,7 +74,26 @@ def opened(path: Path | Url) -> Contents:
         if not (type(error) is kind or isinstance(error, OSError | MemoryError)):
             cause = f"it is cut short or damaged ({cause})"
         raise kind(f"Cannot read the image {path}: {cause}.") from error
-    return contents if isinstance(path, Url) else with_filled_pixels(contents, path)
+    return contents if isinstance(path, Url) else _with_filled_pixels(contents, path)
+
+
+def _with_filled_pixels(contents: Contents, path: Path) -> Contents:
+    """Add the mask that a file's record names, or else a note that it is gone."""
+    link = contents.images[0].record.get("filled")
+    if not isinstance(link, Mapping):
+        return contents
+    name, path = Path(str(link.get("file"))).name, path.resolve()
+    for candidate in filled_path(path), path.parent / name:
+        try:
+            masks = read_contents(candidate).images
+            if masks[0].record.get("id") == link.get("id"):
+                pairs = zip(contents.images, masks, strict=True)
+                images = [replace(image, filled=aligned(mask.data, image)) for image, mask in pairs]
+                return replace(contents, images=images)
+        except Exception:  # each decoder has errors of its own, and the image itself is sound
+            continue
+    note = f"The mask of its filled pixels, {name}, is missing, damaged or another image's."
+    return replace(contents, notes=(*contents.notes, note))
 
 
 def separate_images(contents: Contents) -> list[StoredImage]:

@@ -66,10 +66,10 @@ def _read_stacked(array: Any, box: Box) -> Array:
     from dask.local import get_sync
     from dask.optimization import cull
 
-    if array.name not in _indexed:
-        _indexed[array.name] = dict(array.dask), chunk_edges(array.chunks)
+    if (indexed := _indexed.get(array.name)) is None:
+        indexed = _indexed[array.name] = dict(array.dask), chunk_edges(array.chunks)
         weakref.finalize(array, _indexed.pop, array.name, None)
-    graph, edges = _indexed[array.name]
+    graph, edges = indexed
     keys = [(array.name, *index) for index in chunks_touching(box, edges)]
     tasks, client = cull(graph, keys)[0], current_client()
     chunks = client.get(tasks, keys) if client else get_sync(tasks, keys, callbacks=())

@@ -60,7 +60,7 @@ def _by_layer(data: Any) -> list[list[Any]]:
                 groups.append(list(sources(layer, with_values=with_values)))
         else:
             # An operation's arrays are estimates, whose last digits differ between machines.
-            with_values = with_values and not hasattr(type(value), "halo")
+            with_values = with_values and not hasattr(value, "halo")
             for part in _parts(value):
                 yield from sources(part, with_values=with_values)
 
