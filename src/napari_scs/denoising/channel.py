@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, Denoiser, Position, Region, crop
-from napari_scs.core.gaps import GAP_REACH, fill_gaps
+from napari_scs.core.blocks import Array, Denoiser, Mask, Position, Region, crop
 from napari_scs.denoising.planes import Planes
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
+from napari_scs.series.gaps import FILL_REACH, fill_in_planes
 
 
 class BlockDenoiser(Protocol):
@@ -37,16 +37,21 @@ class ChannelDenoiser:
     @property
     def halo(self) -> Position:
         depth, down, sideways = self.denoiser.halo
-        return depth, down + GAP_REACH, sideways + GAP_REACH
+        return depth, down + FILL_REACH, sideways + FILL_REACH
 
     def __call__(self, block: Array, origin: Position, keep: Region, _: object = None, /) -> Array:
-        stable = self.stabiliser.stabilise(block)
-        missing = np.isnan(stable)
-        if holed := missing.any():
-            for plane in np.ndindex(stable.shape[:2]):
-                stable[plane] = fill_gaps(stable[plane])
-        denoised = to_colours(self.denoiser(to_components(stable), origin, keep))
-        result = self.stabiliser.restore(denoised, crop(stable, keep), crop(block, keep))
-        if holed:
-            result[crop(missing, keep)] = np.nan
+        result, missing = self.across_gaps(block, origin, keep)
+        result[missing] = np.nan
         return result
+
+    def across_gaps(self, block: Array, origin: Position, keep: Region) -> tuple[Array, Mask]:
+        """Return the kept region with its gaps filled, and where those are."""
+        stable = self.stabiliser.stabilise(block)
+        missing = np.isnan(crop(stable, keep))
+        fill_in_planes(stable)
+        denoised = to_colours(self.denoiser(to_components(stable), origin, keep))
+        stable, block = crop(stable, keep), crop(block, keep)
+        if missing.any():
+            stable = np.where(missing, 0, stable)
+            block = np.where(missing, self.stabiliser.anchor, block)
+        return self.stabiliser.restore(denoised, stable, block), missing

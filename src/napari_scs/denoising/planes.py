@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.statistics import finite_mean
+from napari_scs.series.gaps import well_covered_mean
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Planes:
     length: int = 1
 
     def mean(self, first: int, end: int) -> Array:
-        return finite_mean(self.read(first, end))
+        return well_covered_mean(self.read(first, end))
 
     def through(self, change: Callable[[Array], Array]) -> "Planes":
         return replace(self, read=lambda first, end: change(self.read(first, end)))

@@ -11,17 +11,18 @@ from napari_scs.core.blocks import Array, Denoiser
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.methods import METHODS
 from napari_scs.denoising.task import DenoisingTask
+from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.learning.patches import Training
 from napari_scs.learning.scene import Scene
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
-from napari_scs.noise.mosaic import colour_planes
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.channels import ChannelPlanner
 from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.noise import given_noise, measure_noise
+from napari_scs.planning.samples import Samples
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.learning import LearnSettings
 from napari_scs.settings.methods import RestoreMethod
@@ -126,7 +127,7 @@ def channels_of(
         missing, inside = checked_mask(mask, axes), checked_mask(region, axes, "region")
         model = given_noise(settings.sigma, settings.noise, axes)
         if settings.noisy and model is None:
-            model = measure_noise(source, replace(axes, depth=None), missing, progress)
+            model = measure_noise(Samples(source, replace(axes, depth=None), missing), progress)
         pixels = max(_SAMPLE_PIXELS // (len(images) * axes.channels), _LEAST_PIXELS)
         for index in range(axes.channels):
             noise = model.channels[index] if model else None

@@ -8,7 +8,7 @@ import numpy as np
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import one_blas_thread
-from napari_scs.series.likeness import ALIKE, COMPARED_PLANES, likeness
+from napari_scs.series.likeness import COMPARED_PLANES, are_alike, likeness
 from napari_scs.series.sample import aligned_runs
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.axis_names import DEPTH_WORDS, KNOWN_LETTERS
@@ -45,9 +45,9 @@ def suggested_depth(
             continue
         with one_blas_thread():
             share = likeness(runs) or 0
-            if share <= ALIKE:
+            if not are_alike(share):
                 share = likeness(aligned_runs(runs).runs) or 0
-        if share > ALIKE:
+        if are_alike(share):
             # Roughly how many planes can be averaged: until they end, or have changed.
             worth[axis] = 1 / (1 / planes + 1 - share)
     best = sorted(worth, key=worth.__getitem__, reverse=True)[:2]

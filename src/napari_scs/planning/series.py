@@ -16,17 +16,16 @@ from napari_scs.denoising.series.blend import single_share
 from napari_scs.denoising.series.denoiser import Refinement, SeriesDenoiser
 from napari_scs.denoising.series.event_search import EventSearch
 from napari_scs.denoising.series.following import Following
-from napari_scs.denoising.series.hot_pixels import HotPixels
 from napari_scs.denoising.series.long_average import LongAverage, group_count
 from napari_scs.denoising.series.operation import SeriesDenoising
-from napari_scs.denoising.series.stillness import Stillness
+from napari_scs.denoising.series.stillness import Stillness, band_variances
+from napari_scs.denoising.series.texture import LostTexture
 from napari_scs.denoising.series.volume import VolumeDenoiser
-from napari_scs.noise.channel import ChannelNoise, NoiseWarning, SeriesNoise
+from napari_scs.estimation.mosaic import is_mosaic
+from napari_scs.noise.channel import ChannelNoise, SeriesNoise
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.map import working_units
-from napari_scs.noise.mosaic import is_mosaic
-from napari_scs.noise.sums import changing_part, noise_gain, of_means, of_sum, spectra_under
-from napari_scs.notes import warn
+from napari_scs.noise.map import NoiseMapper, working_units
+from napari_scs.noise.sums import added, changing_part, noise_gain, of_means, of_sum, spectra_under
 from napari_scs.parallel.progress import Progress
 from napari_scs.series.likeness import are_unrelated, likeness
 from napari_scs.series.sample import AlignedRuns, aligned_runs
@@ -51,10 +50,6 @@ _WIDE_FIELD = 2
 _STEPS, _STACK_STEPS = {"fast": 6, "balanced": 4, "best": 2}, {"fast": 8, "balanced": 8, "best": 4}
 # Enough windows of the long average for the tiles in work. More would make memory grow with length.
 _CACHED_ARRAYS = 8
-_HOT = (
-    "About {:,.0f} pixels in a million stand out alone in every plane, and were replaced as hot "
-    "pixels. If they are real, give sigma or the camera's gain."
-)
 
 
 @dataclass(frozen=True)
@@ -88,10 +83,14 @@ class SeriesSamples:
         return found.runs
 
     def with_motion(self, noise: ChannelNoise, channel: int) -> ChannelNoise:
-        """Return an estimate that says how much motion its runs had."""
+        """Return an estimate with the motion of its runs, and what that leaves of a pattern."""
         if (found := self._measured.get(channel)) is None or noise.series is None:
             return noise
         series = replace(noise.series, motion=found.motion, stretch=found.stretch)
+        if found.pattern and not series.pattern:
+            whole = added(noise, found.pattern, 1)
+            noise = replace(noise, curves=whole.curves, spectra=whole.spectra)
+            series = replace(series, pattern=replace(found.pattern, typical=noise.typical))
         stains = tuple(replace(s, noise=self.with_motion(s.noise, channel)) for s in noise.stains)
         return replace(noise, series=series, stains=stains)
 
@@ -122,7 +121,9 @@ class SeriesSamples:
         is_wide = max(self.axes.extent[1:]) > _WIDE_FIELD * _RUN_SIDE
         stretch = bool(found.stretch or (is_wide and found.motion))
         period = 2 if isinstance(denoiser, MosaicDenoiser) else 1
-        return Following(denoiser, self.align, stretch, period, stack.planes if stack else 1)
+        return Following(
+            denoiser, self.align, stretch, period, stack.planes if stack else 1, found.fringes
+        )
 
     def _read(self, axes: Axes, channel: int, progress: Progress | None) -> list[Array]:
         planes, height, width = axes.extent
@@ -151,11 +152,7 @@ def plan_series(
     stages = _Stages(set_up, settings, length, runs[0].shape[1], anchor, alone)
     if stack is not None:
         return stages.volume(noise, stack)
-    denoiser = stages.series(noise)
-    if noise.series.hot_pixels:
-        warn(NoiseWarning(_HOT.format(float(f"{1e6 * noise.series.hot_pixels:.1g}"))))
-        denoiser = replace(denoiser, hot_pixels=HotPixels(noise, ArrayCache(_CACHED_ARRAYS)))
-    return denoiser
+    return stages.series(noise)
 
 
 @dataclass(frozen=True)
@@ -175,8 +172,16 @@ class _Stages:
             for length in {self.length, max(self.length, WINDOW**2)}
             if (groups := group_count(length)) and (length == self.length or self.length > 12)
         }
-        average = LongAverage(for_groups, events.scaling, ArrayCache(_CACHED_ARRAYS))
-        stillness = Stillness.for_noise(spectra_under(of_means(noise, size), noise, self.colours))
+        texture = None
+        if noise.series and noise.series.pattern:
+            mean = of_means(noise, min(self.length, WINDOW**2))
+            curves, spectra = mean.for_components(self.colours)
+            scaled = tuple(curve.in_units(self.anchor, events.scaling.unit) for curve in curves)
+            texture = LostTexture.for_noise(NoiseMapper(scaled, spectra))
+        average = LongAverage(for_groups, events.scaling, ArrayCache(_CACHED_ARRAYS), texture)
+        stillness = Stillness(
+            band_variances(spectra_under(of_means(noise, size), noise, self.colours))
+        )
         # Beside single planes, windows have the smaller share, and their overlap hardly shows.
         step = min(_STEPS[self.settings.quality] * (2 if self.single_share else 1), WINDOW)
         return SeriesDenoiser(

@@ -19,8 +19,8 @@ from napari_scs.series.scales import blurred
 
 # In periods: how far the slopes at a pixel reach, and the search around a pixel that was left out.
 SLOPE_REACH, _AROUND = 8, 3
-# Slopes count as far as their energy exceeds this many times that of their noise.
-_SURE_SLOPES = 2
+# How far a result may correct the slopes, in deviations of their noise.
+_DOUBT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Alignment:
 
     def footprint(self, planes: slice, area: Region) -> Region:
         """Return where on the canvas an area of the image lies, in any of some planes."""
-        slack = self.slack and self.slack + _AROUND * self.period
+        slack = self.period + (self.slack and self.slack + _AROUND * self.period)
         return _swept(area, -self._whole_shifts(planes), slack)
 
     def gathered(self, planes: slice, area: Region, slopes: Array | None = None) -> Array:
@@ -58,13 +58,15 @@ class Alignment:
         return np.array(moved)
 
     def slopes(self, planes: slice, area: Region) -> Array:
-        """Return the gradient of some planes' mean, with the axes (y or x, component, y, x)."""
+        """Return the slopes of some planes' mean along y and x, and the deviation of their noise."""
         block, step = self.gathered(planes, area), self.period
-        slopes = np.zeros((2, *block.shape[1:]), block.dtype)
+        slopes = np.zeros((3, *block.shape[1:]), block.dtype)
         if len(block) > 1:
             halves = np.array([finite_mean(block[start::2]) for start in (0, 1)])
             for y, x in np.ndindex(step, step):
-                slopes[..., y::step, x::step] = _sure_slopes(halves[..., y::step, x::step]) / step
+                slopes[..., y::step, x::step] = (
+                    _slopes_and_noise(halves[..., y::step, x::step]) / step
+                )
         return slopes
 
     def put_back(
@@ -74,8 +76,11 @@ class Alignment:
         margin = _AROUND * self.period if self.slack else 0
         [raw], wide = self._read(index, 1, _swept(area, np.zeros((1, 2), int), margin))
         field, corner = self._field(held)
-        plane = np.full_like(raw, np.nan)
-        self._move(plane, wide, result.astype(raw.dtype), held, field[index], corner, slopes, True)
+        plane, result = np.full_like(raw, np.nan), result.astype(raw.dtype, copy=False)
+        # The result shows the slopes better. Beyond their noise, it shows things that move.
+        doubt = _DOUBT * slopes[2]
+        slopes = slopes[:2] + (_gradient(result, self.period) - slopes[:2]).clip(-doubt, doubt)
+        self._move(plane, wide, result, held, field[index], corner, slopes, True)
         if self.slack:
             plane = _with_left_out(plane, raw, self.period)
         top, left = (part.start - outer.start for part, outer in zip(area, wide, strict=True))
@@ -126,20 +131,22 @@ def _swept(area: Region, shifts: Array, margin: int) -> Region:
     return tuple(slice(p.start + a, p.stop + b) for p, a, b in zip(area, lows, highs, strict=True))
 
 
-def _sure_slopes(halves: Array) -> Array:
+def _slopes_and_noise(halves: Array) -> Array:
     """Take the means of the even and the odd planes. Their difference tells the noise."""
-    from scipy import ndimage
-
-    def gradient(planes: Array) -> Array:
-        found = np.array([[ndimage.sobel(plane, axis) for plane in planes] for axis in (0, 1)])
-        return np.nan_to_num(found / 8, posinf=0, neginf=0)
-
     with np.errstate(invalid="ignore", over="ignore"):
-        slopes, noise = gradient(halves.mean(axis=0)), gradient((halves[0] - halves[1]) / 2)
-        energy, chance = (
-            blurred(blurred((g**2).sum(axis=0, dtype=np.float32))) for g in (slopes, noise)
-        )
-        return slopes * np.fmax(1 - _SURE_SLOPES * chance / energy, 0)
+        slopes, noise = _gradient(halves.mean(axis=0)), _gradient(halves[0] - halves[1])
+    # Brought near 1, so that squares fit in single precision. A power of two rounds nothing.
+    unit = 2.0 ** np.frexp(abs(noise).max())[1]
+    energy = np.mean((noise / unit) ** 2, axis=0, dtype=np.float32)
+    return np.array([*slopes, unit / 2 * np.sqrt(blurred(blurred(blurred(energy))))])
+
+
+def _gradient(planes: Array, step: int = 1) -> Array:
+    """Return central differences along y and x, and 0 where a neighbour is missing."""
+    slopes = np.zeros((2, *planes.shape), planes.dtype)
+    slopes[0, :, step:-step] = planes[:, 2 * step :] - planes[:, : -2 * step]
+    slopes[1, :, :, step:-step] = planes[..., 2 * step :] - planes[..., : -2 * step]
+    return np.nan_to_num(slopes / (2 * step), copy=False, posinf=0, neginf=0)
 
 
 @kernel

@@ -14,7 +14,7 @@ from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.fit_curve import intensity_bins
 from napari_scs.noise.spectrum import BINS
 from napari_scs.noise.stabiliser import to_components
-from napari_scs.series.run_patches import COARSEST, RunPatches
+from napari_scs.series.run_patches import RunPatches
 
 # Motion makes differences grow with distance. In a steady patch they grow less than this.
 _GROWTH = 1.15
@@ -23,11 +23,6 @@ _COARSER = 1.5
 # Nor this much stronger than in most, as under a cosmic ray.
 _OUTLYING = 3
 _FEWEST_STEADY, _LEAST_STEADY_SHARE = 12, 0.25
-# A scene stays if the planes have this many times the energy of their differences.
-_DETAIL_STAYS, _MEANS_STAY = 2.0, 10.0
-# The second is for differences within this factor of the estimate. White ones, whose coarsest
-# frequencies are no stronger than this, can only be noise.
-_FAINT_SCENE, _WHITE = 2.0, 1.3
 # Within this factor, the differences only bear the model out.
 _AGREEMENT = 1.07
 # As a share of the estimate: differences below this are those of copies.
@@ -38,7 +33,8 @@ _MOST_DIFFERENCES, _GROUPS = 1500, 3
 def from_differences(noise: ChannelNoise, patches: RunPatches, lag: int) -> ChannelNoise | None:
     """Return the noise that planes ``lag`` apart do not share, or ``None`` if too much moves.
 
-    ``noise`` is the estimate that the patches are in units of.
+    ``noise`` is the estimate that the patches are in units of. The planes must be alike: the
+    differences of unrelated ones hold their texture.
     """
     if (steady := _steady(patches, lag)) is None:
         return None
@@ -82,7 +78,7 @@ def _steady(patches: RunPatches, lag: int) -> Array | None:
         return None
     fine, coarse = (patches.energies(band, lag) for band in (patches.fine, patches.coarse))
     later = patches.energies(patches.coarse, far)
-    if fine.min() < _ROUNDING or not _stays(patches, far):
+    if fine.min() < _ROUNDING:
         return None
     coarseness = coarse / fine
     steady = (
@@ -93,25 +89,6 @@ def _steady(patches: RunPatches, lag: int) -> Array | None:
     return (
         steady if steady.sum() >= max(_FEWEST_STEADY, _LEAST_STEADY_SHARE * len(steady)) else None
     )
-
-
-def _stays(patches: RunPatches, lag: int) -> bool:
-    """Tell whether the planes show one scene, and not unrelated ones of fine texture."""
-    whole, changing = (_usual(patches.energies(COARSEST, each)) for each in (0, lag))
-    if whole > _DETAIL_STAYS * changing:
-        return True
-    # A faint scene shows only in the patches' means, where shared shading could feign it.
-    traces = patches.traces - patches.traces.mean(axis=0)
-    change = np.mean((traces[:, lag:] - traces[:, :-lag]) ** 2) / 2
-    fine = _usual(patches.energies(patches.fine, lag))
-    if np.ptp(patches.power) < patches.power.min() and changing < _WHITE * fine:
-        return bool(np.mean(traces**2) > _DETAIL_STAYS * change)
-    return bool(changing < _FAINT_SCENE and np.mean(traces**2) > _MEANS_STAY * change)
-
-
-def _usual(energies: Array) -> float:
-    """Return a mean that no few patches rule."""
-    return float(np.minimum(energies, np.quantile(energies, 0.9)).mean())
 
 
 def _revised(curve: VarianceCurve, intensities: Array, ratios: Array) -> VarianceCurve:

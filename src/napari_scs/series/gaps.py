@@ -1,14 +1,20 @@
-"""Stand-ins for the missing pixels of a series, which leave neither an edge nor a quiet patch."""
+"""Stand-ins for missing pixels, which leave neither an edge nor a quiet patch."""
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, working_dtype
-from napari_scs.core.jit import kernel
+from napari_scs.core.blocks import Array, Floats, working_dtype
+from napari_scs.core.gaps import GAP_REACH, fill_gaps
+from napari_scs.core.jit import kernel, subroutine
+from napari_scs.core.statistics import finite_mean
 
 # How many planes away a missing pixel is sought.
 BORROWING_REACH = 8
 # A speck has at least this many of its eight neighbours. A pixel on a straight edge has three.
 _SURROUNDED = 4
+# A gap at least the first of these wide gets a mirror image of its rim, as deep as the second.
+_WIDE, _MIRRORED = 4, 16
+# How far from a pixel that `fill_in_planes` fills the input still matters.
+FILL_REACH = 1 + 2 * _MIRRORED + GAP_REACH
 
 
 def with_specks_filled(block: Array) -> Array:
@@ -22,6 +28,53 @@ def with_gaps_filled(block: Array) -> Array:
     """Fill specks, and the rest from other planes. What no plane nearby has stays missing."""
     filled = with_specks_filled(block)
     return block if filled is block else _borrowed(filled, BORROWING_REACH)
+
+
+def well_covered_mean(block: Array) -> Array:
+    """Return the mean along depth. It is NaN where most planes lack a pixel, and it is too noisy."""
+    mean = finite_mean(block)
+    if block.dtype.kind == "f":
+        counts = np.isfinite(block).sum(axis=0, dtype=np.int16)
+        mean[2 * counts < len(block)] = np.nan
+    return mean
+
+
+def fill_in_planes(block: Floats) -> None:
+    """Fill each plane's gaps from the plane itself, as a denoiser does where the image ends.
+
+    Drawing the rim's values out instead would turn their noise into streaks, which are then kept.
+    """
+    for at in np.ndindex(block.shape[:2]):
+        if np.isnan(block[at]).any():
+            block[at] = fill_gaps(_mirrored(_specks_filled(block[at][None, None])[0, 0]))
+
+
+@kernel
+def _mirrored(plane: Floats) -> Floats:
+    filled, depths = plane.copy(), np.full(plane.shape, _MIRRORED, np.int8)
+    _mirror_rows(plane, filled, depths)
+    _mirror_rows(plane.T, filled.T, depths.T)
+    return filled
+
+
+@subroutine
+def _mirror_rows(plane: Floats, filled: Floats, depths: Array) -> None:
+    """Mirror into each wide gap from both ends, unless a nearer rim has done so."""
+    height, width = plane.shape
+    for y in range(height):
+        start = 0
+        for stop in range(width + 1):
+            if stop < width and np.isnan(plane[y, stop]):
+                continue
+            if stop - start >= _WIDE or start == 0 or stop == width:
+                for depth in range(min(stop - start, _MIRRORED)):
+                    for x, u in (
+                        (start + depth, start - 1 - depth),
+                        (stop - 1 - depth, stop + depth),
+                    ):
+                        if 0 <= u < width and depth < depths[y, x] and not np.isnan(plane[y, u]):
+                            filled[y, x], depths[y, x] = plane[y, u], depth
+            start = stop + 1
 
 
 @kernel
@@ -44,17 +97,24 @@ def _specks_filled(block: Array) -> Array:
 
 @kernel
 def _borrowed(block: Array, reach: int) -> Array:
-    """The furthest plane comes first: a copy of noise within one window would pass for signal."""
+    """Copies of one pixel's noise within a window would pass for signal.
+
+    So the furthest plane comes first, and nearer ones only serve if most planes have the pixel.
+    """
     filled, planes = block.copy(), len(block)
     for plane, component, y in np.ndindex(block.shape[:3]):
-        row = filled[plane, component, y]
-        for tried in range(2 * reach):
-            other = plane + (reach - tried // 2) * (1 if tried % 2 else -1)
-            if 0 <= other < planes:
-                source, missing = block[other, component, y], 0
-                for x in range(len(row)):
-                    row[x] = source[x] if np.isnan(row[x]) else row[x]
-                    missing += np.isnan(row[x])
-                if not missing:
-                    break
+        row, near = (
+            filled[plane, component, y],
+            range(max(plane - reach, 0), min(plane + reach + 1, planes)),
+        )
+        for x in range(len(row)):
+            if not np.isnan(row[x]):
+                continue
+            furthest, known = plane, 0
+            for other in near:
+                if not np.isnan(block[other, component, y, x]):
+                    known += 1
+                    furthest = other if abs(other - plane) > abs(furthest - plane) else furthest
+            if abs(furthest - plane) == reach or 2 * known >= len(near):
+                row[x] = block[furthest, component, y, x]
     return filled

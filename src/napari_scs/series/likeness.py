@@ -14,7 +14,7 @@ from napari_scs.noise.spectrum import Spectrum
 from napari_scs.series.scales import response
 
 # The share of a plane's structure that the next must have too. Unrelated planes have next to none.
-ALIKE = 0.4
+_ALIKE = 0.4
 # So many planes of each run are compared.
 COMPARED_PLANES = 5
 # Bins this wide hide a motion of a pixel or two. The wider finds structure in a photon a pixel.
@@ -49,16 +49,21 @@ def likeness(runs: Sequence[Array], noise: Spectrum | None = None) -> float | No
         if len(shared) < 2:
             break
         share = float(shared.mean() / max(structure.mean(), abs(shared.mean()), 1e-12))
-        if share > ALIKE and _is_significant(shared, _FAINTEST):
+        if share > _ALIKE and _is_significant(shared, _FAINTEST):
             return share
-        if share <= ALIKE and _is_significant(structure, _PLAIN):
+        if share <= _ALIKE and _is_significant(structure, _PLAIN):
             found = share
     return found
 
 
+def are_alike(share: float | None) -> bool:
+    """Tell whether a `likeness` shows one scene. A faint one is neither this nor unrelated."""
+    return share is not None and share > _ALIKE
+
+
 def are_unrelated(share: float | None) -> bool:
     """Tell whether a `likeness` speaks against using planes together."""
-    return share is not None and share <= ALIKE
+    return share is not None and share <= _ALIKE
 
 
 def _middle(run: Array) -> Array:

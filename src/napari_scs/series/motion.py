@@ -126,8 +126,8 @@ def _measured(frames: Frames, align: bool, panels: ArrayCache | None) -> Array:
     shifts = np.rint(find_shifts(detail) * _STEPS) / _STEPS if align else np.zeros((count, 2))
     offsets = Motion(frames, shifts, unbroken).offsets_in(area, detail.cells)
     subseries = comparison.subseries(offsets)
-    # One thing may have drawn the match, while most of the field stands still.
-    if shifts.any() and comparison.gain(offsets, _unmoved, subseries) <= 0:
+    # One thing may have drawn the match while the field stands still, or outlines that grow.
+    if shifts.any() and not comparison.pays(offsets, _unmoved, subseries):
         shifts, subseries = 0 * shifts, comparison.subseries(_unmoved)
     if panels is not None and subseries.any():
         stretched = Motion(frames, shifts, unbroken, panels)

@@ -25,9 +25,8 @@ _FINE_SHARE = 0.5
 class RunPatches:
     # Less their mean and over the curves' deviation: (patch, plane, colour, y, x).
     pixels: Floats
-    # The mean of each patch over all planes, (patch, colour), and of all colours, (patch, plane).
+    # The mean of each patch over all planes: (patch, colour).
     intensities: Array
-    traces: Array
     # The luminance's DCT, with the axes (patch, plane, frequency), and the model's power in it.
     codes: Floats
     power: Array
@@ -46,8 +45,7 @@ class RunPatches:
         if len(patches) < _FEWEST_PATCHES:
             return None
         curves, spectra = noise.for_components(colours)
-        each = patches.mean(axis=(3, 4), dtype=float)
-        means = each.mean(axis=1)
+        means = patches.mean(axis=(1, 3, 4), dtype=float)
         variances = np.transpose([curve(own) for curve, own in zip(curves, means.T, strict=True)])
         deviations = np.sqrt(np.maximum(variances, 1e-3 * np.quantile(variances, 0.9) + 1e-300))
         centres, units = (each[:, None, :, None, None] for each in (means, deviations))
@@ -60,9 +58,7 @@ class RunPatches:
         fine = np.zeros(len(order), bool)
         fine[order] = np.cumsum(power[order]) - power[order] < _FINE_SHARE * power.sum()
         fine &= ~COARSEST
-        return cls(
-            pixels, means, each.mean(axis=2), codes, power, fine & _UNSTRIPED, ~fine & _UNSTRIPED
-        )
+        return cls(pixels, means, codes, power, fine & _UNSTRIPED, ~fine & _UNSTRIPED)
 
     @property
     def planes(self) -> int:

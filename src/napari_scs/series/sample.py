@@ -6,10 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_scs.core.blocks import Array
+from napari_scs.noise.channel import ChannelNoise
 from napari_scs.series.detail import CELL
 from napari_scs.series.frames import Frames
+from napari_scs.series.fringes import Fringes, fringes_shift
 from napari_scs.series.gaps import with_specks_filled
 from napari_scs.series.motion import Motion
+from napari_scs.series.shared_noise import pattern_along_motion
+from napari_scs.tiling.axes import full_box
 from napari_scs.tiling.cache import ArrayCache
 
 # Local motion is followed if it has this `Comparison.gain`, in one of the first so many runs.
@@ -25,27 +29,34 @@ class AlignedRuns:
     # As in `SeriesNoise`.
     motion: float = 0.0
     stretch: float = 0.0
+    # Whether the planes had fringes that shift. They have been taken out of the runs.
+    fringes: bool = False
+    # What stays of a fixed pattern, if the runs move.
+    pattern: ChannelNoise | None = None
 
 
 def aligned_runs(runs: Sequence[Array], *, align: bool = True, period: int = 1) -> AlignedRuns:
     """``period`` is as in `Alignment`."""
-    motions = [
-        Motion.of(Frames.of(with_specks_filled(run)), ArrayCache(), align=align, stretch=False)
-        for run in runs
-    ]
-    stretched = [replace(motion, panels=ArrayCache()) for motion in motions]
-    if align and any(motion.stretch_gain() > _STRETCH_PAYS for motion in stretched[:_TRIED_RUNS]):
-        motions = [
-            Motion.of(motion.frames, motion.panels or ArrayCache(), align=True, stretch=True)
-            for motion in stretched
+    frames = [Frames.of(with_specks_filled(run)) for run in runs]
+
+    def measured(*, stretch: bool = False) -> list[Motion]:
+        return [Motion.of(run, ArrayCache(), align=align, stretch=stretch) for run in frames]
+
+    motions = measured()
+    whole = (_aligned(m, np.arange(len(m.shifts)), period) for m in motions[:_TRIED_RUNS])
+    if fringes := fringes_shift(whole):
+        frames = [
+            Frames.of(Fringes(run, ArrayCache()).rest.read(full_box(run.extent))) for run in frames
         ]
+        motions = measured()
+    tried = (replace(motion, panels=ArrayCache()) for motion in motions[:_TRIED_RUNS])
+    if align and any(motion.stretch_gain() > _STRETCH_PAYS for motion in tried):
+        motions = measured(stretch=True)
+
     aligned, steps, stretches = [], [], []
     for motion in motions:
         planes = np.flatnonzero(motion.subseries == np.bincount(motion.subseries).argmax())
-        area = _shared_area(motion, planes)
-        alignment, everything = motion.alignment(planes, period), slice(0, len(planes))
-        slopes = None if motion.is_still else alignment.slopes(everything, area)
-        aligned.append(alignment.gathered(everything, area, slopes))
+        aligned.append(_aligned(motion, planes, period))
         steps.append(np.diff(motion.shifts[planes], axis=0))
         if motion.panels is not None:
             cells = tuple(slice(0, side // CELL) for side in motion.frames.extent[1:])
@@ -54,7 +65,21 @@ def aligned_runs(runs: Sequence[Array], *, align: bool = True, period: int = 1) 
     lengths = np.array([len(run) for run in aligned])
     length = lengths[2 * lengths >= lengths.max()].min()
     kept = [run[:length] for run in aligned if len(run) >= length]
-    return AlignedRuns(kept, _typical(steps), _typical(stretches))
+    pattern, first = None, motions[0]
+    if first.shifts.any() and period == 1 and runs[0].shape[1] == 1:
+        pattern = pattern_along_motion(
+            first.frames.read(full_box(first.frames.extent)), first.shifts
+        )
+    return AlignedRuns(kept, _typical(steps), _typical(stretches), fringes, pattern)
+
+
+def _aligned(motion: Motion, planes: Array, period: int) -> Array:
+    if motion.is_still:
+        run = motion.frames.read(full_box(motion.frames.extent))
+        return run if len(planes) == len(run) else run[planes]
+    alignment, area = motion.alignment(planes, period), _shared_area(motion, planes)
+    everything = slice(0, len(planes))
+    return alignment.gathered(everything, area, alignment.slopes(everything, area))
 
 
 def _shared_area(motion: Motion, planes: Array) -> tuple[slice, ...]:

@@ -8,10 +8,12 @@ import numpy as np
 from napari_scs.core.blocks import Array
 from napari_scs.core.statistics import finite_mean
 from napari_scs.noise.channel import ChannelNoise, SeriesNoise
-from napari_scs.noise.hot_pixels import hot_share
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.spectrum import BINS, Spectrum
 from napari_scs.noise.stripes import stripe_variances
 from napari_scs.noise.sums import added, noise_gain, scaled, variance_ratio
 from napari_scs.series.differences import from_differences
+from napari_scs.series.likeness import are_alike, likeness
 from napari_scs.series.run_patches import RunPatches
 
 _FLAT_SHARE = 0.4
@@ -21,6 +23,8 @@ _FAR = 12
 _LEAST_CORRELATION, _NO_CORRELATION = 0.15, 0.04
 # As shares of the noise: a fixed part worth estimating, and one that is sure beside a given level.
 _FAINT_PATTERN, _SURE_PATTERN = 0.015, 0.12
+# In pixels.
+_APART = 2
 
 
 def under_given(noise: ChannelNoise, runs: Sequence[Array]) -> ChannelNoise:
@@ -38,17 +42,43 @@ def revised_by_runs(
         return replace(noise, series=SeriesNoise())
     variogram = _Variogram(patches)
     correlation = variogram.correlation
-    measured = from_differences(noise, patches, len(correlation) + 1)
+    alike = are_alike(likeness(runs, noise.spectra[0]))
+    measured = from_differences(noise, patches, len(correlation) + 1) if alike else None
     changing = measured or scaled(noise, max(variogram.changing / variogram.top, 1e-3))
     pattern = _pattern(noise, changing, variogram, runs, estimate)
     if measured is not None:
         noise = added(measured, pattern, 1) if pattern else measured
     if measured is None and pattern is None:
-        noise = _with_shares(noise, variogram)
-    else:
-        noise = replace(noise, series=SeriesNoise(correlation, pattern))
-    assert noise.series is not None
-    return replace(noise, series=replace(noise.series, hot_pixels=hot_share(runs, noise)))
+        return _with_shares(noise, variogram)
+    return replace(noise, series=SeriesNoise(correlation, pattern))
+
+
+def pattern_along_motion(run: Array, shifts: Array) -> ChannelNoise | None:
+    """Return what aligned planes still share of a sensor's pattern, from a grey run as it was.
+
+    The pattern moves once the scene stands still. Its fine part then averages away, but what is
+    coarser than the motion stays, where differences of planes cannot show it.
+    """
+    planes = run[:, 0].astype(float)
+    finest = np.nan_to_num(np.diff(np.diff(planes, axis=1), axis=2)[:, ::2, ::2] / 2)
+    finest = finest.reshape(len(run), -1)
+    products = finest @ finest.T / finest.shape[1]
+    # Between planes that lie this far apart, the scene's finest detail is not shared.
+    apart = abs(shifts[:, None] - shifts).max(axis=2) >= _APART
+    if 2 * apart.sum() < apart.size or (variance := products[apart].mean()) < (
+        _SURE_PATTERN * products.diagonal().mean()
+    ):
+        variance = 0.0
+    stripes = stripe_variances([finite_mean(run)[None]]) * (shifts.std(axis=0) > _APART / 2)
+    if not variance and not stripes.any():
+        return None
+    down, along = np.exp(1j * np.pi * shifts.T[..., None] * np.arange(BINS) / BINS)
+    staying = np.mean([abs(down.T @ turned / len(run)) ** 2 for turned in (along, along.conj())], 0)
+    power = variance * np.maximum(staying - 1 / len(run), 0)
+    spectrum = Spectrum.of(power + 1e-3 * (variance + stripes.sum()), *stripes)
+    return ChannelNoise(
+        (VarianceCurve.line(0, spectrum.variance),), (spectrum.scaled(1 / spectrum.variance),)
+    )
 
 
 class _Variogram:
@@ -104,9 +134,25 @@ def _pattern(
     if max(variogram.fixed, stripes) < _FAINT_PATTERN * own:
         return None
     left = noise_gain(SeriesNoise(variogram.correlation), np.full(planes, 1 / planes))
-    found = replace(estimate(means), typical=noise.typical)
+    found = _shaped_like(replace(estimate(means), typical=noise.typical), changing)
     share = variance_ratio(found, noise) - left * own
     if found.caution or share < max(_FAINT_PATTERN, left / 4) * own:
         return None
     # The estimator can take still texture for noise, but no more than was measured as fixed.
     return scaled(added(found, changing, -left), min((variogram.fixed + stripes) / share, 1))
+
+
+def _shaped_like(pattern: ChannelNoise, changing: ChannelNoise) -> ChannelNoise:
+    """Make a pattern no coarser than the changing noise, which passed through the same sensor.
+
+    Whatever is coarser and stays is the specimen's texture.
+    """
+    count = max(len(pattern.spectra), len(changing.spectra))
+    spectra = []
+    for found, model in zip(
+        *(n.for_components(count)[1] for n in (pattern, changing)), strict=True
+    ):
+        most = np.multiply(model.power, found.finest_power / model.finest_power)
+        spectra.append(Spectrum.of(np.minimum(found.power, most), found.rows, found.columns))
+    level = float(np.mean([spectrum.variance for spectrum in spectra]))
+    return replace(scaled(pattern, level), spectra=tuple(s.scaled(1 / level) for s in spectra))

@@ -3,7 +3,7 @@
 A cut, a dark frame and interleaved channels each break a series into subseries.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import TypeAlias
 
@@ -29,6 +29,8 @@ _ANOTHER_SCENE = 0.35
 _EMPTY, _LEAST_AREA = 0.1, 0.5
 # Whether following helps is judged on planes this far apart: half a window.
 _JUDGED_LAG = 4
+# Fitting shifts to a still scene gains up to this share of its changes, and this much in one cell.
+_FITTED_CHANGE, _FITTED_NOISE = 0.15, 4
 
 
 class Comparison:
@@ -72,18 +74,23 @@ class Comparison:
 
         It is a mean of logs, so that a large area counts for more than a bright one.
         """
-        gains = [np.empty(0)]
-        for first in np.unique(subseries):
-            planes = np.flatnonzero(subseries == first)
-            lag = min(_JUDGED_LAG, len(planes) // 2)
-            for plane, other in zip(planes[lag:], planes, strict=False) if lag else ():
-                ours, theirs = (
-                    self._misfit(plane, other, by(plane, other)) for by in (offsets, rival)
-                )
-                gains.append(np.log(theirs / ours).ravel())
-        known = np.concatenate(gains)
-        known = known[np.isfinite(known)]
-        return float(known.mean()) if len(known) else 0.0
+        return _mean_log(
+            self._misfit(plane, far, rival(plane, far))
+            / self._misfit(plane, far, offsets(plane, far))
+            for plane, _, far in _judged(subseries)
+        )
+
+    def pays(self, offsets: Offsets, rival: Offsets, subseries: Array) -> bool:
+        """Tell whether some offsets gain more than they could by chance."""
+        # How much more far planes differ than neighbours, however they are moved.
+        change = _mean_log(
+            self._misfit(plane, far, offsets(plane, far))
+            / self._misfit(plane, near, offsets(plane, near))
+            for plane, near, far in _judged(subseries)
+        )
+
+        least = _FITTED_CHANGE * max(change, 0) + _FITTED_NOISE / self._noise[0].size
+        return self.gain(offsets, rival, subseries) > least
 
     def _misfit(self, plane: int, other: int, offsets: Array) -> Floats:
         difference = self._planes[plane] - self._detail.warped(other, offsets)
@@ -103,3 +110,16 @@ class Comparison:
         changed = np.count_nonzero((change > noise) & (change > _CHANGED * both))
         lit = np.count_nonzero(np.maximum(both, change) > noise)
         return changed / max(lit, least_area * known, _EMPTY * known)
+
+
+def _judged(subseries: Array) -> Iterator[tuple[int, int, int]]:
+    """Yield planes, each with the one before it in its subseries and one further back."""
+    for first in np.unique(subseries):
+        planes = np.flatnonzero(subseries == first).tolist()
+        if lag := min(_JUDGED_LAG, len(planes) // 2):
+            yield from zip(planes[lag:], planes[lag - 1 :], planes, strict=False)
+
+
+def _mean_log(ratios: Iterable[Floats]) -> float:
+    logs = np.log(np.concatenate([np.empty(0), *(cells.ravel() for cells in ratios)]))
+    return float(logs[np.isfinite(logs)].mean()) if np.isfinite(logs).any() else 0.0

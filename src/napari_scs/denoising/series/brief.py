@@ -26,10 +26,14 @@ _LASTING = 0.3, 0.5
 # Planes around are quiet up to this multiple of the noise's variance. A jump then gets this many
 # deviations for the benefit of the doubt.
 _QUIET, _DOUBT = (1.5, 2.2), 1.0
+# Beyond this multiple, the trace wanders, as that of a cell that moves.
+_WANDERING = 2.2, 3.5
 # In noise deviations: a plane that is this far from the others has something going on.
 _STRAY = 2.5, 3.5
 # Several tests of longer changes give chance more tries, and real ones stand out further.
 _LONGER = 0.9
+# The trace of a thing that moves is followed by a polynomial of up to this degree.
+_TREND_DEGREE = 4
 _MEDIAN_MAGNITUDE = 0.6745  # of a unit Gaussian
 
 
@@ -42,6 +46,10 @@ class Tests:
     scales: Floats
     # Which offsets lie in the series.
     present: Array
+    # With the axes (plane, offset, offset): what gives a trace's slow course, were there no event.
+    trends: Floats
+    # With the axes (plane, 1, offset): a test for a spike that such a course does not disturb.
+    spikes: Floats
 
     @classmethod
     def of(cls, kept: slice, planes: int, series: SeriesNoise) -> "Tests":
@@ -53,7 +61,7 @@ class Tests:
 
 
 @cache
-def _for_plane(earlier: int, later: int, series: SeriesNoise) -> tuple[Floats, Floats, Array]:
+def _for_plane(earlier: int, later: int, series: SeriesNoise) -> tuple[Array, ...]:
     present = (-earlier <= _OFFSETS) & (later >= _OFFSETS)
 
     def planes(first: int, end: int) -> Array:
@@ -67,7 +75,25 @@ def _for_plane(earlier: int, later: int, series: SeriesNoise) -> tuple[Floats, F
         if around.sum() >= during.sum() == count:
             weights[test] = during / count - around / around.sum()
             scales[test] = noise_gain(series, weights[test]) ** -0.5 * (_LONGER if count > 1 else 1)
-    return weights, scales, present
+    fitted = present & (_OFFSETS != 0) & (_OFFSETS != 1)
+    terms = np.vander(_OFFSETS / PLANES_AROUND, min(_TREND_DEGREE, fitted.sum() // 3) + 1)
+    trend = (terms * present[:, None]) @ np.linalg.pinv(terms * fitted[:, None]) * fitted
+    spike = (_OFFSETS == 0) - trend[PLANES_AROUND]
+    spike = spike[None] / noise_gain(series, spike) ** 0.5
+    return weights, scales, present, trend.astype(np.float32), spike.astype(np.float32)
+
+
+def wandering(traces: Floats, present: Array, noise: Array) -> Array:
+    """Return from 0 to 1 how far most of each trace strays beyond its noise."""
+    strays = abs(traces - _median(traces, present)[:, None]) / noise[:, None]
+    return ramp((_median(strays, present) / _MEDIAN_MAGNITUDE) ** 2, *_WANDERING)
+
+
+def levelled(traces: Floats, trends: Floats, shares: Array) -> Floats:
+    """Take shares of their slow course out of traces. Each keeps the level of its own plane."""
+    levels = np.einsum("bop,bp->bo", trends, traces)
+    courses = (levels - levels[:, PLANES_AROUND, None]) * trends.any(axis=2)
+    return (traces - shares[:, None] * courses).astype(np.float32)
 
 
 def as_event(traces: Floats, weights: Floats, present: Array, noise: Array) -> tuple[Array, Array]:

@@ -1,32 +1,31 @@
 """One channel of a series: neighbouring planes first, then its events and long averages."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
-from napari_scs.core.gaps import GAP_REACH, fill_gaps
+from napari_scs.core.transforms import across
 from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
 from napari_scs.denoising.depth import WINDOW, DepthWindows, Windows
 from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.brief import PLANES_AROUND
 from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, EventSearch
 from napari_scs.denoising.series.events import Events
-from napari_scs.denoising.series.hot_pixels import HotPixels, mended
 from napari_scs.denoising.series.long_average import LongAverage, group_count
 from napari_scs.denoising.series.stillness import BANDS, STILLNESS_REACH, Stillness
-from napari_scs.noise.impulses import REACH as OUTLIER_REACH
 from napari_scs.noise.map import FINEST_CELLS, NoiseMapper
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
-from napari_scs.series.gaps import BORROWING_REACH, with_gaps_filled
-from napari_scs.series.scales import Placed
+from napari_scs.series.gaps import BORROWING_REACH, FILL_REACH, fill_in_planes, with_gaps_filled
+from napari_scs.series.scales import Placed, blurred
 from napari_scs.tiling.axes import grown, within
 
 # How far past the kept region the result of the neighbouring planes is needed.
 MARGIN = max(2 * BLOB_REACH, STILLNESS_REACH)
 # And the raw planes: a blob over a kept pixel, one that overlaps it, and one that explains that.
 _EVENT_REACH = 4 * BLOB_REACH
+# The rim of a gap is where one pixel in this many is missing nearby.
+_RIM = 5
 _EVENT_PLANES = PLANES_AROUND + SMEAR
 
 
@@ -44,9 +43,9 @@ class Refinement:
 
     @property
     def halo(self) -> Position:
-        reach = _EVENT_REACH + self.mapper.reach + GAP_REACH
+        reach = _EVENT_REACH + self.mapper.reach + FILL_REACH
         if self.average:
-            reach = max(reach, MARGIN + max(widest_halo(self.average[0].denoisers.values())[1:]))
+            reach = max(reach, MARGIN + self.average[0].reach)
         return _EVENT_PLANES, reach, reach
 
     def __call__(
@@ -75,7 +74,11 @@ class Refinement:
             components = Placed(to_components(result).reshape(-1, *result.shape[2:]), *corner)
             variances = variance.under(cells).reshape(len(result), -1, *changed.shape[2:])
             groups, places = average(planes, origin, wide)
+            groups, lost = np.split(groups, [result.shape[1]], axis=1)
             taken = stillness(components, groups, places, variances, np.minimum(changed, 1))
+            if average.texture:
+                shares = np.maximum(1 - abs(places[:, None] - np.arange(len(lost))), 0)
+                taken -= across(shares, lost)
             change = change - to_colours(crop(taken, inside))
         return self.scaling.restore(change, np.zeros_like(change), crop(near, inside))
 
@@ -83,15 +86,19 @@ class Refinement:
         self, block: Array, origin: Position, keep: Region, wide: Region
     ) -> tuple[Floats, Placed, list[Events]]:
         """Return the raw planes of ``wide``, their noise map, and each colour's events."""
-        reach = _EVENT_REACH + self.mapper.reach + GAP_REACH
+        reach = _EVENT_REACH + self.mapper.reach + FILL_REACH
         seen = grown_in(block, keep, (_EVENT_PLANES, reach, reach))
         kept, corner = within(keep, seen)[0], _corner(origin, seen)
         searched = within(grown_in(block, keep, (SMEAR, 0, 0)), seen)[0]
         raw = self.scaling.stabilise(crop(block, seen))
-        if np.isnan(raw).any():
-            for plane in np.ndindex(raw.shape[:2]):
-                raw[plane] = fill_gaps(raw[plane])
+        missing = np.isnan(raw[searched, 0])
+        fill_in_planes(raw)
         variance, factors = self._noise_map(raw[searched], *corner)
+        if missing.any():
+            # A blob over a gap's rim holds the same noise twice, and would pass for an event.
+            cells = Placed(missing.astype(np.float32), *corner).pyramid(FINEST_CELLS + 1)[-1]
+            doubling = 1 + np.minimum(_RIM * blurred(blurred(cells.planes)), 1)
+            factors = factors.holding(factors.planes * doubling)
         events = [
             search(Placed(np.ascontiguousarray(colour), *corner), searched, kept, factors)
             for colour, search in zip(raw.swapaxes(0, 1), self.searches, strict=True)
@@ -119,13 +126,12 @@ class SeriesDenoiser:
     single: ChannelDenoiser
     single_share: float
     refinement: Refinement
-    hot_pixels: HotPixels | None = None
 
     @property
     def halo(self) -> Position:
         near = MARGIN + max(widest_halo([self.window, self.single])[1:])
         depth, reach, _ = self.refinement.halo
-        reach = max(reach, near) + OUTLIER_REACH
+        reach = max(reach, near)
         return depth + BORROWING_REACH, reach, reach
 
     def __call__(self, block: Array, origin: Position, keep: Region, planes: Planes, /) -> Array:
@@ -134,8 +140,6 @@ class SeriesDenoiser:
         if group_count(planes.length) == 1 and keep[0] != slice(0, len(block)):
             # One mean is compared with the result of all its planes.
             return self(block, origin, (slice(0, len(block)), *keep[1:]), planes)[keep[0]]
-        if self.hot_pixels and (hot := self.hot_pixels(planes)).any():
-            block, planes = mended(block, hot), planes.through(partial(mended, hot=hot))
         filled = with_gaps_filled(block)
         near = self._near(filled, origin, grown_in(block, keep, (0, MARGIN, MARGIN)), planes.length)
         result = self.refinement(near, filled, origin, keep, planes)
@@ -149,9 +153,9 @@ class SeriesDenoiser:
         part = block[needed], (origin[0] + needed.start, *origin[1:])
         inside = *within(keep[:1], (needed,)), *keep[1:]
         windows = DepthWindows(self.window.denoiser, Windows(length, self.step))
-        near = replace(self.window, denoiser=windows)(*part, inside)
+        near, _ = replace(self.window, denoiser=windows).across_gaps(*part, inside)
         if self.single_share:
-            near += self.single_share * (self.single(*part, inside) - near)
+            near += self.single_share * (self.single.across_gaps(*part, inside)[0] - near)
         return near
 
 

@@ -8,7 +8,14 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.denoising.series.blobs import EXTENT, Blobs, peaks, traces
-from napari_scs.denoising.series.brief import PLANES_AROUND, Tests, as_event, resting
+from napari_scs.denoising.series.brief import (
+    PLANES_AROUND,
+    Tests,
+    as_event,
+    levelled,
+    resting,
+    wandering,
+)
 from napari_scs.denoising.series.events import Events
 from napari_scs.noise.channel import SeriesNoise
 from napari_scs.noise.curve import VarianceCurve
@@ -40,6 +47,8 @@ _WIDER, _WIDER_SHARE = 2.5, 0.4
 _ONE_PIXEL = 1.6, 1.8
 # A blob is part of a stronger one nearby that would give it this share of its height.
 _EXPLAINED = 0.4
+# Taking the slow course out of a trace adds this share to the deviation of a test.
+_TREND_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,8 @@ class _Scored:
     scores: Array
     needed: Array
     deviations: Array
+    # How much of its slow course was taken out of the trace.
+    moving: Array
 
     def only(self, chosen: Array) -> "_Scored":
         _, *columns = vars(self).values()
@@ -100,11 +111,15 @@ class EventSearch:
 
         def search(part: slice) -> Events:
             own = factors.planes[part.start - searched.start : part.stop - searched.start]
-            return self._events(raw, self._scored(raw, even, part, factors.holding(own)), kept)
+            tests = Tests.of(part, len(raw.planes), self.series)
+            every = self._scored(raw, even, part, tests, factors.holding(own))
+            return self._events(raw, every, tests.trends, part.start, kept)
 
         return Events.joined(parallel_map(search, shares(searched)))
 
-    def _events(self, raw: Placed, every: _Scored, kept: slice) -> Events:
+    def _events(
+        self, raw: Placed, every: _Scored, trends: Floats, first: int, kept: slice
+    ) -> Events:
         found = every.only(abs(every.scores) > every.needed - _SOFTNESS)
         changes, certainty = as_event(found.traces, found.weights, found.present, found.deviations)
         likely = np.flatnonzero(certainty)
@@ -112,9 +127,10 @@ class EventSearch:
         found, changes, certainty = found.only(likely), changes[likely], certainty[likely]
 
         wider = _within(found.blobs._replace(width=_WIDER * found.blobs.width), raw)
+        trends = trends[found.blobs.plane - first]
+        area = levelled(traces(raw.planes, wider, PLANES_AROUND)[0], trends, found.moving)
         own, core, broad = (
-            (found.weights * each).sum(axis=1)
-            for each in (found.traces, found.cores, traces(raw.planes, wider, PLANES_AROUND)[0])
+            (found.weights * t).sum(axis=1) for t in (found.traces, found.cores, area)
         )
         lead = abs(found.scores) * (1 - ramp(broad / own, _WIDER_SHARE, 1)) - found.needed
         certainty *= 1 - ramp(core / own, *_ONE_PIXEL)
@@ -122,6 +138,7 @@ class EventSearch:
 
         rests, quiet = resting(found.traces, found.weights, found.deviations)
         offsets = np.arange(-PLANES_AROUND, PLANES_AROUND + 1)
+        quiet *= 1 - found.moving[:, None]
         quiet[:, PLANES_AROUND] = 1
         planes = found.blobs.plane[:, None] + offsets
         certainties = certainty[:, None] * quiet * (abs(offsets) <= SMEAR)
@@ -135,14 +152,19 @@ class EventSearch:
             certainties[at],
         )
 
-    def _scored(self, raw: Placed, even: list[Placed], searched: slice, factors: Placed) -> _Scored:
-        tests = Tests.of(searched, len(raw.planes), self.series)
+    def _scored(
+        self, raw: Placed, even: list[Placed], searched: slice, tests: Tests, factors: Placed
+    ) -> _Scored:
         blobs, levels = self._candidates(even, searched, tests, factors)
         means, cores, variances = traces(raw.planes, _within(blobs, raw), PLANES_AROUND)
         planes = blobs.plane - searched.start
         rows, columns = ((at + 0.5).astype(int) >> FINEST_CELLS for at in (blobs.y, blobs.x))
         variances *= self.excess[levels]
         variances *= factors.planes[planes, rows - factors.top, columns - factors.left]
+
+        present, trends = tests.present[planes], tests.trends[planes]
+        moving = wandering(means, present, self._deviations(cores[:, PLANES_AROUND], variances))
+        means, cores = (levelled(values, trends, moving) for values in (means, cores))
 
         weights = tests.weights[planes]
         during, around = (
@@ -156,9 +178,8 @@ class EventSearch:
         scores, deviations, weights = scores[best], deviations[best], weights[best]
         bulge = (weights.clip(None, 0) * (cores - means)).sum(axis=1)
         needed = _THRESHOLDS[levels] - _ON_STRUCTURE * ramp(abs(bulge) / deviations, *_PROMINENT)
-        return _Scored(
-            blobs, means, cores, weights, tests.present[planes], scores, needed, deviations
-        )
+        scores /= 1 + _TREND_NOISE * moving
+        return _Scored(blobs, means, cores, weights, present, scores, needed, deviations, moving)
 
     def _deviations(self, intensities: Array, variances: Array) -> Array:
         # Anscombe's term keeps a lone photon in the dark from standing out.
@@ -171,13 +192,16 @@ class EventSearch:
         """Return the blobs that may be events, and their levels, from a rough look everywhere."""
         weights, tables = tests.weights * tests.scales[..., None], []
         scales = resampled(factors.holding(factors.planes**-0.5), FINEST_CELLS, even)
-        for level, size in enumerate(even):
-            evidence = _strongest(size.planes, weights, searched.start)
+        # Where a thing moves, the strongest tests peak at its edges and hide its spikes.
+        looks = [(level, tried) for tried in (weights, tests.spikes) for level in range(len(even))]
+        for level, tried in looks:
+            size = even[level]
+            evidence = _strongest(size.planes, tried, searched.start)
             evidence *= scales[level]
             table = peaks(evidence, _THRESHOLDS[level] - _ON_STRUCTURE - 2 * _SOFTNESS)
             table[:, 1:] = (table[:, 1:] + np.add((size.top, size.left), 0.5)) * 2**level - 0.5
             tables.append(table)
-        levels = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+        levels = np.repeat([level for level, _ in looks], list(map(len, tables)))
         plane, y, x = np.concatenate(tables).T
         top, left, (_, height, width) = even[0].top, even[0].left, even[0].planes.shape
         y, x = y.clip(top, top + height - 1), x.clip(left, left + width - 1)

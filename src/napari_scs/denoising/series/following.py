@@ -11,6 +11,7 @@ from napari_scs.denoising.channel import BlockDenoiser
 from napari_scs.denoising.planes import Planes
 from napari_scs.series.alignment import SLOPE_REACH, Alignment
 from napari_scs.series.frames import Frames
+from napari_scs.series.fringes import Fringes
 from napari_scs.series.motion import Motion
 from napari_scs.tiling.axes import box_shape, full_box, grown, overlap, placed, within
 from napari_scs.tiling.cache import ArrayCache
@@ -34,10 +35,19 @@ class Following:
     period: int = 1
     # How many planes of a second depth axis the frames hold, as further components.
     layers: int = 1
+    # Whether the planes have fringes that shift.
+    fringes: bool = False
     _motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
     _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8))
+    _fringes: ArrayCache = field(default_factory=ArrayCache)
 
     def __call__(self, frames: Frames, wanted: Region) -> Array:
+        if not self.fringes:
+            return self._by_segment(frames, wanted)
+        fringes = Fringes(frames, self._fringes)
+        return self._by_segment(fringes.rest, wanted) + fringes(wanted)
+
+    def _by_segment(self, frames: Frames, wanted: Region) -> Array:
         if not self.denoiser.halo[0]:
             return self._denoised(frames, wanted, self.denoiser.halo)
         parts = []

@@ -6,12 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, Floats, Position, Region
-from napari_scs.denoising.channel import ChannelDenoiser
+from napari_scs.core.blocks import Array, Floats, Position, Region, crop
+from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
 from napari_scs.denoising.depth import WINDOW, Windows
 from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.series.texture import TEXTURE_REACH, LostTexture
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.series.gaps import with_gaps_filled
+from napari_scs.series.scales import Placed
+from napari_scs.tiling.axes import grown, within
 from napari_scs.tiling.cache import ArrayCache
 
 # A series that is not much longer than a window makes one group.
@@ -35,6 +38,12 @@ class LongAverage:
     scaling: Stabiliser
     # A window serves several tiles along depth.
     cache: ArrayCache
+    # With it, the result has twice the components: last comes the texture that the first lost.
+    texture: LostTexture | None = None
+
+    @property
+    def reach(self) -> int:
+        return max(widest_halo(self.denoisers.values())[1:]) + TEXTURE_REACH * bool(self.texture)
 
     def serves(self, length: int) -> bool:
         return length in self.denoisers or group_count(length) > 1
@@ -54,8 +63,7 @@ class LongAverage:
         def denoised(start: int) -> Floats:
             groups = pairwise(edges[start : start + windows.size + 1].tolist())
             means = with_gaps_filled(np.stack([planes.mean(*group) for group in groups]))
-            block = denoiser(means, (start, *origin[1:]), (slice(0, len(means)), *keep[1:]))
-            return to_components(self.scaling.stabilise(block))
+            return self._denoised(denoiser, means, (start, *origin[1:]), keep)
 
         def run(start: int, part: slice) -> Floats:
             key = planes.key, start, *((side.start, side.stop) for side in keep[1:])
@@ -67,3 +75,20 @@ class LongAverage:
         first, last = (min(int(place), count - 2) for place in places[[0, -1]])
         first, end = max(first - 1, 0), min(last + 3, count)
         return windows.blend(first, end, run), places - first
+
+    def _denoised(
+        self, denoiser: ChannelDenoiser, means: Array, origin: Position, keep: Region
+    ) -> Floats:
+        keep, margin = (slice(0, len(means)), *keep[1:]), TEXTURE_REACH * bool(self.texture)
+        wide = grown(keep, (0, margin, margin), (len(means), *means.shape[2:]))
+        block, _ = denoiser.across_gaps(means, origin, wide)
+        denoised = to_components(self.scaling.stabilise(block))
+        if self.texture is None:
+            return denoised
+        removed = np.nan_to_num(to_components(self.scaling.stabilise(crop(means, wide))) - denoised)
+        corner = origin[1] + wide[1].start, origin[2] + wide[2].start
+        lost = self.texture(Placed(denoised.mean(axis=0), *corner), removed.mean(axis=0))
+        return crop(
+            np.concatenate([denoised, np.broadcast_to(lost, denoised.shape)], axis=1),
+            within(keep, wide),
+        ).copy()

@@ -17,10 +17,10 @@ from napari_scs.parallel.threads import parallel_map
 from napari_scs.series.scales import Placed, blurred, response
 
 # In pixels: the filters of the coarsest band, there and back, and the blur of its energy.
-STILLNESS_REACH = 36
+STILLNESS_REACH = 72
 # By band, in variances of a window's mean: the difference at which half of it is kept. These and
 # the next three were fitted on simulated series that stand still, drift, bleach and jitter.
-_HALF_KEPT = 0.27, 0.6, 1.35
+_HALF_KEPT = 0.27, 0.6, 1.35, 2.0
 BANDS = len(_HALF_KEPT)
 # A flat place is denoised almost exactly, so there the error falls with the scene's own energy.
 _FLAT, _FLATTEST = 0.3, 0.003
@@ -37,13 +37,8 @@ _BAND = np.pad([[1.0]], 3) - np.outer(_SMOOTH, _SMOOTH)
 
 @dataclass(frozen=True, eq=False)
 class Stillness:
-    # The noise of a window's mean over the noise map, with the axes (band, component).
+    # The `band_variances` of a window's mean, over the noise map.
     variances: Floats
-
-    @classmethod
-    def for_noise(cls, spectra: Sequence[Spectrum]) -> "Stillness":
-        bands = [[response(_BAND, own, band) for own in spectra] for band in range(BANDS)]
-        return cls(np.array(bands, np.float32))
 
     def __call__(
         self, near: Placed, groups: Floats, places: Array, variance: Floats, changed: Floats
@@ -62,50 +57,57 @@ class Stillness:
             trends = np.diff([half.mean(axis=0) for half in np.array_split(whole, 2)], axis=0)
             groups, slopes = (groups + whole.mean(axis=0)) / 2, np.zeros_like(groups)
         scenes = [
-            _energies(_bands(near.holding(each))) for each in groups[: len(slopes)] + slopes / 2
+            band_energies(bands_of(near.holding(each)))
+            for each in groups[: len(slopes)] + slopes / 2
         ]
-        moving = [_TREND * _energies(_bands(near.holding(each))) for each in trends]
+        moving = [_TREND * band_energies(bands_of(near.holding(each))) for each in trends]
         half_kept = np.array(_HALF_KEPT, np.float32)[:, None, None, None]
 
         def taken(plane: int) -> Floats:
             before = min(int(places[plane]), len(trends) - 1)
             far = groups[before] + np.float32(places[plane] - before) * slopes[before]
             difference = near.planes[plane * count : (plane + 1) * count] - far
-            bands = _bands(near.holding(_known(difference)))
+            bands = bands_of(near.holding(difference))
             noise, scene = self.variances[..., None, None] * variance[plane], scenes[before]
             error = half_kept * noise * ((scene + _FLATTEST * noise) / (scene + _FLAT * noise))
             # A change within a group can leave that group's mean like the next one's.
             nearby = np.max(moving[max(before - 1, 0) : before + 2], axis=0)
-            ratios = np.minimum(_energies(bands) + nearby, _SURE * error) / error
-            ratios[:-1] = np.maximum(ratios[:-1], _OUTLINE * ratios[-1])
-            return _joined(bands, (1 - changed[:, plane, None]) / (1 + np.square(ratios**2)))
+            ratios = np.minimum(band_energies(bands) + nearby, _SURE * error) / error
+            ratios[:2] = np.maximum(ratios[:2], _OUTLINE * ratios[2])
+            return joined(bands, (1 - changed[:, plane, None]) / (1 + np.square(ratios**2)))
 
         return np.stack(parallel_map(taken, range(len(places))))
 
 
-def _known(planes: Floats) -> Floats:
-    """Let a pixel that a whole group lacks count as unchanged."""
-    np.copyto(planes, 0, where=np.isnan(planes))
-    return planes
+def band_variances(spectra: Sequence[Spectrum]) -> Floats:
+    """Return the variance of each component's noise in each band, with the bands first."""
+    bands = [[response(_BAND, spectrum, band) for spectrum in spectra] for band in range(BANDS)]
+    return np.array(bands, np.float32)
 
 
-def _bands(planes: Placed) -> list[Placed]:
+def bands_of(planes: Placed) -> list[Placed]:
+    """Return a Laplacian pyramid, without what is left below it."""
     pairs = pairwise(planes.pyramid(BANDS + 1))
     return [fine.holding(fine.planes - coarse.doubled_onto(fine)) for fine, coarse in pairs]
 
 
-def _energies(bands: list[Placed]) -> Floats:
+def band_energies(bands: list[Placed]) -> Floats:
     """Return each band's mean square around each cell."""
-    squares = (band.holding(_known(band.planes**2)) for band in bands)
-    cells = (own.pyramid(FINEST_CELLS - level + 1)[-1] for level, own in enumerate(squares))
-    return np.array([blurred(own.planes) for own in cells])
+    energies = []
+    for level, band in enumerate(bands):
+        cells = band.holding(band.planes**2).pyramid(FINEST_CELLS - level + 1)[-1]
+        cells = cells.holding(blurred(cells.planes))
+        for finer in reversed(bands[FINEST_CELLS:level]):
+            cells = finer.holding(cells.doubled_onto(finer))
+        energies.append(cells.planes)
+    return np.array(energies)
 
 
-def _joined(bands: list[Placed], shares: Floats) -> Floats:
+def joined(bands: list[Placed], shares: Floats) -> Floats:
     """Add up a share of each band, which is given in cells."""
     total = None
     for level in reversed(range(len(bands))):
-        share = bands[FINEST_CELLS].holding(shares[level])
+        share = bands[FINEST_CELLS].holding(shares[level]).pyramid(level - FINEST_CELLS + 1)[-1]
         for finer in reversed(bands[level:FINEST_CELLS]):
             share = finer.holding(share.doubled_onto(finer))
         part = share.planes * bands[level].planes

@@ -12,12 +12,11 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop, working_dtype
 from napari_scs.core.gaps import GAP_REACH, fill_gaps
-from napari_scs.core.statistics import finite_mean
 from napari_scs.core.transforms import dct_matrix
 from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.denoiser import MARGIN, Refinement, SeriesDenoiser, grown_in
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.series.gaps import with_gaps_filled
+from napari_scs.series.gaps import well_covered_mean, with_gaps_filled
 from napari_scs.series.scales import blurred
 
 # The deviations come from the mean after this many blurs of one pixel.
@@ -55,7 +54,7 @@ class VolumeDenoiser:
 
         @cache
         def group_mean(first: int, end: int) -> Array:
-            return finite_mean(self._codes(self._volumes(planes.read(first, end)))[0])
+            return well_covered_mean(self._codes(self._volumes(planes.read(first, end)))[0])
 
         def denoised(layer: int) -> Array:
             means = _GroupMeans(
