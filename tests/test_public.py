@@ -311,6 +311,17 @@ def test_a_pair_of_depth_axes(image, rng):
     np.testing.assert_allclose(tifffile.imread("out.tif"), expected.swapaxes(0, 1), atol=1e-2)
 
 
+def test_the_error_map(image):
+    run("denoise in.tif out.tif --quality fast --dtype uint8 --error error.tif")
+    written, expected = (
+        io.read_image("error.tif"),
+        scs.estimate_error(image, quality="fast", progress=None),
+    )
+    np.testing.assert_allclose(written.data, expected, atol=0.05)
+    assert scs.methods_text(written.record).startswith("The standard error of each")
+    assert "context-fast.scsb" in written.record["weights"]
+
+
 def test_a_settings_file(image):
     scs.save_settings(path="a.json", settings={"noise": CAMERA}, function="denoise", axes="YX")
     expected = scs.denoise(image, noise=CAMERA)

@@ -150,3 +150,19 @@ def test_a_zarr_of_several_images_says_how_to_open_them(capsys):
     assert copy_by_command("a.tif", "b.zarr") == 0
     assert f"such as {Path('b.zarr/0')}." in capsys.readouterr().err
     assert_array_equal(read_images("b.zarr/0")[0].data, PLANE)
+
+
+@pytest.mark.parametrize("samples", [2, 3, 4])
+def test_the_errors_of_photos_go_to_a_folder_of_their_own(samples, rng):
+    pixels = rng.normal(100, 9, (40, 48, samples)).astype("u1")
+    Path("in/inner").mkdir(parents=True)
+    Image.fromarray(pixels).save("in/inner/a.png")
+    flags = ["--sigma=9", "--quality=fast", "--subfolders", "--error=errors"]
+    assert main(["denoise", "in", "out", *flags]) == 0
+    assert read_images("out/inner/a.png")[0].data.shape == pixels.shape
+    restored, channel = (pixels[..., :1], -1) if samples == 2 else (pixels, None)
+    expected = np.squeeze(
+        scs.estimate_error(restored, sigma=9, quality="fast", channel_axis=channel)
+    )
+    errors = np.squeeze(read_images("errors/inner/a.png.tif")[0].data)
+    np.testing.assert_allclose(errors, expected, atol=0.05)
