@@ -1,4 +1,5 @@
 from .api.denoise import denoise
+from .api.error import estimate_error
 from .api.impulses import find_impulses
 from .api.inpaint import inpaint
 from .api.learn import learn_basis
@@ -19,6 +20,7 @@ __all__ = [
     "NoiseModel",
     "NoiseWarning",
     "denoise",
+    "estimate_error",
     "estimate_noise",
     "find_impulses",
     "inpaint",

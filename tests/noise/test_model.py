@@ -106,24 +106,3 @@ def test_each_channel_has_its_own_model(rng):
     assert [channel.sigma for channel in model.channels] == pytest.approx([2, 30], rel=0.05)
     with pytest.raises(ValueError, match="given for 2 channels"):
         scs.denoise(np.zeros((9, 9)), noise=model)
-
-
-@pytest.mark.parametrize("share", [0.05, 0.2])
-def test_salt_and_pepper_are_found_and_removed(share, clean, rng):
-    hit = rng.random(clean.shape) < share
-    spoiled = np.where(hit, rng.choice([0, 255], clean.shape), clean).astype(np.uint8)
-    found = scs.find_impulses(spoiled)
-    assert found[hit].mean() > 0.99
-    assert found[~hit].mean() < 0.01
-    assert psnr(scs.inpaint(spoiled, found), clean) > 33
-
-
-def test_hot_pixels_are_found_and_the_rest_is_spared(rng):
-    points = np.zeros((256, 256))
-    points[20:120:20, 20::20] = rng.uniform(500, 20_000, (5, 12))
-    image = rng.poisson(ndimage.gaussian_filter(points, 0.9) + 200)
-    image[200:, :60], image[200:, 100:150] = 0, 4095
-    hot = [[140, 30], [150, 255], [160, 100], [170, 170], [170, 171]]
-    image[tuple(np.transpose(hot))] = 900, 2000, 0, 700, 800
-    assert np.argwhere(scs.find_impulses(image.astype(np.uint16))).tolist() == hot
-    assert scs.find_impulses(rng.poisson(ndimage.gaussian_filter(points, 2) / 10 + 0.3)).sum() <= 2

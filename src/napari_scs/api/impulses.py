@@ -4,8 +4,8 @@ from typing import Any
 
 from napari_scs.api.delivery import deliver
 from napari_scs.parallel.progress import Progress
-from napari_scs.planning.impulses import plan_impulses
 from napari_scs.planning.inputs import checked_image
+from napari_scs.planning.outliers import plan_impulses
 
 
 def find_impulses(

@@ -8,9 +8,10 @@ from napari_scs.bases.catalogue import checked_basis, shipped
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes, issue
 from napari_scs.parallel.progress import Progress
-from napari_scs.planning.inputs import checked_image, checked_mask
-from napari_scs.planning.noise import measure_noise, warn_of_caution
+from napari_scs.planning.inputs import checked_mask
+from napari_scs.planning.noise import checked_samples, measure_noise, warn_of_caution
 from napari_scs.settings.checks import choice
+from napari_scs.settings.denoising import DenoiseSettings
 
 
 def estimate_noise(
@@ -22,7 +23,13 @@ def estimate_noise(
     background: Any = None,
     rgb: bool | None = None,
     channel_axis: int | None = None,
-    depth_axis: int | None = None,
+    depth_axis: int | tuple[int, int] | None = None,
+    align: bool = True,
+    correlated: bool | None = None,
+    mosaic: bool | None = None,
+    stains: bool = True,
+    outliers: bool = True,
+    padding: bool = True,
     progress: Progress | None = None,
 ) -> NoiseModel:
     """Find the noise of an image from the image alone, reading a bounded sample of it.
@@ -30,7 +37,7 @@ def estimate_noise(
     Parameters
     ----------
     image
-        Any array with two or more axes. Padding, saturation and NaN are left out.
+        Any array with two or more axes. Outliers, padding, saturation and NaN are left out.
     method
         "model" finds the variance against intensity, and the spatial spectrum. "sparsest" gives
         white noise from the sparsest components of ``basis``, as Hyvärinen et al. do.
@@ -41,13 +48,14 @@ def estimate_noise(
     background
         True where the image holds nothing but noise. The level and spectrum are then measured
         there.
-    rgb, channel_axis, depth_axis, progress
+    rgb, channel_axis, depth_axis, align, correlated, mosaic, stains, outliers, padding, progress
         As for `denoise`.
 
     Warns
     -----
     NoiseWarning
-        If what the estimate would remove does not look like noise. The model is then a weak one.
+        If what the estimate would remove may not be noise, and the model is therefore a weak one;
+        or if a regular pattern was left out of it.
 
     References
     ----------
@@ -61,14 +69,26 @@ def estimate_noise(
     >>> round(scs.estimate_noise(noisy).sigma)
     5
     """
-    source, axes = checked_image(image, rgb, channel_axis, depth_axis)
     choice("method", method, ("model", "sparsest"))
     if method == "model" and basis is not None:
         raise ValueError('basis applies to method="sparsest" only.')
-    missing, quiet = checked_mask(mask, axes), checked_mask(background, axes, "background")
-    own = None if method == "model" else checked_basis(basis) or shipped("ica")
+    settings = DenoiseSettings(
+        mask=mask,
+        rgb=rgb,
+        channel_axis=channel_axis,
+        depth_axis=depth_axis,
+        align=align,
+        correlated=correlated,
+        mosaic=mosaic,
+        stains=stains,
+        outliers=outliers,
+        padding=padding,
+    )
+    sparsest_of = None if method == "model" else checked_basis(basis) or shipped("ica")
     with collected_notes() as notes:
-        model = measure_noise(source, axes, missing, progress, background=quiet, sparsest_of=own)
+        samples = checked_samples(image, settings, progress)
+        quiet = checked_mask(background, samples.axes, "background")
+        model = measure_noise(samples, progress, background=quiet, sparsest_of=sparsest_of)
         warn_of_caution(model)
     issue(notes)
     return model

@@ -1,9 +1,8 @@
 """The noise of one channel, from a sample of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,22 +12,27 @@ from napari_scs.core.patches import windows
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.estimation.enlargement import find_enlargement
 from napari_scs.estimation.interpretation import interpret, line_from, misfit
+from napari_scs.estimation.layout import Layout
+from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.estimation.network import read_noise
 from napari_scs.estimation.patch_features import describe
+from napari_scs.estimation.periodic import find_waves, without_waves
+from napari_scs.estimation.trial import tried
 from napari_scs.noise import fit_curve
 from napari_scs.noise.background import from_background
-from napari_scs.noise.channel import ChannelNoise, Stain
+from napari_scs.noise.channel import ChannelNoise, NoiseWarning, Stain
 from napari_scs.noise.curve import VarianceCurve
-from napari_scs.noise.mosaic import colour_planes, is_mosaic
 from napari_scs.noise.spectrum import BINS, Spectrum
-from napari_scs.noise.stains import Stains, find_stains
 from napari_scs.noise.stripes import stripe_variances
+from napari_scs.notes import warn
 from napari_scs.parallel.threads import one_blas_thread
 from napari_scs.series.shared_noise import revised_by_runs
 
-# Takes an estimate, the log odds that the noise is much weaker, and the sample. Returns what holds.
-Trial: TypeAlias = Callable[[ChannelNoise, float, Sequence[Array]], ChannelNoise]
-
+_PATTERN = (
+    "A regular pattern with a period of {:.2g} pixels runs through the image. It may be the "
+    "specimen's, so it does not count as noise, and stays as far as it stands out. A detector's "
+    "ripple needs a notch filter."
+)
 # Such log odds: those of ordinary noisy images, and those good enough to prefer a second reading.
 _SURE, _SURE_OF_ORIGINAL = -4.0, -2.5
 # The log odds from which noise is plain. Rounded noise looks the same, and so takes half the odds.
@@ -51,45 +55,60 @@ _FAINT_STRIPES = 0.09
 def estimate_channel(
     sample: Sequence[Array],
     background: Sequence[Array] = (),
-    trial: Trial | None = None,
     runs: Sequence[Array] = (),
+    layout: Layout | None = None,
+    correlated: bool | None = None,
 ) -> ChannelNoise:
     """Estimate from blocks with NaN where pixels are missing.
 
     Blocks of ``background``, if given, hold noise alone, and settle its level and spectrum.
-    ``runs`` are blocks of consecutive planes.
+    ``runs`` are blocks of consecutive planes. ``correlated`` is as for `denoise`.
     """
-    if stains := find_stains(sample):
-        return _of_stains(stains, sample, background, trial, runs)
-    if mosaic := is_mosaic(sample):
-        sample, background, runs = map(colour_planes, (sample, background, runs))
-    noise, doubt = _estimated(sample)
-    if doubt > _SURE and (enlargement := find_enlargement(sample)):
-        original, own_doubt = _estimated(enlargement.original)
-        if own_doubt < min(doubt, _SURE_OF_ORIGINAL):
-            noise, doubt = enlargement.applied_to(original), own_doubt
-    if trial and not background and not noise.is_silent:
-        noise = trial(noise, doubt, sample)
-    if background and not noise.is_silent:
+    (stains, mosaic), every = layout or Layout(), (sample, background, runs)
+    estimate = partial(estimate_channel, layout=None, correlated=correlated)
+    if stains:
+        noises = (
+            estimate(*(stains.one(at, b) for b in every)) for at in range(len(stains.colours))
+        )
+        return ChannelNoise.of_stains(list(map(Stain, stains.colours, noises)))
+    if mosaic:
+        return replace(estimate(*map(colour_planes, every)), mosaic=True)
+    noise = _from_planes(sample, correlated)
+    if noise.is_silent:
+        return noise
+    if background:
         gain = noise.gain if noise.curves[0].is_line else 0
-        noise = from_background(background, gain, typical_intensity(background))
-    elif runs and not noise.is_silent:
-        noise = revised_by_runs(noise, runs, partial(estimate_channel, trial=trial))
-    return replace(noise, mosaic=mosaic)
+        return from_background(background, gain, typical_intensity(background))
+    return revised_by_runs(noise, runs, estimate) if runs else noise
 
 
-def _of_stains(
-    stains: Stains,
-    sample: Sequence[Array],
-    background: Sequence[Array],
-    trial: Trial | None,
-    runs: Sequence[Array],
-) -> ChannelNoise:
-    found = []
-    for at, colour in enumerate(stains.colours):
-        own, quiet, own_runs = (stains.one(at, blocks) for blocks in (sample, background, runs))
-        found.append(Stain(colour, estimate_channel(own, quiet, trial, own_runs)))
-    return ChannelNoise.of_stains(found)
+def _from_planes(sample: Sequence[Array], correlated: bool | None) -> ChannelNoise:
+    sample = list(map(_with_specks_copied, sample))
+    if len(waves := find_waves(sample)):
+        warn(NoiseWarning(_PATTERN.format(1 / np.hypot(*waves[0]))))
+        sample = [without_waves(block, waves) for block in sample]
+    noise, doubt = _estimated(sample)
+    if correlated is not None and not correlated:
+        is_white = all(len(spectrum.power) == 1 for spectrum in noise.spectra)
+        return noise if is_white else _white_floor(sample, noise.typical)
+    if doubt > _SURE and (enlargement := find_enlargement(sample)):
+        original, original_doubt = _estimated(enlargement.original)
+        if original_doubt < min(doubt, _SURE_OF_ORIGINAL):
+            noise, doubt = enlargement.applied_to(original), original_doubt
+    return noise if correlated or noise.is_silent else tried(noise, doubt, sample)
+
+
+def _with_specks_copied(block: Array) -> Array:
+    """Give lone missing pixels the value of one nearby, so that few patches have to be dropped."""
+    if not np.isnan(block).any():
+        return block
+    block = block.copy()
+    for target, source in (
+        (np.s_[..., 2:], np.s_[..., :-2]),
+        (np.s_[..., :-2, :], np.s_[..., 2:, :]),
+    ):
+        block[target] = np.where(np.isnan(block[target]), block[source], block[target])
+    return block
 
 
 def _estimated(sample: Sequence[Array]) -> tuple[ChannelNoise, float]:
@@ -97,7 +116,7 @@ def _estimated(sample: Sequence[Array]) -> tuple[ChannelNoise, float]:
     typical = typical_intensity(sample)
     patches = whole_patches(sample)
     if patches is None:
-        return _from_few_pixels(sample, typical), _SURE
+        return _white_floor(sample, typical), _SURE
     described = describe(patches)
     reading = read_noise(described)
     noise = interpret(described, reading._replace(stripes=np.zeros(2)), typical)
@@ -162,8 +181,8 @@ def _without_flat_areas(block: Array) -> Array:
     return np.where(flat, np.nan, block) if flat.any() else block
 
 
-def _from_few_pixels(sample: Sequence[Array], typical: float) -> ChannelNoise:
-    """Return white noise, for images too small, too holed or too flat for the estimator."""
+def _white_floor(sample: Sequence[Array], typical: float) -> ChannelNoise:
+    """Return white noise as strong as the finest detail of the flattest patches."""
     if points := _flattest(sample):
         silent = points.variances.max() < 1e-200
         curve = VarianceCurve.line(0, 0) if silent else fit_curve.fit(points)

@@ -113,6 +113,14 @@ class ChannelNoise:
             count // len(self.spectra)
         )
 
+    def by_colour(self, count: int) -> tuple[VarianceCurve, ...]:
+        """Return a curve for each colour. With stains, that of the last stain that it shows."""
+        curves = self.for_components(count)[0]
+        for stain in self.stains if count == 3 else ():
+            pairs = zip(stain.colour, curves, strict=True)
+            curves = tuple(stain.noise.curves[0] if share else curve for share, curve in pairs)
+        return curves
+
     def of_stain(self, colour: Colour) -> "ChannelNoise":
         """Return the noise of a stain, in the units of its strongest colour."""
         for stain in self.stains:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,26 +16,30 @@ from napari_scs.denoising.depth import AcrossDepth
 from napari_scs.denoising.mosaic import MosaicDenoiser, packed
 from napari_scs.denoising.stains import StainDenoiser
 from napari_scs.denoising.task import DenoisingTask
+from napari_scs.estimation.layout import Layout
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.map import working_units
-from napari_scs.noise.mosaic import is_mosaic
 from napari_scs.noise.stabiliser import Stabiliser, to_components
-from napari_scs.noise.stains import Stains, colour_name, find_stains
+from napari_scs.noise.stains import colour_name
 from napari_scs.noise.sums import dct_variances, of_sum, spectra_under
 from napari_scs.notes import warn
 from napari_scs.planning.series import Stack, plan_series
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.methods import RestoreMethod
 
-# Reads blocks of the channel, with NaN where pixels are missing.
-Sample: TypeAlias = Callable[[], list[Array]]
+# Reads blocks of consecutive planes, with NaN where pixels are missing.
+Runs: TypeAlias = Callable[[], list[Array]]
 
 # On real cameras, the estimate of correlated noise falls short by about this factor.
 _CORRELATED_STRENGTH = 1.12
-_MOSAIC = "The image is a Bayer mosaic: its colours were kept apart, and it stays one."
+_MOSAIC = (
+    "The image is a Bayer mosaic: its colours were kept apart, and it stays one. If it is none, "
+    "use mosaic=False (--no-mosaic)."
+)
 _EMPTIED = (
     "The image looks like {} fluorescence saved as JPEG, so what JPEG had spread to the other "
-    "colours was removed. If they hold a faint stain, treat the colours as channels."
+    "colours was removed. If they hold a faint stain, use stains=False (--no-stains), or "
+    "treat the colours as channels."
 )
 
 
@@ -46,62 +50,47 @@ class ChannelPlanner:
     basis: Basis | None
     # The image's length in depth.
     planes: int
-    # Whether the noise was estimated from this image's sample, and so knows of any stains.
-    estimated: bool = False
     # The window along a second depth axis, if its planes are used together.
     stack: Stack | None = None
 
     def plan(
-        self, noise: ChannelNoise, glimpse: Sample, sample: Sample, runs: Sample = list
+        self, noise: ChannelNoise, layout: Layout, sample: list[Array], runs: Runs
     ) -> BlockDenoiser | None:
-        """Return ``None`` if there is nothing to remove.
-
-        A glimpse is one block of the sample, and runs are blocks of consecutive planes. Stains and
-        mosaics are found in the image, whatever the noise model was made from.
-        """
-        if not self.settings.strength or noise.is_silent:
+        """Return ``None`` if there is nothing to remove."""
+        settings, (strength,) = self.settings, self.settings.strengths
+        if not strength or noise.is_silent:
             return None
-        blocks, sample, runs = glimpse(), cache(sample), cache(runs)
-        may_be_stained = blocks[0].shape[1] == 3 and (noise.stains or not self.estimated)
-        if may_be_stained and (stains := find_stains(sample())):
+        if stains := layout.stains:
             if stains.leak:
                 warn(NoiseWarning(_EMPTIED.format(colour_name(tuple(stains.lit * 1.0)))))
-            count = len(stains.colours)
-            plans = (self._stain(stains, at, noise, sample(), runs()) for at in range(count))
-            return StainDenoiser(stains, tuple(plans), float(self.settings.strengths[0]))
-        if is_mosaic(sample() if noise.mosaic else blocks):
-            warn(NoiseWarning(_MOSAIC))
-            sites = list(map(packed, runs()))
-            inner = self._colours(
-                noise, [packed(blocks[0])], lambda: list(map(packed, sample())), sites
+            blocks = runs()
+            denoisers = (
+                self._colours(
+                    noise.of_stain(colour), stains.one(at, sample), stains.one(at, blocks)
+                )
+                for at, colour in enumerate(stains.colours)
             )
+            return StainDenoiser(stains, tuple(denoisers), float(strength))
+        if layout.mosaic:
+            if settings.mosaic is None:
+                warn(NoiseWarning(_MOSAIC))
+            inner = self._colours(noise, list(map(packed, sample)), list(map(packed, runs())))
             return inner and MosaicDenoiser(inner)
-        return self._colours(noise, blocks, sample, runs())
-
-    def _stain(
-        self,
-        stains: Stains,
-        index: int,
-        noise: ChannelNoise,
-        sample: list[Array],
-        runs: list[Array],
-    ) -> BlockDenoiser | None:
-        blocks, own = stains.one(index, sample), noise.of_stain(stains.colours[index])
-        return self._colours(own, blocks, lambda: blocks, stains.one(index, runs))
+        return self._colours(noise, sample, runs())
 
     def _colours(
-        self, noise: ChannelNoise, blocks: list[Array], sample: Sample, runs: list[Array]
+        self, noise: ChannelNoise, sample: list[Array], runs: list[Array]
     ) -> BlockDenoiser | None:
         if noise.is_silent:
             return None
-        anchor = typical_intensity(blocks)
-        set_up = partial(self._set_up, blocks[0].shape[1], anchor, sample)
+        anchor = typical_intensity(sample)
+        set_up = partial(self._set_up, sample[0].shape[1], anchor, sample)
         if self.planes == 1:
             return set_up(noise, 1)
         return plan_series(noise, runs, set_up, self.settings, self.planes, anchor, self.stack)
 
     def _set_up(
-        self, colours: int, anchor: float, sample: Sample, noise: ChannelNoise, planes: int
+        self, colours: int, anchor: float, sample: list[Array], noise: ChannelNoise, planes: int
     ) -> ChannelDenoiser:
         """Return the plan for one plane, or for one window of several."""
         strength, mapper = float(self.settings.strengths[0]), None
@@ -113,7 +102,7 @@ class ChannelPlanner:
             stabiliser = Stabiliser.for_noise(noise, colours, anchor, strength)
 
         def stable() -> list[Floats]:
-            return [to_components(stabiliser.stabilise(block)) for block in sample()]
+            return [to_components(stabiliser.stabilise(block)) for block in sample]
 
         spectra = noise.for_components(colours)[1]
         task = DenoisingTask(self.settings, self.basis, spectra, planes, stable, mapper)

@@ -1,87 +1,124 @@
 """Planning a denoising."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from napari_scs.bases.catalogue import checked_basis
+from napari_scs.bases.catalogue import checked_basis, noting_weights
 from napari_scs.denoising.methods import METHODS
-from napari_scs.notes import collected_notes
+from napari_scs.estimation.layout import looks_like_labels
+from napari_scs.noise.channel import NoiseWarning
+from napari_scs.notes import collected_notes, warn
+from napari_scs.outliers.operation import Screened, Screening, SettingAside
+from napari_scs.outliers.screen import blank
+from napari_scs.outliers.stuck import StuckPixels
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import one_blas_thread
 from napari_scs.planning.channels import ChannelPlanner
-from napari_scs.planning.impulses import with_impulses
 from napari_scs.planning.inpainting import plan_filling
-from napari_scs.planning.inputs import checked_image, checked_mask
+from napari_scs.planning.inputs import checked_mask
 from napari_scs.planning.noise import (
-    Samples,
-    channel_sample,
+    checked_samples,
     given_noise,
     measure_noise,
+    screened_series,
     warn_of_caution,
 )
+from napari_scs.planning.outliers import warn_of_outliers
 from napari_scs.planning.plan import Plan
-from napari_scs.planning.series import SeriesSamples
 from napari_scs.provenance.model import Provenance
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.methods import chosen_method
 from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.job import Job, JobResult
-from napari_scs.tiling.sampling import read_sample, sample_boxes
+from napari_scs.tiling.job import Job, JobResult, Operation
 from napari_scs.tiling.sources import Source
 
+_LABELS = (
+    "The image looks like labels, whose numbers are names and not intensities. Denoising may "
+    "change them at the objects' edges."
+)
 
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """All that denoising and its error map need to know of the whole image."""
+
+    source: Source
+    axes: Axes
+    screening: Screening
+    # Returns what denoises an image of screened pixels.
+    operation_on: Callable[[Source], Operation]
+    provenance: Provenance
+
+
+@noting_weights()
 def plan_denoising(image: Any, settings: DenoiseSettings, progress: Progress | None = None) -> Plan:
     with one_blas_thread(), collected_notes() as notes:
-        job, provenance = _planned(image, settings, waiting(progress))
-    return Plan(job, provenance, tuple(notes))
+        settled = settle(image, settings, waiting(progress))
+    source, screening = settled.source, settled.screening
+    operation = SettingAside(settled.operation_on(Screened(source, screening)), screening)
+    job = Job(source, settled.axes, operation, result_dtype(settings.dtype, source.dtype))
+    return Plan(job, settled.provenance, tuple(notes))
 
 
-def _planned(
-    image: Any, settings: DenoiseSettings, progress: Progress | None
-) -> tuple[Job, Provenance]:
-    source, axes = checked_image(image, settings.rgb, settings.channel_axis, settings.depth_axis)
+def settle(image: Any, settings: DenoiseSettings, progress: Progress | None) -> Settled:
     basis = checked_basis(settings.basis)
     if basis is not None and basis.cascade and basis.cascade.fills_holes:
         raise ValueError(
             f'The basis {basis.name!r} only fills holes: inpaint with method="iterated" suits it.'
         )
     method = chosen_method(METHODS, settings, basis)
+    samples = checked_samples(image, settings, progress)
+    source, axes = samples.source, samples.axes
     strengths = _by_channel(settings.strengths, axes)
-    missing: Source | None = checked_mask(settings.mask, axes)
-    if settings.impulses:
-        missing = with_impulses(source, axes, missing, progress)
     background = checked_mask(settings.background, axes, "background")
-    samples = Samples(source, axes, missing)
-    series = SeriesSamples(source, axes, missing, settings.align)
     given = given_noise(settings.sigma, settings.noise, axes)
-    model = given or measure_noise(
-        source, axes, missing, progress, background=background, samples=samples, series=series
-    )
-
+    series = screened_series(samples, progress)
+    model = given or measure_noise(samples, progress, background=background, series=series)
     warn_of_caution(model)
-    planner = ChannelPlanner(method, settings, basis, axes.extent[0], estimated=given is None)
-    plans = [
-        replace(
-            planner,
-            settings=replace(settings, strength=strengths[channel]),
-            stack=series.stack(own, channel),
-        ).plan(
-            own,
-            partial(read_sample, source, axes, sample_boxes(axes, channel, 1), missing),
-            partial(samples.of, channel_sample, channel, progress),
-            partial(series.runs, channel, progress),
-        )
-        for channel, own in enumerate(model.channels)
-    ]
-    dtype = _result_dtype(settings, source.dtype)
-    if missing is not None:
-        source = JobResult(plan_filling(source, axes, missing, settings.quality))
-    operation = series.operation(source, plans, settings)
-    job = Job(source, axes, operation, dtype)
-    return job, Provenance.of("denoising", settings, method.name, basis, axes, model)
+
+    screens, stuck, denoisers = [], [], []
+    for channel, (noise, strength) in enumerate(zip(model.channels, strengths, strict=True)):
+        screen = samples.screen(channel, progress).for_noise(noise)
+        blocks = samples.blocks(channel, progress)
+        found = list(map(screen, blocks))
+        layout = samples.layout(channel, list(map(blank, blocks, found)))
+        if layout.mosaic:
+            screen = replace(screen, hits=False)
+            found = list(map(screen, blocks))
+        is_sought = settings.outliers and strength and axes.extent[0] > 1
+        share = noise.series.hot_pixels if noise.series and is_sought else 0
+        if looks_like_labels(blocks):
+            warn(NoiseWarning(_LABELS))
+        elif strength and not settings.impulses:
+            warn_of_outliers(blocks, found, share, axes, channel)
+        screens.append(screen)
+        stuck.append(StuckPixels(source, axes, noise) if share else None)
+
+        alone = replace(settings, strength=strength)
+        planner = ChannelPlanner(method, alone, basis, axes.extent[0], series.stack(noise, channel))
+        runs = partial(series.runs, channel, progress)
+        denoisers.append(planner.plan(noise, layout, list(map(blank, blocks, found)), runs))
+
+    screening = Screening(axes, tuple(screens), samples.missing, tuple(stuck))
+    if samples.missing is not None or settings.impulses:
+        screening = _with_fill(screening, source, settings)
+    operation_on = partial(series.operation, denoisers=denoisers, settings=settings)
+    provenance = Provenance.of("denoising", settings, method.name, basis, axes, model)
+    return Settled(source, axes, screening, operation_on, provenance)
+
+
+def _with_fill(screening: Screening, source: Source, settings: DenoiseSettings) -> Screening:
+    # Padding is not taken out here, as all of it would then be filled in vain.
+    holed = replace(
+        screening, screens=tuple(replace(screen, data=None) for screen in screening.screens)
+    )
+    filled = JobResult(plan_filling(Screened(source, holed), screening.axes, settings.quality))
+    return replace(screening, filled=filled, fills_outliers=bool(settings.impulses))
 
 
 def _by_channel(strengths: tuple[float, ...], axes: Axes) -> tuple[float, ...]:
@@ -93,7 +130,7 @@ def _by_channel(strengths: tuple[float, ...], axes: Axes) -> tuple[float, ...]:
     return strengths * (axes.channels // len(strengths))
 
 
-def _result_dtype(settings: DenoiseSettings, source: np.dtype[Any]) -> np.dtype[Any]:
-    if settings.dtype is not None:
-        return np.dtype(settings.dtype)
+def result_dtype(asked: DTypeLike | None, source: np.dtype[Any]) -> np.dtype[Any]:
+    if asked is not None:
+        return np.dtype(asked)
     return np.dtype(np.float64 if source.kind == "f" and source.itemsize >= 8 else np.float32)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_scs.bases.basis import Basis
-from napari_scs.bases.catalogue import checked_basis
+from napari_scs.bases.catalogue import checked_basis, noting_weights
 from napari_scs.core.blocks import working_dtype
 from napari_scs.inpainting.cells import Solver
 from napari_scs.inpainting.methods import METHODS
@@ -19,6 +19,7 @@ from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.noise import measure_noise
 from napari_scs.planning.plan import Plan
+from napari_scs.planning.samples import Samples
 from napari_scs.provenance.model import Provenance
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.settings.methods import chosen_method
@@ -34,6 +35,7 @@ _FILLS_POORLY = (
 )
 
 
+@noting_weights()
 def plan_inpainting(
     image: Any, settings: InpaintSettings, progress: Progress | None = None
 ) -> Plan:
@@ -49,7 +51,8 @@ def plan_inpainting(
     with collected_notes() as notes:
         if basis is not None and _fills_poorly(basis):
             warn(UserWarning(_FILLS_POORLY.format(basis.name)))
-        noise = measure_noise(source, axes, missing, waiting(progress)) if settings.grain else None
+        samples = Samples(source, axes, missing)
+        noise = measure_noise(samples, waiting(progress)) if settings.grain else None
         saturated = bool(settings.saturated)
         operation = Inpainting(source, axes, missing, solver, noise, texture, saturated)
         job = Job(source, axes, operation, source.dtype)
@@ -62,10 +65,10 @@ def plan_inpainting(
     return Plan(job, Provenance.of("inpainting", settings, method, basis, axes), tuple(notes))
 
 
-def plan_filling(source: Source, axes: Axes, missing: Source, quality: str) -> Job:
-    """Plan the fill that denoising starts from when it is given a mask."""
+def plan_filling(source: Source, axes: Axes, quality: str) -> Job:
+    """Plan the fill of NaN, which denoising starts from when it is given a mask."""
     _, solver = _solver(InpaintSettings(quality=quality), None, axes)
-    return Job(source, axes, Inpainting(source, axes, missing, solver), working_dtype(source.dtype))
+    return Job(source, axes, Inpainting(source, axes, None, solver), working_dtype(source.dtype))
 
 
 def _fills_poorly(basis: Basis) -> bool:

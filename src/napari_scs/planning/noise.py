@@ -1,97 +1,106 @@
 """The noise model of an image: given, or measured on a sample."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from napari_scs.bases.basis import Basis
-from napari_scs.core.blocks import Array
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import warn
+from napari_scs.outliers.operation import Screened, Screening
+from napari_scs.outliers.screen import blank
+from napari_scs.outliers.stuck import stuck_share
 from napari_scs.parallel.progress import Progress, part_of, waiting
+from napari_scs.planning.colour import with_last_axis_judged
+from napari_scs.planning.inputs import checked_image, checked_mask
+from napari_scs.planning.samples import SAMPLE_PIXELS, Samples
 from napari_scs.planning.series import SeriesSamples
+from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.sampling import read_region, read_sample, sample_boxes
+from napari_scs.tiling.sampling import read_region, read_sample, run_boxes
 from napari_scs.tiling.sources import Source
 
-SAMPLE_PIXELS = 1 << 19
-_KEPT_CHANNELS = 4
-
-Reader: TypeAlias = Callable[[Source, Axes, int, Source | None, Progress | None], list[Array]]
+# The planes, the side and the number of the runs in which hot pixels are counted.
+_STUCK_RUNS = 24, 224, 4
 
 
-@dataclass(frozen=True)
-class Samples:
-    """An image's samples. Those of its first few channels are read only once."""
+def checked_samples(image: Any, settings: DenoiseSettings, progress: Progress | None) -> Samples:
+    """Check an image and its mask, and settle the roles of its axes."""
+    source, axes = checked_image(image, settings.rgb, settings.channel_axis, settings.depth_axis)
+    missing = checked_mask(settings.mask, axes)
+    model = _loaded(settings.noise)
+    if not (model and any(map(_is_of_colours, model.channels))):
+        given = settings.rgb is not None or axes.letters.endswith("S")
+        axes = with_last_axis_judged(source, axes, missing, waiting(progress), given=given)
+    return Samples(source, axes, missing, settings)
 
-    source: Source
-    axes: Axes
-    missing: Source | None
-    _kept: dict[tuple[Reader, int], list[Array]] = field(default_factory=dict)
 
-    def of(self, reader: Reader, channel: int, progress: Progress | None) -> list[Array]:
-        if (blocks := self._kept.get((reader, channel))) is None:
-            blocks = reader(self.source, self.axes, channel, self.missing, progress)
-            if channel < _KEPT_CHANNELS:
-                self._kept[reader, channel] = blocks
-        return blocks
+def screened_series(samples: Samples, progress: Progress | None) -> SeriesSamples:
+    """Return the samples along depth, without outliers and padding."""
+    source, axes = samples.source, samples.axes
+    if axes.extent[0] > 1:
+        screens = (samples.rough_screen(at, waiting(progress)) for at in range(axes.channels))
+        source = Screened(source, Screening(axes, tuple(screens), samples.missing))
+    return SeriesSamples(source, axes, samples.missing, samples.settings.align)
 
 
 def measure_noise(
-    source: Source,
-    axes: Axes,
-    missing: Source | None,
+    samples: Samples,
     progress: Progress | None,
     *,
     background: Source | None = None,
     sparsest_of: Basis | None = None,
-    samples: Samples | None = None,
     series: SeriesSamples | None = None,
 ) -> NoiseModel:
     """Fit a model to each channel, or take white noise from a basis's sparsest components."""
     # Imported late: given noise should not wait for SciPy's larger modules.
     from napari_scs.estimation.noise import estimate_channel
     from napari_scs.estimation.sparsest import from_sparsest_components
-    from napari_scs.estimation.trial import tried
 
-    channels, samples = [], samples or Samples(source, axes, missing)
-    series = series or SeriesSamples(source, axes, missing)
+    source, axes, correlated = samples.source, samples.axes, samples.settings.correlated
+    channels, series = [], series or screened_series(samples, progress)
     for channel in range(axes.channels):
         report = part_of(progress, channel, axes.channels)
-        sample = samples.of(channel_sample, channel, report)
-        only_noise = (
-            []
-            if background is None
-            else read_region(source, axes, channel, background, missing, SAMPLE_PIXELS)
-        )
-        if sparsest_of is None:
-            runs = series.runs(channel, waiting(report))
-            noise = estimate_channel(sample, only_noise, tried, runs)
-            channels.append(series.with_motion(noise, channel))
-        else:
-            channels.append(from_sparsest_components(only_noise or sample, sparsest_of))
+        blocks, screen = samples.blocks(channel, report), samples.rough_screen(channel, None)
+        sample, quiet = [blank(block, screen(block)) for block in blocks], []
+        if background is not None:
+            region = read_region(source, axes, channel, background, samples.missing, SAMPLE_PIXELS)
+            quiet = [blank(block, replace(screen, data=None)(block)) for block in region]
+        if sparsest_of is not None:
+            channels.append(from_sparsest_components(quiet or sample, sparsest_of))
+            continue
+        runs = series.runs(channel, waiting(report))
+        noise = estimate_channel(sample, quiet, runs, samples.layout(channel, sample), correlated)
+        channels.append(_with_stuck_pixels(series.with_motion(noise, channel), samples, channel))
     return NoiseModel(tuple(channels))
+
+
+def _with_stuck_pixels(noise: ChannelNoise, samples: Samples, channel: int) -> ChannelNoise:
+    """They stay put on the sensor, so they are counted in runs that are not aligned."""
+    if noise.series is None or not samples.settings.outliers:
+        return noise
+    boxes = run_boxes(samples.axes, channel, *_STUCK_RUNS)
+    runs = read_sample(samples.source, samples.axes, boxes, samples.missing)
+    return replace(noise, series=replace(noise.series, hot_pixels=stuck_share(runs, noise)))
+
+
+def of_channel(channel: int, channels: int) -> str:
+    return f" of channel {channel}" if channels > 1 else ""
 
 
 def warn_of_caution(model: NoiseModel) -> None:
     for index, channel in enumerate(model.channels):
         if channel.caution:
-            where = f" of channel {index}" if len(model.channels) > 1 else ""
             warn(
                 NoiseWarning(
-                    f"The noise{where} is uncertain: {channel.caution}. Less was removed "
-                    "than usual. Check what was, or give the noise or a background region."
+                    f"The noise{of_channel(index, len(model.channels))} is uncertain: "
+                    f"{channel.caution}. Less was removed than usual, so noise may be left. For "
+                    "raw data use correlated=False (--no-correlated); if the grain is all noise, "
+                    "correlated=True. Or give the noise, or a background region."
                 )
             )
-
-
-def channel_sample(
-    source: Source, axes: Axes, channel: int, missing: Source | None, progress: Progress | None
-) -> list[Array]:
-    return read_sample(source, axes, sample_boxes(axes, channel, SAMPLE_PIXELS), missing, progress)
 
 
 def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
@@ -101,14 +110,8 @@ def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
     if sigma is not None:
         sigmas = list(sigma) if np.ndim(sigma) == 1 else [sigma]
         noise = NoiseModel(tuple(NoiseModel.white(each).channels[0] for each in sigmas))
-    elif noise is None:
+    elif (noise := _loaded(noise)) is None:
         return None
-    elif isinstance(noise, str) or hasattr(noise, "__fspath__"):
-        noise = NoiseModel.load(noise)
-    elif not isinstance(noise, NoiseModel):
-        raise TypeError(
-            f"noise must be a NoiseModel or its file, not {noise!r}. For a number use sigma."
-        )
     channels: tuple[ChannelNoise, ...] = noise.channels
     if len(channels) not in (1, axes.channels):
         raise ValueError(
@@ -116,8 +119,20 @@ def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
             f"channel_axis={axes.channel} "
             f"the image has {axes.channels}."
         )
-    if axes.colour is None and any(
-        len(each.curves) > 1 or len(each.spectra) > 1 for each in channels
-    ):
+    if axes.colour is None and any(map(_is_of_colours, channels)):
         raise ValueError("The noise model is of an RGB image, but this image is not RGB.")
     return NoiseModel(channels * (axes.channels // len(channels)))
+
+
+def _loaded(noise: Any) -> NoiseModel | None:
+    if isinstance(noise, str) or hasattr(noise, "__fspath__"):
+        return NoiseModel.load(noise)
+    if noise is not None and not isinstance(noise, NoiseModel):
+        raise TypeError(
+            f"noise must be a NoiseModel or its file, not {noise!r}. For a number use sigma."
+        )
+    return noise
+
+
+def _is_of_colours(noise: ChannelNoise) -> bool:
+    return len(noise.curves) > 1 or len(noise.spectra) > 1

@@ -41,6 +41,13 @@ class DenoiseSettings(RestoreSettings):
             amount("strength", strength)
         if amount("grain", self.grain) > 1:
             raise ValueError(f"grain must be a share from 0 to 1, not {self.grain!r}.")
+        for name in ("correlated", "mosaic"):
+            if (said := getattr(self, name)) is not None and not isinstance(said, bool | np.bool_):
+                raise TypeError(f"{name} must be True, False or None, not {said!r}.")
+        if self.impulses and not self.outliers:
+            raise ValueError(
+                "impulses=True fills outliers, and outliers=False says there are none."
+            )
         choice("estimator", self.estimator or "exact", ESTIMATORS)
         if self.shrinkage != "auto":
             # Imported late, to keep SciPy's larger modules out of the default method's start-up.

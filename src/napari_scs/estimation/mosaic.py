@@ -12,17 +12,25 @@ _CELL, _MOST_SIDE = 6, 256
 _COHERENCE = 0.3
 # In standard errors, so that a few cells cannot agree by chance.
 _SIGNIFICANCE = 7
-# As a share of the steps between pixels. Demosaicing leaves a fainter pattern.
-_LEAST_AMPLITUDE = 0.06
+# Colour filters scale the scene, so its contrast differs between the four places by this factor.
+# A sensor's pattern, or what demosaicing leaves, only adds an offset.
+_LEAST_GAIN = 1.1
+# In a field with no contrast, the places' means must differ by this many of their deviations.
+_LEAST_OFFSET = 2
 
 
-def is_mosaic(sample: Sequence[Array]) -> bool:
-    """Tell whether grey blocks alternate from pixel to pixel along both axes."""
+def is_mosaic(sample: Sequence[Array], said: bool | None = None) -> bool:
+    """Tell whether grey blocks alternate from pixel to pixel along both axes, unless it is said."""
+    if said and sample[0].shape[1] != 1:
+        raise ValueError("mosaic=True needs a grey image, but this one is RGB.")
+    if said is not None:
+        return bool(said)
     planes = [_middle(block[0, 0]) for block in sample if min(block.shape[2:]) > 3 * _CELL]
     if sample[0].shape[1] != 1 or not planes:
         return False
-    steps = np.mean([np.mean(np.nan_to_num(np.diff(plane[::4])) ** 2) for plane in planes])
-    alternates = partial(_alternates, planes, _LEAST_AMPLITUDE**2 * float(steps))
+    if 2 * sum(map(_is_filtered, planes)) < len(planes):
+        return False
+    alternates = partial(_alternates, planes)
     # Along one axis alone, it is a sensor's odd and even lines.
     return alternates((0, 1)) or (alternates((0,)) and alternates((1,)))
 
@@ -37,12 +45,21 @@ def _middle(plane: Array) -> Array:
     return plane[top : top + _MOST_SIDE, left : left + _MOST_SIDE].astype(float)
 
 
-def _alternates(planes: list[Array], least: float, axes: tuple[int, ...]) -> bool:
+def _is_filtered(plane: Array) -> bool:
+    places = [values[np.isfinite(values)] for values in colour_planes([plane])]
+    if not all(map(len, places)):
+        return False
+    means, deviations = np.transpose([(values.mean(), values.std()) for values in places])
+    is_scaled = deviations.max() > _LEAST_GAIN * deviations.min()
+    return bool(is_scaled or np.ptp(means) > _LEAST_OFFSET * deviations.max())
+
+
+def _alternates(planes: list[Array], axes: tuple[int, ...]) -> bool:
     cells = [_alternation(plane, axes) for plane in planes]
     energy = np.mean(np.concatenate([(each**2).ravel() for each in cells]))
     for turned in (cells, [each.T for each in cells]):
         products = np.concatenate([(each[1:] * each[:-1]).ravel() for each in turned])
-        if products.mean() <= max(_COHERENCE * energy, least):
+        if products.mean() <= _COHERENCE * energy:
             return False
         if products.sum() <= _SIGNIFICANCE * np.sqrt(products @ products):
             return False

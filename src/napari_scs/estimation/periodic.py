@@ -1,0 +1,73 @@
+"""Regular patterns that run through an image: fringes, a lattice, or a detector's ripple.
+
+They are taken out of the sample before its noise is estimated, so that they never count as noise.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+
+from napari_scs.core.blocks import Array
+
+_SIDE, _LEAST_SIDE, _SQUARES = 128, 48, 8
+# A pattern's power is this many times that of the frequencies around it, in most of the squares.
+_PROMINENCE = 25
+# In pixels: a longer wave is smooth within a patch, and misleads no estimate.
+_LONGEST_PERIOD = 24
+_MOST_WAVES = 6
+# In pixels: a wave's amplitude and phase may change over this distance.
+_COHERENCE = 6
+
+
+def find_waves(sample: Sequence[Array]) -> Array:
+    """Return the frequencies (y, x) of the waves, in cycles a pixel, strongest first."""
+    shortest = min(min(block.shape[2:]) for block in sample)
+    side = min(_SIDE, shortest // 2 if shortest >= 2 * _LEAST_SIDE else shortest)
+    squares = [
+        block[0, :, top : top + side, left : left + side]
+        for block in sample
+        for top in range(0, block.shape[2] - side + 1, side)
+        for left in range(0, block.shape[3] - side + 1, side)
+    ]
+    planes = [s.mean(axis=0, dtype=float) for s in squares[:: -(-len(squares) // _SQUARES)]]
+    planes = [plane for plane in planes if np.isfinite(plane).mean() > 0.9]
+    if side < _LEAST_SIDE or not planes:
+        return np.empty((0, 2))
+    window = np.outer(*2 * [np.hanning(side)])
+    detail = np.nan_to_num([plane - np.nanmean(plane) for plane in planes])
+    powers = abs(fft.fft2((detail / (abs(detail).max() + 1e-300) * window).astype("f4"))) ** 2
+    power = np.sort(powers, axis=0)[len(powers) // 4] + np.float32(1e-12)
+    # Edges and stripes draw lines through the spectrum, so a peak must stand out in any direction.
+    steps = [(4, 0), (0, 4), (3, 3), (3, -3), (4, 2), (2, 4), (4, -2), (2, -4)]
+    smooth = ndimage.uniform_filter(power, 3, mode="wrap")
+    around = [np.roll(smooth, (s * y, s * x), (0, 1)) for y, x in steps for s in (1, -1)]
+    down, along = np.meshgrid(*2 * [fft.fftfreq(side)], indexing="ij")
+    peaks = power > _PROMINENCE * np.maximum(np.mean(around, axis=0), np.max(around, axis=0) / 3)
+    peaks &= power == ndimage.maximum_filter(power, 5, mode="wrap")
+    peaks &= (np.hypot(down, along) > 1 / _LONGEST_PERIOD) & (
+        (down > 0) | ((down == 0) & (along > 0))
+    )
+    # A sensor's odd and even lines are noise.
+    peaks &= np.maximum(abs(down), abs(along)) < 0.5 - 1 / side
+    order = np.argsort(-power[peaks])[:_MOST_WAVES]
+    return np.stack([down[peaks], along[peaks]], axis=1)[order]
+
+
+def without_waves(block: Array, waves: Array) -> Array:
+    """Subtract each wave, at the amplitude and phase that it has around each pixel."""
+    known = np.isfinite(block)
+
+    def smoothed(planes: Array) -> Array:
+        return ndimage.gaussian_filter(planes, _COHERENCE, axes=(2, 3), mode="constant", truncate=3)
+
+    weights = smoothed(known.astype(np.float32)) + 1e-6
+    y, x = np.indices(block.shape[2:])
+    offset = np.nanmean(block) if known.any() else 0
+    rest = np.where(known, block - offset, 0)
+    ground = smoothed(rest) / weights
+    for down, along in waves:
+        phase = 2 * np.pi * (down * y + along * x)
+        for wave in (np.cos(phase).astype(np.float32), np.sin(phase).astype(np.float32)):
+            rest = rest - 2 * wave * smoothed((rest - ground) * known * wave) / weights
+    return np.where(known, rest + offset, np.nan)

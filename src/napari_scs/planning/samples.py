@@ -1,0 +1,64 @@
+"""The bounded sample of each channel, from which all that is global is settled."""
+
+from dataclasses import dataclass, field
+
+from napari_scs.core.blocks import Array
+from napari_scs.estimation.layout import Layout
+from napari_scs.outliers.screen import Screen
+from napari_scs.parallel.progress import Progress
+from napari_scs.settings.denoising import DenoiseSettings
+from napari_scs.tiling.axes import Axes
+from napari_scs.tiling.sampling import read_sample, sample_boxes
+from napari_scs.tiling.sources import Source
+
+SAMPLE_PIXELS = 1 << 19
+# The samples of so many channels stay in memory between the estimate and the set-up.
+_KEPT_CHANNELS = 4
+
+
+@dataclass(frozen=True)
+class Samples:
+    source: Source
+    axes: Axes
+    missing: Source | None
+    # Says which guesses about the image may be made.
+    settings: DenoiseSettings = field(default_factory=DenoiseSettings)
+    _blocks: dict[int, list[Array]] = field(default_factory=dict)
+    _screens: dict[int, Screen] = field(default_factory=dict)
+    _layouts: dict[int, Layout] = field(default_factory=dict)
+    _rough_screens: dict[int, Screen] = field(default_factory=dict)
+
+    def blocks(self, channel: int, progress: Progress | None) -> list[Array]:
+        """Return float blocks of single planes, with NaN where pixels are missing."""
+        if (blocks := self._blocks.get(channel)) is None:
+            boxes = sample_boxes(self.axes, channel, SAMPLE_PIXELS)
+            blocks = read_sample(self.source, self.axes, boxes, self.missing, progress)
+            if channel < _KEPT_CHANNELS:
+                self._blocks[channel] = blocks
+        return blocks
+
+    def screen(self, channel: int, progress: Progress | None) -> Screen:
+        """Return a channel's test for outliers and padding, which knows no noise yet."""
+        if channel not in self._screens:
+            self._screens[channel] = Screen.of(
+                self.blocks(channel, progress),
+                integers=self.source.dtype.kind in "iu",
+                outliers=bool(self.settings.outliers),
+                padding=bool(self.settings.padding),
+                fill=bool(self.settings.impulses),
+            )
+        return self._screens[channel]
+
+    def rough_screen(self, channel: int, progress: Progress | None) -> Screen:
+        """Return the test that serves until the noise is estimated."""
+        if channel not in self._rough_screens:
+            blocks = self.blocks(channel, progress)
+            self._rough_screens[channel] = self.screen(channel, None).for_sample(blocks)
+        return self._rough_screens[channel]
+
+    def layout(self, channel: int, screened: list[Array]) -> Layout:
+        """Return what a channel is made of, given its blocks without outliers."""
+        if channel not in self._layouts:
+            said = self.settings
+            self._layouts[channel] = Layout.of(screened, said.stains, said.mosaic)
+        return self._layouts[channel]

@@ -1,0 +1,1 @@
+"""The standard error of each denoised pixel."""

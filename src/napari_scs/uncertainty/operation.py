@@ -1,0 +1,122 @@
+"""The error map as an operation on tiles.
+
+For an estimator of least squared error, the variance that a pixel has left is the noise's variance
+times the derivative of the result by that pixel (Tweedie's formula). The derivative is measured by
+denoising the image again with a faint probe added.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from napari_scs.core.blocks import Array, Position, crop, working_dtype
+from napari_scs.noise.channel import ChannelNoise
+from napari_scs.outliers.operation import Screening, SettingAside
+from napari_scs.tiling.axes import Axes, Box, box_shape, within
+from napari_scs.tiling.job import Operation
+from napari_scs.tiling.sources import read
+from napari_scs.uncertainty.probes import Probed
+
+# In pixels: the blurs over which the derivative is averaged, and the noise's local level.
+_NEAR, _WIDE, _LEVEL = 1.5, 4.0, 8.0
+_REACH = round(3 * _LEVEL)
+# A decision that a probe tips, such as a series' shift, is no derivative.
+_MOST_RESPONSE = 4
+P = dict(near=0.5, wide=0.5, squares=0.0, mottle=0.0, floor=0.0)
+DEBUG = []
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorMapping:
+    screening: Screening
+    # By channel.
+    noises: tuple[ChannelNoise, ...]
+    denoising: Operation
+    # The same denoising for each probed image.
+    probed: tuple[tuple[Probed, Operation], ...]
+    # The share of what was removed that the result has back.
+    grain: float
+
+    @property
+    def halo(self) -> Position:
+        depth, down, sideways = SettingAside(self.denoising, self.screening).halo
+        return depth, down + _REACH, sideways + _REACH
+
+    @property
+    def joined_axis(self) -> int | None:
+        return SettingAside(self.denoising, self.screening).joined_axis
+
+    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
+        axes: Axes = self.screening.axes
+        wide = axes.grown(wanted, (0, _REACH, _REACH))
+        needed = axes.grown(wide, self.denoising.halo)
+        pixels = self.screening(window, held, needed)[0]
+        pixels = pixels.astype(working_dtype(pixels.dtype), copy=False)
+
+        def denoised(operation: Operation, image: Array) -> Array:
+            output = np.empty(box_shape(wide), pixels.dtype)
+            operation(image, needed, wide, output)
+            return output
+
+        plain, probes, responses = denoised(self.denoising, pixels), [], []
+        for image, operation in self.probed:
+            probe, amplitude = image.probe(needed), image.amplitude(needed)
+            change = denoised(operation, pixels + amplitude * probe) - plain
+            probes.append(probe[within(wide, needed)])
+            responses.append(np.float32(change / amplitude).clip(-_MOST_RESPONSE, _MOST_RESPONSE))
+
+        result[...] = 0
+        noise, kept = self.noises[axes.channel_of(wanted)], axes.region(within(wanted, wide))
+        for part in axes.split(wide):
+            at = within(part, wide)
+            blocks = (np.array([axes.block(a[at]) for a in both]) for both in (probes, responses))
+            raw = axes.block(pixels[within(part, needed)])
+            variance = _variance(raw, axes.block(plain[at]), *blocks, noise, self.grain)
+            target = axes.with_region(part, axes.region(wanted))
+            axes.block(result[within(target, wanted)])[:] = np.sqrt(crop(variance, kept))
+        if self.screening.missing is not None:
+            result[read(self.screening.missing, wanted)] = np.nan
+
+
+def _variance(
+    raw: Array, denoised: Array, probes: Array, responses: Array, noise: ChannelNoise, grain: float
+) -> Array:
+    """Return that of a denoised block. Probes and their responses have a first axis more."""
+    known = np.isfinite(denoised)
+
+    def mean_around(values: Array, width: float) -> Array:
+        blur = {"sigma": width, "axes": (2, 3), "truncate": 3}
+        sums = ndimage.gaussian_filter(np.where(known, values, 0), **blur)
+        if known.all():
+            return sums
+        return sums / (ndimage.gaussian_filter(known.astype(np.float32), **blur) + 1e-20)
+
+    power = (probes**2).mean(axis=(0,))
+    products, squares = (probes * responses).mean(axis=0), (responses**2).mean(axis=0)
+    near, wide = (
+        mean_around(products, width) / (mean_around(power, width) + 1e-20)
+        for width in (_NEAR, _WIDE)
+    )
+    scatter = mean_around(squares, _NEAR) / (mean_around(power, _WIDE) + 1e-20)
+    levels = np.where(known, denoised, noise.typical).swapaxes(0, 1)
+    curves = zip(noise.by_colour(len(levels)), levels, strict=True)
+    variance = np.stack([curve(level) for curve, level in curves], axis=1)
+    removed = (raw - denoised) / np.sqrt(variance + 1e-300)
+    if noise.is_uneven:
+        expected = mean_around(1 - wide.clip(0, 1), _LEVEL)
+        # Where little was removed, little is known of the level, and the model holds.
+        variance *= (mean_around(removed**2, _LEVEL) + 0.05) / (expected + 0.05)
+    DEBUG.append(
+        (
+            near,
+            wide,
+            scatter,
+            mean_around(removed, 1.5),
+            variance,
+            mean_around(products, 8),
+            mean_around(squares, 4),
+        )
+    )
+    share = np.maximum((near + wide) / 2, scatter).clip(0, 1)
+    return np.where(known, variance * (share + grain**2 * (1 - share)), np.nan)
