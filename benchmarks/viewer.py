@@ -12,6 +12,10 @@ from qtpy.QtCore import QEventLoop, QTimer
 from skimage import data
 
 from napari_scs.display.napari_private import canvas_of
+from napari_scs.plugin import preferences
+
+# The widget must start at its defaults, and leave the user's settings alone.
+preferences.preferences_folder = lambda: None
 
 SCENE = np.random.default_rng(0).poisson(data.camera() / 5 + 5).astype("u2")
 
@@ -35,10 +39,10 @@ def wait(until=lambda: True, at_least: float = 0) -> tuple[float, float]:
 def held(action, until=lambda: True) -> str:
     start = time.perf_counter()
     action()
-    own = time.perf_counter() - start
+    acting = time.perf_counter() - start
     took, longest = wait(until)
-    longest = max(own, longest, wait(at_least=1.5)[1])
-    return f"{own + took:.2f} s, window held {longest:.2f} s"
+    longest = max(acting, longest, wait(at_least=1.5)[1])
+    return f"{acting + took:.2f} s, window held {longest:.2f} s"
 
 
 def opened():

@@ -16,8 +16,13 @@ from PIL import Image
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
+from napari_scs.display.napari_private import canvas_of
+from napari_scs.plugin import preferences
+
 FOLDER = Path(__file__).resolve().parent.parent / "docs" / "images"
 DATA = Path(sys.argv[1]).resolve()
+# The widgets must start at their defaults, and leave the user's settings alone.
+preferences.preferences_folder = lambda: None
 
 
 class Window:
@@ -35,8 +40,10 @@ class Window:
     def settle(self, until=lambda: True) -> None:
         # The layout, and a preview's tiles, take many rounds of events to follow.
         rounds = 0
-        while rounds < 60:
-            waiting = self.widget.busy or self.widget.catching_up or not until()
+        while rounds < 30:
+            canvases = [canvas_of(layer) for layer in self.viewer.layers if layer.visible]
+            drawing = any(canvas and not canvas.is_drawn for canvas in canvases)
+            waiting = self.widget.busy or self.widget.catching_up or drawing or not until()
             rounds = 0 if waiting else rounds + 1
             QApplication.processEvents()
             time.sleep(0.03)
@@ -63,13 +70,13 @@ def denoise() -> None:
     widget = window.widget
     window.keep("steps/open")
     window.viewer.scene.camera.zoom *= 2
-    window.press(widget.preview)
+    window.press(widget.preview, widget.split)
     window.keep("steps/preview")
-    window.press(widget.removed)
+    window.press(widget.split, widget.removed)
     window.keep("steps/removed")
     window.press(widget.apply)
     window.keep("steps/save")
-    window.press(widget.more)
+    window.press(widget.split, widget.more)
     window.viewer.reset_view()
     window.keep("denoise")
 
@@ -101,7 +108,6 @@ def learn() -> None:
 def multichannel() -> None:
     window = Window("Denoise", file=copied("formats/xyzc_16bit__dna_conf_wf.tif", "nucleus.tif"))
     widget = window.widget
-    window.viewer.layers.select_all()
     window.settle(lambda: widget.hint.row.visible)
     window.press(widget.hint.accept, widget.apply)
     window.keep("jobs/multichannel")

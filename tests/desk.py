@@ -84,24 +84,29 @@ class Desk:
 
     def pick(self, combo, text):
         """Open a menu, and click on an entry."""
-        self.click(combo)
-        box = combo.native
+        self.settle()
+        box, handle = self.reveal(combo), self.window.windowHandle()
+        # On a slow machine, letting go of the button would choose whichever entry is under it.
+        place = box.mapTo(self.window, box.rect().center())
+        QTest.mousePress(handle, LEFT, NO_KEY, place)
         view, index = box.view(), box.model().index(box.findText(text), 0)
         self.wait_until(view.isVisible)
         # Qt ignores a click that follows the opening as closely as a double click would.
         self.qtbot.wait(QApplication.doubleClickInterval() + 50)
         QTest.mouseClick(view.viewport(), LEFT, NO_KEY, view.visualRect(index).center())
         self.wait_until(lambda: not view.isVisible())
+        QTest.mouseRelease(handle, LEFT, NO_KEY, place)
         self.settle()
 
     def turn_wheel(self, control):
         """Roll the wheel one notch down, with the mouse over a control."""
         native = self.reveal(control)
-        place = native.mapTo(self.window, native.rect().center())
-        places = QPointF(place), QPointF(self.window.mapToGlobal(place))
+        place = native.mapTo(self.window, QPoint(20, native.height() // 2))
+        under = self.window.childAt(place)
+        places = QPointF(under.mapFrom(self.window, place)), QPointF(self.window.mapToGlobal(place))
         keys = Qt.MouseButton.NoButton, NO_KEY, Qt.ScrollPhase.NoScrollPhase
         event = QWheelEvent(*places, QPoint(), QPoint(0, -120), *keys, False)
-        QApplication.sendEvent(self.window.windowHandle(), event)
+        QApplication.sendEvent(under, event)
         self.settle()
 
     def select(self, *layers):

@@ -64,7 +64,8 @@ contributions:
   writers:
     - command: napari-scs.write_image
       display_name: with calibration and record
-      layer_types: ["image+"]
+      # With a second type, napari's own writer stays the first choice for a lone image.
+      layer_types: ["image+", "labels?"]
       filename_extensions: [".tif", ".ome.tif", ".zarr", ".png", ".jpg"]
   sample_data:
     - command: napari-scs.noisy_cells

@@ -74,6 +74,20 @@ def test_a_file_that_is_open_twice_is_two_images(viewer):
             assert model.sources.value == channels
 
 
+def test_napari_is_offered_a_writer_and_keeps_its_own_first(viewer):
+    writers = npe2.PluginManager.instance().iter_compatible_writers(["image"])
+    ours = [writer.command.startswith("napari-scs") for writer in writers]
+    assert any(ours)
+    assert not ours[0]
+    write_image("a.ome.tif", STORED)
+    viewer.open("a.ome.tif", plugin="napari-scs")
+    viewer.layers.reverse()
+    viewer.layers.save("b.zarr", plugin="napari-scs")
+    saved = read_image("b.zarr")
+    assert (saved.channel_names, saved.spacing) == (STORED.channel_names, STORED.spacing)
+    assert_array_equal(np.moveaxis(saved.data[:], saved.axes.index("C"), 0), PIXELS)
+
+
 def test_a_layers_last_label_names_its_channels(viewer, noisy):
     pixels = np.stack([noisy[:64, :64], noisy[64:128, :64] / 5], -1)
     source = viewer.add_image(pixels, axis_labels=("y", "x", "c"))

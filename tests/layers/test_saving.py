@@ -72,13 +72,15 @@ def test_stored_values_are_saved_as_they_are_meant(options, expected, viewer):
 @pytest.mark.parametrize("name", ["a.zarr", "a.zarr.zip"])
 def test_each_image_of_a_zarr_is_a_layer_that_saves_as_itself(name, viewer):
     images = [
-        StoredImage(np.stack([PLANE] * 2) + n, "CYX", name=f"well {n}", channel_colours=(own, own))
-        for n, own in enumerate(["0000FF", "FF8000"])
+        StoredImage(
+            np.stack([PLANE] * 2) + n, "CYX", name=f"well {n}", channel_colours=(colour, colour)
+        )
+        for n, colour in enumerate(["0000FF", "FF8000"])
     ]
     write_images("a.zarr", images)
     shutil.make_archive("a.zarr", "zip", "a.zarr")
     first, second = viewer.open(name, plugin="napari-scs")
-    assert [(own.name, own.visible) for own in (first, second)] == [
+    assert [(layer.name, layer.visible) for layer in (first, second)] == [
         (f"{name} well 0", True),
         (f"{name} well 1", False),
     ]

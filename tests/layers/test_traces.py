@@ -134,7 +134,9 @@ def test_of_many_points_the_selected_are_traced(viewer, film, traces, rng):
 def test_the_table_has_times_and_names_as_they_are(viewer, film, traces):
     film[1, 5, 6] = np.nan
     clock = {"axis_labels": ("t", "y", "x"), "scale": (0.25, 1, 1), "units": ("s", "px", "px")}
-    layers = [viewer.add_image(film + at, name=own, **clock) for at, own in enumerate(["µ", "$,$"])]
+    layers = [
+        viewer.add_image(film + at, name=name, **clock) for at, name in enumerate(["µ", "$,$"])
+    ]
     viewer.layers.selection = set(layers)
     widget = tracing(viewer)
     widget.trace.marks.value.add([5, 6])
@@ -190,7 +192,7 @@ def test_with_the_mouse_in_a_real_window(make_napari_viewer, qtbot, film, traces
     plot = widget.trace.plot.figure.canvas
     parts = plot, widget.apply.native, widget.trace.save.native
     qtbot.waitUntil(
-        lambda: all(own.visibleRegion().boundingRect() == own.rect() for own in parts),
+        lambda: all(part.visibleRegion().boundingRect() == part.rect() for part in parts),
         timeout=20_000,
     )
     assert desk.window.height() <= 768

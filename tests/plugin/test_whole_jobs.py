@@ -210,6 +210,7 @@ def test_the_wheel_scrolls_the_panel_and_changes_no_control(desk, noisy):
     desk.qtbot.wait(200)
     bar = widget.native.findChild(QScrollArea).verticalScrollBar()
     for control in (widget.method, widget.quality, widget.strength):
+        bar.setValue(0)
         desk.reveal(control)
         before = control.value, bar.value()
         desk.turn_wheel(control)

@@ -187,8 +187,8 @@ class _LabelsMask(ComputedArray):
         side = max(int(TILE / max(np.abs(self._linear).max(), 1)), _SMALLEST_PIECE)
         for piece in tiles(box, [side] * self.ndim):
             voxels = [
-                np.floor(each + 0.5 + _ROUNDING).astype(int)
-                for each in mapped(self._linear, self._offset, piece)
+                np.floor(coordinate + 0.5 + _ROUNDING).astype(int)
+                for coordinate in mapped(self._linear, self._offset, piece)
             ]
             near = overlap(
                 tuple(slice(int(v.min()), int(v.max()) + 1) for v in voxels),

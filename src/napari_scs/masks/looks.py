@@ -17,7 +17,7 @@ _LARGEST_OUTLINED = 2048**2
 
 def raise_above(viewer: ViewerModel, mask: Layer, results: Sequence[Image]) -> None:
     layers = viewer.layers
-    top = max((layers.index(each) for each in results if each in layers), default=-1)
+    top = max((layers.index(layer) for layer in results if layer in layers), default=-1)
     if layers.index(mask) < top:
         layers.move(layers.index(mask), top + 1)
 

@@ -12,11 +12,11 @@ from napari.layers import Image, Labels, Layer, Shapes
 from napari_scs.geometry import finest, grid_shape, placement
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import parallel_map
-from napari_scs.planning.impulses import with_impulses
 from napari_scs.planning.inputs import checked_image
+from napari_scs.planning.outliers import plan_impulses
 from napari_scs.settings.base import Axis
 from napari_scs.tiling.axes import Box, full_box
-from napari_scs.tiling.job import TILE, tiles
+from napari_scs.tiling.job import TILE, JobResult, tiles
 from napari_scs.tiling.sources import read
 
 # napari holds a whole plane of labels, and whole stacks unless they are zarr.
@@ -90,7 +90,9 @@ def marking_request(
         labels = _blank(shape)
         impulses = None
         if kind == "impulses":
-            impulses = with_impulses(*checked_image(data, rgb, channel_axis, None), None, progress)
+            impulses = JobResult(
+                plan_impulses(*checked_image(data, rgb, channel_axis, None), progress)
+            )
         # A 12-bit camera saturates far below the limit of its dtype.
         ceiling = (
             max(parallel_map(largest, boxes, waiting(progress))) if kind == "saturated" else None

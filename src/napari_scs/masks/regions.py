@@ -130,7 +130,7 @@ def _labels(placing: _Placing, labels: Labels) -> tuple[list[Region], int]:
     regions = []
     for value in [labels.selected_label] if picked else values[:MOST_REGIONS]:
         near = bounds(inside := painted == value)
-        corner = np.array([own.start + part.start for own, part in zip(near, box, strict=True)])
+        corner = np.array([side.start + part.start for side, part in zip(near, box, strict=True)])
         # Out to the edges of its pixels, which may be larger than the image's.
         ends = [
             (at - 0.5, at + length - 0.5) if axis in shown else (at,)

@@ -88,15 +88,17 @@ class ShapesMask(ComputedArray):
             ranked = sorted(
                 range(shapes.ndim), key=lambda axis: (spans[axis], axis in displayed, axis)
             )
-            own = sorted(ranked[-2:])
-            plane = [axis + added for axis in own]
+            spanned = sorted(ranked[-2:])
+            plane = [axis + added for axis in spanned]
             place = np.full(ndim, np.nan)
             if not every_plane:
                 place[added:] = vertices[0]
                 place[plane] = place[:extra] = np.nan
             # A stroke is at least one pixel wide, or it would break up.
             least = np.linalg.norm(self._linear[plane], axis=1).max() / 2
-            self._figures += _figures(kind, vertices[:, own], max(width / 2, least), plane, place)
+            self._figures += _figures(
+                kind, vertices[:, spanned], max(width / 2, least), plane, place
+            )
         inverse = np.linalg.inv(matrix)[extra:ndim]
         self._extents = np.array(
             [self._extent(figure, inverse) for figure in self._figures]

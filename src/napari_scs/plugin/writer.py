@@ -11,14 +11,20 @@ from napari.layers import Image, Layer
 from napari_scs.display.preview import PREVIEW_KEY
 from napari_scs.layers.channels import in_channel_order
 from napari_scs.layers.overwriting import check_may_write
+from napari_scs.layers.results import FILLED_KEY
 from napari_scs.layers.saving import saving_request
 
 
 def write_layers(path: str, layer_data: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """Write one image layer, or several as the channels of one image."""
+    for _, state, kind in layer_data:
+        # An image knows its filled pixels, and they are written beside it.
+        if kind == "labels" and FILLED_KEY not in state["metadata"]:
+            raise ValueError(f"Only images are saved in this way: leave out {state['name']}.")
     viewer = napari.current_viewer()
     open_layers = list(viewer.layers) if viewer else []
-    layers = in_channel_order([_layer(data, state, open_layers) for data, state, _ in layer_data])
+    images = [(data, state) for data, state, kind in layer_data if kind == "image"]
+    layers = in_channel_order([_layer(*image, open_layers) for image in images])
     for layer in layers:
         if PREVIEW_KEY in layer.metadata:
             raise ValueError(f"{layer.name} is only for looking at: press Apply, and save that.")

@@ -24,6 +24,7 @@ from napari_scs.noise.channel import NoiseWarning
 from napari_scs.noise.model import NoiseModel
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.denoising import plan_denoising
+from napari_scs.planning.error import plan_error
 from napari_scs.planning.plan import Plan
 from napari_scs.plugin.models.base import kept_or_first
 from napari_scs.plugin.models.channels import (
@@ -76,8 +77,6 @@ class Planned:
 
 
 def plan_error_of(pixels: Any, provenance: Provenance, progress: Progress | None) -> Plan:
-    from napari_scs.planning.error import plan_error
-
     return plan_error(pixels, settings_behind(provenance), progress)
 
 

@@ -293,7 +293,7 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
 
     def _on_other_image(self, before: frozenset[Hashable]) -> None:
         super()._on_other_image(before)
-        self.region.value = None
+        self.region.value, self.seed.value = None, 0 if before else self.seed.value
         choices = self._likely_masks()
         self.mask.value = self._owners.mask_for(self.sources.value, choices, self.viewer.layers)
 

@@ -8,6 +8,7 @@ from magicgui.widgets.bases import ButtonWidget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
+    QApplication,
     QComboBox,
     QDockWidget,
     QFrame,
@@ -52,10 +53,14 @@ def is_showing(widget: Any, event: Any) -> bool:
 
 class _WheelPasser(QObject):
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        if is_wheel := event.type() == QEvent.Type.Wheel:
-            # Qt hands an event that is ignored on to the parents.
-            event.ignore()
-        return bool(is_wheel)
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        while watched is not None and not isinstance(watched, Scroller):
+            watched = watched.parentWidget()
+        if watched is not None:
+            QApplication.sendEvent(watched.verticalScrollBar(), event)
+        event.accept()
+        return True
 
 
 def pass_wheel_on(widget: QWidget) -> None:
