@@ -37,6 +37,8 @@ def test_settings_stay_show_while_folded_and_are_reset(desk, noisy):
     assert (len(desk.viewer.layers), widget.changed_options.value) == (1, "")
     widget.strength.value = 0.7
     desk.click(widget.more)
+    desk.click(widget.noise.correlated)
+    assert widget.model.settings.value.correlated is True
     for tick in (
         widget.impulses,
         widget.noise.independent,

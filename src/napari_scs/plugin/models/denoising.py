@@ -410,8 +410,6 @@ class DenoisingModel(RestoringModel[DenoiseSettings]):
                 f"The settings round to {np.dtype(settings.dtype)}, and the widget can only keep "
                 f"the image's type, {source.dtype}."
             )
-        if settings.correlated:
-            raise ValueError("The settings have correlated=True, which the widget does not offer.")
         self.noise.value = self.noise.value.taken_from(settings, path.absolute())
         self.keep_type.value = settings.dtype is not None
         self.settings.value = replace(
@@ -450,7 +448,9 @@ class DenoisingModel(RestoringModel[DenoiseSettings]):
         # A camera is likely to have taken the next image too.
         usual = replace(choice, kind="camera" if choice.kind == "camera" else "estimate", box=None)
         self.noise.value, guesses = self._by_image.get(self._images, (usual, {}))
-        self.settings.value = replace(settings.without(_GUESSES), **guesses)
+        # "Raw data" is said of an instrument, but "all noise" of one specimen.
+        correlated = False if settings.correlated is False else None
+        self.settings.value = replace(settings.without(_GUESSES), correlated=correlated, **guesses)
 
     def _on_source_data(self, event: Any) -> None:
         self._found.pop(event.source, None)

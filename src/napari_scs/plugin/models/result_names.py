@@ -60,8 +60,8 @@ def _in_words(name: str, value: Any) -> str:
         return _EITHER[name][value is None or value is False]
     if value is None:
         return _UNSET.get(name, f"default {name}")
-    if name == "correlated" and not value:
-        return "independent noise"
+    if name == "correlated":
+        return "grain as noise" if value else "independent noise"
     if isinstance(value, bool):
         return name if value else f"no {name}"
     if name == "rng":

@@ -14,7 +14,7 @@ from napari_scs.plugin.widgets import controls, docking
 from napari_scs.plugin.words import channel_in_words, noise_in_brief
 
 _LONGEST_NAME = 14
-_STRENGTH_WIDTH = "4em"
+_STRENGTH_WIDTH = "5.5em"
 
 
 @dataclass(frozen=True)

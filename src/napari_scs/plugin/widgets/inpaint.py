@@ -33,6 +33,7 @@ _FINDERS = {
 
 class InpaintWidget(RestoringPanel[InpaintingModel]):
     title = "Inpaint"
+    fills = True
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         model = InpaintingModel(napari_viewer)

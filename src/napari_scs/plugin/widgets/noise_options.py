@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox, FileEdit, LineEdit
 from napari_scs.display.window import canvas_size
 from napari_scs.plugin.models.denoising import DenoisingModel
 from napari_scs.plugin.widgets import controls
+from napari_scs.plugin.widgets.bindings import Bindings
 from napari_scs.plugin.widgets.panel import Panel
 
 
@@ -53,10 +54,15 @@ class NoiseOptions:
             "file": [self.file],
         }
         self.independent = CheckBox(
-            name="correlated",
+            name="independent",
             text="Raw data: noise is independent",
             tooltip="This is raw data whose noise is independent from pixel to pixel. Fine "
             "structure is then never taken for noise.",
+        )
+        self.correlated = CheckBox(
+            name="correlated",
+            text="Fine grain is all noise",
+            tooltip="Remove grain that neighbouring pixels share, also where it could be structure",
         )
         self.from_screen = controls.button(
             "from_screen",
@@ -65,7 +71,7 @@ class NoiseOptions:
             panel.attempt(self._take_from_screen),
         )
         self.details = [widget for widgets in self._by_kind.values() for widget in widgets]
-        self.widgets = [self.kind, *self.details, self.independent]
+        self.widgets = [self.kind, *self.details, self.independent, self.correlated]
         self.lasting = [self.sigma, self.gain, self.offset, self.read_noise, self.independent]
         bindings = panel.bindings
         for control in self.details:
@@ -79,16 +85,21 @@ class NoiseOptions:
                 model.noise.value = replace(model.noise.value, kind=kind)
 
         bindings.bind_with(self.kind, choose, lambda: model.noise.value.kind, model.noise)
-        bindings.bind_field(
-            self.independent,
-            model.settings,
-            lambda ticked: False if ticked else None,
-            lambda correlated: correlated is False,
-        )
+        for tick, answer in (self.independent, False), (self.correlated, True):
+            self._bind_answer(bindings, tick, answer)
+
+    def _bind_answer(self, bindings: Bindings, tick: CheckBox, answer: bool) -> None:
+        """Two ticks set one option, so that each unticks the other."""
+        settings = self._model.settings
+
+        def put(ticked: bool) -> None:
+            settings.value = replace(settings.value, correlated=answer if ticked else None)
+
+        bindings.bind_with(tick, put, lambda: settings.value.correlated is answer, settings)
 
     def show_state(self) -> None:
         choice = self._model.noise.value
-        self.independent.visible = choice.is_measured
+        self.independent.visible = self.correlated.visible = choice.is_measured
         for kind, widgets in self._by_kind.items():
             for widget in widgets:
                 widget.visible = kind == choice.kind

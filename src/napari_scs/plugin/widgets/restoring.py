@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 from napari_scs.display.split_line import SplitLine
 from napari_scs.layers.lineage import cover_of
 from napari_scs.layers.metadata import file_of
-from napari_scs.layers.results import Result, is_result
+from napari_scs.layers.results import Result, filled_of, is_result
 from napari_scs.plugin.library import library
 from napari_scs.plugin.models.axis_roles import Depth
 from napari_scs.plugin.models.channels import are_one_file
@@ -40,6 +40,9 @@ _SETTINGS_FILE = {".json": "Settings"}
 
 
 class RestoringPanel(Panel[_Model]):
+    # Whether it fills pixels itself.
+    fills: ClassVar[bool] = False
+
     def __init__(self, model: _Model, quality_tip: str) -> None:
         super().__init__(model)
         self.image = controls.combo(
@@ -163,7 +166,7 @@ class RestoringPanel(Panel[_Model]):
         what = counted(len(sources), "channel" if are_one_file(sources) else "layer")
         self.apply.text = f"Apply to {what}" if len(model.channel_layers()) > 1 else "Apply"
         self.copying.visible = bool(results)
-        self.with_mask.visible = self.title == "Inpaint" or not model.saves_mask.value
+        self.with_mask.visible = self.fills or any(filled_of(r) is not None for r in results)
         self.save.enabled = bool(results) and not self.busy and not self.catching_up
         self._name_save(model.saved_with(results) if results else [])
         super().show_state()
