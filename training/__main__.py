@@ -1,57 +1,36 @@
-"""Rebuild the shipped weights: ``python -m training FOLDER [NAME ...]``."""
+"""Make the shipped weights from nothing: ``python -m training PICTURES OUTPUT [NAME ...]``."""
 
 import argparse
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
-from napari_scs.bases.basis import Basis, from_cascade
-from napari_scs.bases.catalogue import SHIPPED_FOLDER
 from napari_scs.parallel.threads import serial
-from training import context, dictionaries
-from training.run import NETWORKS, Run
-from training.workshop import Workshop
-
-# The cascades of each context basis.
-_CONTEXT_BASES = {
-    "context-fast": ("gaussian-fast", "textured-fast"),
-    "context-balanced": ("gaussian-chromas", "final-chromas"),
-    "context-best": ("longer-best", "textured-best"),
-    "context-depth": ("longer-depth",),
-    "context-inpaint": ("blocks",),
-}
+from training import corpus
+from training.checkpoints import CheckpointStore
+from training.recipes import CONTEXT_BASES, DICTIONARIES, NETWORKS
+from training.run import Run
 
 
-def _basis(name: str, run: Run) -> Basis:
-    if name in dictionaries.RECIPES:
-        return dictionaries.learn(name, run.workshop)
-    stages = _CONTEXT_BASES[name]
-    steps = {stage: context.RECIPES[stage].steps for stage in stages}
-    first, *second = map(run.cascade, stages)
-    return from_cascade(name, first, {"steps": steps, "seed": run.workshop.seed}, *second)
-
-
-def main() -> None:
-    every = [*NETWORKS, *_CONTEXT_BASES, *dictionaries.RECIPES]
+def main(words: Sequence[str] | None = None) -> None:
+    every = [*NETWORKS, *CONTEXT_BASES, *DICTIONARIES]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the folders photo and microscopy")
+    parser.add_argument("pictures", type=Path, help="holds the folders photo and microscopy")
+    parser.add_argument("output", type=Path, help="receives bases/ and noise/weights/")
     parser.add_argument("names", nargs="*", default=every, help=", ".join(every))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--work", type=Path, default=Path("build/training"), help="for checkpoints")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(every):
+    parser.add_argument("--share", type=float, default=1.0, help="of all steps, for a trial run")
+    given = parser.parse_args(words)
+    if unknown := set(given.names) - set(every):
         parser.error(f"there is no recipe for {', '.join(sorted(unknown))}")
 
-    work = arguments.work / f"seed-{arguments.seed}"
-    work.mkdir(parents=True, exist_ok=True)
-    run = Run(Workshop(arguments.folder, work, arguments.seed))
-    for name in arguments.names:
-        with serial():
-            if name in NETWORKS:
-                run.install(name)
-                continue
-            basis = _basis(name, run)
-        info = {**basis.info, "source": "openly licensed and synthetic images: see docs/credits.md"}
-        replace(basis, name=name, info=info).save(SHIPPED_FOLDER / f"{name}.scsb")
+    given.work.mkdir(parents=True, exist_ok=True)
+    store = CheckpointStore(given.work, given.seed, given.share, corpus.digest(given.pictures))
+    run = Run(given.pictures, store)
+    with serial():
+        for name in given.names:
+            run.write(name, given.output)
 
 
-main()
+if __name__ == "__main__":
+    main()

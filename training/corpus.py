@@ -1,5 +1,7 @@
 """Clean training pictures, as (y, x, 3) or (y, x, 1) on a scale of 0 to 255."""
 
+import csv
+import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -7,10 +9,28 @@ import imageio.v3 as iio
 import numpy as np
 from PIL import Image
 
+LISTING = Path(__file__).with_name("corpus.tsv")
 SMALLEST_SIDE = 100
 _DIATOM_BANNER = 80
 # Planes of one stack are much alike.
 _PLANES_OF_A_STACK = 4
+
+
+def digest(folder: Path) -> str:
+    """Return one hash of all the pictures, and say how they differ from those in corpus.tsv."""
+    paths = [path for part in ("microscopy", "photo") for path in (folder / part).rglob("*.*")]
+    found = {
+        (path.relative_to(folder).as_posix(), hashlib.sha256(path.read_bytes()).hexdigest())
+        for path in paths
+    }
+    with LISTING.open(encoding="utf-8", newline="") as file:
+        listed = {(row["file"], row["sha256"]) for row in csv.DictReader(file, delimiter="\t")}
+    if found != listed:
+        print(
+            f"{len(listed - found)} pictures of {LISTING.name} are missing or changed, and "
+            f"{len(found - listed)} others will be trained on."
+        )
+    return hashlib.sha256(repr(sorted(found)).encode()).hexdigest()
 
 
 def read_pictures(paths: Iterable[Path]) -> list[np.ndarray]:

@@ -1,95 +1,123 @@
 """One run of training. Each product is made when it is first needed, from those before it."""
 
-from functools import cached_property
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+import napari_scs as scs
 from napari_scs.atomic import atomic_path
+from napari_scs.bases.basis import Basis, from_cascade
 from napari_scs.core.cascade import Cascade
-from napari_scs.learning.context.lessons.hole_masks import EVERY_KIND
-from napari_scs.noise.networks import NETWORK_FOLDER, shipped_network
-from training import context, estimator, holes, lessons, level, models
-from training.album import Album, QuietScenes
-from training.scenes import Scenes
-from training.workshop import Workshop
+from training import corpus
+from training.cascades import fitting, lessons
+from training.checkpoints import CheckpointStore
+from training.estimation import level
+from training.estimation import network as estimator
+from training.instruments import noise_models
+from training.instruments.library import ExposureLibrary
+from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS
+from training.scenes.pools import QuietScenes, Scenes
 
-_ESTIMATORS = {"grey": 1, "colour": 3}
-NETWORKS = (*_ESTIMATORS, "level")
+_COLOURS = {"grey": 1, "colour": 3}
+_SOURCE = "openly licensed and synthetic images: see docs/credits.md"
 
 
 class Run:
-    def __init__(self, workshop: Workshop) -> None:
-        self.workshop, self.scenes = workshop, Scenes(workshop)
+    def __init__(self, pictures: Path, store: CheckpointStore) -> None:
+        self._store, self.scenes = store, Scenes(pictures, store)
+        self.quiet = QuietScenes(self.scenes, lambda: self.cascade("cleaner"), CASCADES["cleaner"])
+        self._library = ExposureLibrary(self.quiet)
+
+    def write(self, name: str, output: Path) -> None:
+        """Write a basis or a network where it lies in the package, under ``output``."""
+        path = output / (f"noise/weights/{name}.npz" if name in NETWORKS else f"bases/{name}.scsb")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if name in NETWORKS:
+            layers = {layer: array.astype("<f2") for layer, array in self.network(name).items()}
+            with atomic_path(path) as scratch, scratch.open("wb") as file:
+                np.savez_compressed(file, **layers)
+        else:
+            basis = self._dictionary(name) if name in DICTIONARIES else self._context_basis(name)
+            replace(basis, name=name, info={**basis.info, "source": _SOURCE}).save(path)
+
+    def _key(self, name: str) -> tuple:
+        """Return the recipe of a cascade or a network, with those of all that it is made from."""
+        if name in _COLOURS:
+            return NETWORKS[name], self._library.recipe(_COLOURS[name])
+        if name == "level":
+            return NETWORKS[name], *map(self._key, _COLOURS)
+        recipe = CASCADES[name]
+        sources = [recipe.parent] * bool(recipe.parent)
+        sources += ["level"] * (recipe.lesson in ("mapped", "depth"))
+        return recipe, *map(self._key, sources)
+
+    def _context_basis(self, name: str) -> Basis:
+        batches = {row: self._store.scaled(CASCADES[row].batches) for row in CONTEXT_BASES[name]}
+        first, *second = map(self.cascade, CONTEXT_BASES[name])
+        return from_cascade(name, first, {"steps": batches, "seed": self._store.seed}, *second)
+
+    def _dictionary(self, name: str) -> Basis:
+        store, options = self._store, DICTIONARIES[name]
+
+        def few_photos(_: np.random.Generator) -> list[np.ndarray]:
+            # They see few patches, so as in the papers a few photos do: those in no subfolder.
+            pictures = corpus.read_pictures((self.scenes.folder / "photo").glob("*.*"))
+            varied = corpus.variations(pictures, 24, np.random.default_rng(store.seed))
+            return [photo.mean(axis=-1) for photo in varied[::3]]
+
+        def learn(_: np.random.Generator) -> Basis:
+            photos = store.kept("few-photos", (), few_photos)
+            return scs.learn_basis(photos, rng=store.seed, **options)
+
+        return store.kept(name, options, learn)
 
     def cascade(self, name: str) -> Cascade:
-        recipe = context.RECIPES[name]
-        return context.trained(
-            name, self.workshop, lambda: self.cascade(recipe.parent), lambda: self._lesson(recipe)
+        recipe = CASCADES[name]
+        return fitting.trained(
+            name,
+            self._key(name),
+            self._store,
+            lambda: self.cascade(recipe.parent),
+            lambda: self._lesson(recipe.lesson),
         )
 
-    def _lesson(self, recipe: context.Recipe) -> lessons.Lesson:
-        if recipe.task == "gaussian":
-            return lessons.Gaussian(self.scenes, only_colour=bool(recipe.chroma_passes))
-        if chances := {"inpaint": EVERY_KIND, "blocks": holes.MORE_BLOCKS}.get(recipe.task):
-            return lessons.Filling(self.scenes, chances)
-        self.install("level")
-        if recipe.task == "depth":
-            return lessons.Depth(self._quiet_scenes, self._network("grey"), recipe.short)
-        exposures = {
-            count: self._modelled(name)
-            for name, count in _ESTIMATORS.items()
-            if count > 1 or recipe.colour_every > 1
-        }
-        return lessons.Instruments(
-            exposures, recipe.colour_every, textured=recipe.task == "textured"
-        )
+    def _lesson(self, name: str) -> lessons.Lesson:
+        if name in ("photos", "gaussian"):
+            return lessons.Gaussian(self.scenes, spots=name == "gaussian")
+        if name == "inpaint":
+            return lessons.Filling(self.scenes)
+        if name == "depth":
+            return lessons.Depth(self.quiet, self.network("grey"), self.network("level"))
+        exposures = {count: self._modelled(network) for network, count in _COLOURS.items()}
+        return lessons.Instruments(self.quiet, exposures, self.network("level"))
 
-    def install(self, name: str) -> None:
-        """Ship a network of the noise estimator."""
-        if name == "grey":
-            network = self.workshop.kept("network-grey-finished", self._finished_grey)
-        else:
-            network = self._network(name)
-        with atomic_path(NETWORK_FOLDER / f"{name}.npz") as scratch, scratch.open("wb") as file:
-            np.savez_compressed(file, **{key: each.astype("<f2") for key, each in network.items()})
-        shipped_network.cache_clear()
+    def network(self, name: str) -> dict:
+        size = NETWORKS[name]
+        steps = self._store.scaled(size.steps)
 
-    def _network(self, name: str) -> dict:
-        def make(rng: np.random.Generator) -> dict:
-            if name in _ESTIMATORS:
-                return estimator.train(self._album(name).examples(), rng)
-            exposures = [each for own in _ESTIMATORS for each in self._modelled(own)]
-            rows = [level.cells(model, np.array(pair), rng) for model, _, pair in exposures[::2]]
-            return level.train(np.concatenate(rows), rng)
+        def train(rng: np.random.Generator) -> dict:
+            if name in _COLOURS:
+                return estimator.train(self._library.examples(_COLOURS[name]), size, steps, rng)
+            exposures = [exposure for network in _COLOURS for exposure in self._modelled(network)]
+            rows = [level.cells(model, np.array(pair), rng) for model, _, pair in exposures[::3]]
+            return level.train(np.concatenate(rows), size, steps, rng)
 
-        return self.workshop.kept(f"network-{name}", make)
-
-    def _finished_grey(self, rng: np.random.Generator) -> dict:
-        """Teach the estimator the awkward cases. The cascades learn under its earlier mistakes."""
-        album = self._album("grey")
-        examples = album.examples() + 3 * album.awkward_examples()
-        return estimator.finish(self._network("grey"), examples, rng)
+        return self._store.kept(name, self._key(name), train)
 
     def _modelled(self, name: str) -> list[tuple]:
         """Return exposures as (estimated model, true model if it holds everywhere, pair)."""
-        network = self._network(name)
-        examples, pairs = zip(*self._album(name).with_pixels(), strict=True)
+        examples, pairs = zip(*self._library.with_pixels(_COLOURS[name]), strict=True)
 
-        def make(rng: np.random.Generator) -> list[tuple]:
+        def estimate(_: np.random.Generator) -> list[tuple]:
+            network = self.network(name)
             return [
                 (
-                    models.estimated(each.patches, network),
-                    None if each.truth.drift else models.known(each),
+                    noise_models.estimated(example.patches, network),
+                    None if example.truth.drift else noise_models.known(example),
                 )
-                for each in examples
+                for example in examples
             ]
 
-        found = self.workshop.kept(f"models-{_ESTIMATORS[name]}", make)
-        return [(*own, pair) for own, pair in zip(found, pairs, strict=True)]
-
-    def _album(self, name: str) -> Album:
-        return Album(self.workshop, self._quiet_scenes, _ESTIMATORS[name])
-
-    @cached_property
-    def _quiet_scenes(self) -> Scenes:
-        return QuietScenes(self.workshop, self.cascade("gaussian-fast"))
+        found = self._store.kept(f"models-{name}", self._key(name), estimate)
+        return [(*models, pair) for models, pair in zip(found, pairs, strict=True)]

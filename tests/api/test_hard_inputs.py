@@ -74,10 +74,10 @@ def test_a_dim_image_is_denoised_and_keeps_its_bright_spots(method, rng):
 
     assert noise_left(scs.denoise(dim, method=method)) < 0.25
     dim[spots] = 1
-    result = scs.denoise(dim, method=method)
-    np.testing.assert_allclose(result, dim, atol=2e-2)
-    # These two fit one prior to the whole image, and the spots make it too wide to shrink anything.
-    assert noise_left(result) < (1.05 if method in ("scs", "gsm") else 0.25)
+    with pytest.warns(scs.NoiseWarning, match="9 pixels stand far out"):
+        result = scs.denoise(dim, method=method)
+    np.testing.assert_array_equal(result[spots], 1)
+    assert noise_left(result) < 0.25
 
 
 @every_method

@@ -162,7 +162,7 @@ def test_a_hit_in_one_frame_stays_in_that_frame(rng):
     assert abs(result - truth)[noisy < 9000].max() < 12
 
 
-@pytest.mark.parametrize("name", ["astronaut", "camera", "coins", "hubble_deep_field", "text"])
+@pytest.mark.parametrize("name", ["astronaut", "camera", "coins", "coffee", "rocket"])
 def test_the_highlights_of_a_sharp_picture_get_no_note(name):
     picture = getattr(data, name)()[:400, :400]
     assert psnr(scs.denoise(picture, sigma=1, quality="fast"), picture) > 45

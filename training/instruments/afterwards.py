@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from training.synthetic import log_uniform
+from training.scenes.synthetic import log_uniform, smooth_field
 
 _RESAMPLING = [Image.Resampling[name] for name in ("NEAREST", "BILINEAR", "BICUBIC", "LANCZOS")]
 
@@ -89,6 +89,15 @@ def padded(pair: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     low, high = pair[0].min(), pair[0].max()
     beyond = (high - low) * log_uniform(0.1, 4, rng)
     return np.where(outside, rng.choice((low, high, low - beyond, high + beyond)), pair)
+
+
+def surrounded(pair: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Replace much of the field with dark surroundings that have little noise."""
+    field = smooth_field(pair.shape[-2:], pair.shape[-1] / 6, rng)
+    outside = ndimage.gaussian_filter((field < rng.uniform(-0.3, 0.8)).astype(np.float32), 1)
+    low, high = np.quantile(pair[0, :, ::4, ::4], (0.01, 0.99))
+    quiet = low - rng.random() * (high - low) + log_uniform(0.03, 0.5, rng) * (pair - pair[1])
+    return (pair + outside * (quiet - pair)).astype(np.float32)
 
 
 def unbiased(pair: np.ndarray) -> np.ndarray:

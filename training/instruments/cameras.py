@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_scs.core.transforms import across
-from training.synthetic import log_uniform
+from training.scenes.synthetic import log_uniform
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from training.synthetic import log_uniform, smooth_field
+from training.scenes.synthetic import log_uniform, smooth_field
 
 
 def _photons(light: np.ndarray, rng: np.random.Generator, low: float = 2) -> np.ndarray:

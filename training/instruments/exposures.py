@@ -11,8 +11,9 @@ from napari_scs.core.transforms import across
 from training import corpus
 from training.instruments import afterwards, detectors
 from training.instruments.cameras import camera
-from training.scenes import Scenes
-from training.synthetic import log_uniform
+from training.instruments.tomography import tomogram
+from training.scenes.pools import Scenes
+from training.scenes.synthetic import log_uniform
 
 SIDE = 192
 
@@ -47,6 +48,8 @@ USUAL = Habits({})
 BUSY = Habits({"clean": 22, "white": 18}, 0.22, 0.2)
 # Rare, and easily misread: shifts of half a pixel, and noise that is clipped everywhere.
 AWKWARD = Habits({"white": 22, "clean": 12}, 0.15, 0.6, (0.38, 0.62), 0.3, 0.5)
+# Specimens that fill the field with fine detail are mostly seen in raw data.
+RAW = Habits({"white": 30, "additive": 3, "speckle": 0, "tomogram": 0}, 0.04, 0.05, binary=0)
 
 
 def pick(chances: dict, rng: np.random.Generator):
@@ -122,11 +125,23 @@ def _from_camera(picture: np.ndarray, rng: np.random.Generator, finish: bool) ->
     return Exposure(camera(picture, rng, finish=finish))
 
 
+def _drift(pair: np.ndarray) -> float:
+    """Measure the deviation of the log variance over cells, at equal intensity."""
+    count = pair.shape[-1] // 24
+    cells = pair[:, 0, : 24 * count, : 24 * count].reshape(2, count, 24, count, 24)
+    variances, levels = (cells[0] - cells[1]).var(axis=(1, 3)), cells[1].mean(axis=(1, 3))
+    logs = np.log(variances[variances > 0])[np.argsort(levels[variances > 0])]
+    return float(np.sqrt(np.mean(np.diff(logs) ** 2) / 2)) if len(logs) > 1 else 0.0
+
+
 def _recorded(kind: str, scenes: Scenes, colours: int, side: int, habits: Habits, rng) -> Exposure:
     if kind == "microscope":
         if colours == 1:
             return _from_microscope(specimen(scenes, side, rng), rng)
         return _from_microscope(_photo(scenes, 3, side, _zoom(0.4, 3, rng), rng) + 0.01, rng)
+    if kind == "tomogram":
+        pair = tomogram(specimen(scenes, side, rng)[0].clip(0, 1), rng)
+        return Exposure(pair, _drift(pair))
     if kind == "stains":
         stains = [_from_microscope(specimen(scenes, side, rng), rng) for _ in range(3)]
         pair = np.concatenate([afterwards.stretched(each.pair, rng) for each in stains], axis=1)
@@ -169,6 +184,7 @@ _KINDS = {
         "raw": 8,
         "finished": 7,
         "clean": 9,
+        "tomogram": 5,
     },
     3: {
         "raw": 26,
@@ -193,6 +209,9 @@ def expose(scenes: Scenes, colours: int, habits: Habits, rng: np.random.Generato
         )
     exposure = _recorded(kind, scenes, colours, 2 * round(SIDE / zoom / 2), habits, rng)
     recorded = pair = exposure.pair.astype(np.float32)
+    if kind != "clean" and rng.random() < 0.04:
+        pair = afterwards.surrounded(pair, rng)
+        exposure.drift = _drift(pair)
     if pair.shape[-1] != SIDE:
         pair = afterwards.resized(pair, SIDE, rng)
     elif rng.random() < habits.filtered:

@@ -13,14 +13,15 @@ from napari_scs.noise.spectrum import BINS, Spectrum
 _KNOTS, _FEWEST_IN_BIN = 6, 4
 # As deviations of the log: a simpler curve or spectrum is taken if it is no further off than this.
 _CURVE_TOLERANCE, _WHITE_TOLERANCE = 0.06, 0.08
-# Stripes weaker than this share of the deviation cannot be told from none.
-_LEAST_STRIPES = 0.06
+_NO_STRIPES = np.zeros(2)
 _MOST_DRIFT = 1.5
 
 
-def interpret(patches: PatchFeatures, reading: Reading, typical: float) -> ChannelNoise:
-    stripes = np.where(reading.stripes > _LEAST_STRIPES, np.minimum(reading.stripes, 0.95) ** 2, 0)
-    spectra = [_spectrum(logs, stripes / max(1 - stripes.sum(), 0.05)) for logs in reading.spectra]
+def interpret(
+    patches: PatchFeatures, reading: Reading, typical: float, stripes: Array = _NO_STRIPES
+) -> ChannelNoise:
+    """``stripes`` is the variance of row and of column offsets, over that of the other noise."""
+    spectra = [_spectrum(logs, stripes) for logs in reading.spectra]
     level = float(np.mean([spectrum.variance for spectrum in spectra]))
     variances = np.exp(reading.variances) * (patches.unit * level)
     points = [_points(*own) for own in zip(patches.intensities.T, variances.T, strict=True)]

@@ -22,13 +22,11 @@ class Reading(NamedTuple):
     variances: Array
     # The axes (component, band): the log of its energy, where the mean of `variances` is 0.
     spectra: Array
-    # The deviation of row offsets and of column offsets, over that of all the noise.
-    stripes: Array
     # The deviation of the log variance over the field, at equal intensity.
     drift: Array
     # The log odds that it is white Gaussian noise of one strength.
     plain: Array
-    # The log odds that the noise is much weaker than all this says.
+    # The log of a factor by which, one time in ten, the true variance is lower than all this says.
     doubt: Array
 
 
@@ -80,4 +78,4 @@ def read_batch(
     spectra = layer("spectra", overall) + (0.5 + 0.25 * layer("trust", overall)) * flattest
     rest = layer("rest", overall)
     spectra = xp.reshape(spectra, (images, components, BANDS))
-    return Reading(variances, spectra, rest[:, :2] / 4, rest[:, 2] / 2, rest[:, 3], rest[:, 4])
+    return Reading(variances, spectra, rest[:, 0] / 2, rest[:, 1], rest[:, 2])

@@ -17,7 +17,7 @@ from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.estimation.network import read_noise
 from napari_scs.estimation.patch_features import describe
 from napari_scs.estimation.periodic import find_waves, without_waves
-from napari_scs.estimation.trial import tried
+from napari_scs.estimation.trial import USUAL_DOUBT, tried, white_floor
 from napari_scs.noise import fit_curve
 from napari_scs.noise.background import from_background
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning, Stain
@@ -33,8 +33,6 @@ _PATTERN = (
     "specimen's, so it does not count as noise, and stays as far as it stands out. A detector's "
     "ripple needs a notch filter."
 )
-# Such log odds: those of ordinary noisy images, and those good enough to prefer a second reading.
-_SURE, _SURE_OF_ORIGINAL = -4.0, -2.5
 # The log odds from which noise is plain. Rounded noise looks the same, and so takes half the odds.
 _PLAIN = -1.2
 _PATCHES = 1200
@@ -90,10 +88,10 @@ def _from_planes(sample: Sequence[Array], correlated: bool | None) -> ChannelNoi
     noise, doubt = _estimated(sample)
     if correlated is not None and not correlated:
         is_white = all(len(spectrum.power) == 1 for spectrum in noise.spectra)
-        return noise if is_white else _white_floor(sample, noise.typical)
-    if doubt > _SURE and (enlargement := find_enlargement(sample)):
+        return noise if is_white else white_floor(noise)
+    if doubt > USUAL_DOUBT and (enlargement := find_enlargement(sample)):
         original, original_doubt = _estimated(enlargement.original)
-        if original_doubt < min(doubt, _SURE_OF_ORIGINAL):
+        if original_doubt < doubt:
             noise, doubt = enlargement.applied_to(original), original_doubt
     return noise if correlated or noise.is_silent else tried(noise, doubt, sample)
 
@@ -112,20 +110,18 @@ def _with_specks_copied(block: Array) -> Array:
 
 
 def _estimated(sample: Sequence[Array]) -> tuple[ChannelNoise, float]:
-    """Return the noise, and the log odds that it is much weaker."""
+    """Return the noise, and the network's doubt of it."""
     typical = typical_intensity(sample)
     patches = whole_patches(sample)
     if patches is None:
-        return _white_floor(sample, typical), _SURE
+        return _from_few_pixels(sample, typical), 0.0
     described = describe(patches)
     reading = read_noise(described)
-    noise = interpret(described, reading._replace(stripes=np.zeros(2)), typical)
-    # The estimator leaves stripes out of the spectra, but they are too rare for it to gauge well.
-    stripes = stripe_variances(sample)
-    stripes *= stripes > _FAINT_STRIPES * noise.sigma**2
-    if stripes.any():
-        shares = np.sqrt(stripes / (stripes.sum() + noise.sigma**2))
-        noise = interpret(described, reading._replace(stripes=shares), typical)
+    noise = interpret(described, reading, typical)
+    # The network leaves stripes out of the spectra: they reach further than its patches.
+    stripes = stripe_variances(sample) / max(noise.sigma**2, 1e-300)
+    if (stripes := stripes * (stripes > _FAINT_STRIPES)).any():
+        noise = interpret(described, reading, typical, stripes)
     plain = bool(reading.plain > _PLAIN and not stripes.any())
     return _sharpened(noise, plain, sample), float(reading.doubt)
 
@@ -181,8 +177,8 @@ def _without_flat_areas(block: Array) -> Array:
     return np.where(flat, np.nan, block) if flat.any() else block
 
 
-def _white_floor(sample: Sequence[Array], typical: float) -> ChannelNoise:
-    """Return white noise as strong as the finest detail of the flattest patches."""
+def _from_few_pixels(sample: Sequence[Array], typical: float) -> ChannelNoise:
+    """Return white noise, for images too small, too holed or too flat for the network."""
     if points := _flattest(sample):
         silent = points.variances.max() < 1e-200
         curve = VarianceCurve.line(0, 0) if silent else fit_curve.fit(points)

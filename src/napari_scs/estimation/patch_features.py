@@ -17,7 +17,10 @@ _AVERAGING = np.eye(len(BAND_EDGES) - 1)[_BAND_OF] / np.diff(BAND_EDGES)
 _TO_BANDS = np.kron(_AVERAGING, _AVERAGING).astype(np.float32)
 _WAVES = dct_matrix(BINS).astype(np.float32)
 _RING = np.hypot(*np.indices((BINS, BINS)))
-_FINE_AND_MIDDLE = np.array([_RING >= 7, (_RING >= 3) & (_RING < 7)], np.float32)
+# Fine detail, middle detail, and the range that a small particle spans, which shows its skew.
+_SHAPE_BANDS = np.array(
+    [(low <= _RING) & (high > _RING) for low, high in ((7, 2 * BINS), (3, 7), (2, 12))], np.float32
+)
 _QUADRANTS = np.kron(*2 * [np.eye(2).repeat(BINS // 2, axis=0)]).astype(np.float32)
 # Energies count from this share of the unit up to this logarithm.
 _LEAST_ENERGY, _MOST_LOG_ENERGY = 1e-4, 14
@@ -75,7 +78,7 @@ def describe(patches: Array) -> PatchFeatures:
     codes /= np.sqrt(unit)
     deviation = scale * np.sqrt(unit)
 
-    parts = [logs, *(_shape(codes * band) for band in _FINE_AND_MIDDLE)]
+    parts = [logs, *(_shape(codes * band) for band in _SHAPE_BANDS)]
     parts += [np.sqrt((pixels == limit).mean(axis=2)) for limit in (lowest, highest)]
     low, middle, high = np.quantile(intensities, (0.01, 0.5, 0.99))
     parts += [np.arcsinh(own / deviation) / 3 for own in (intensities - low, high - intensities)]

@@ -38,18 +38,14 @@ def patches_of(planes: np.ndarray) -> np.ndarray:
     return np.moveaxis(views, 0, 2).reshape(-1, len(planes), BINS, BINS)
 
 
-def _without_stripes(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Take out offsets of whole rows and columns, and return their share of the deviation."""
-    shares, total = np.zeros(2), noise.var() + 1e-30
-    for index, axis in enumerate((2, 1)):
-        means = noise.mean(axis=axis, keepdims=True)
+def _without_stripes(noise: np.ndarray) -> np.ndarray:
+    """Take out offsets of whole rows and columns, which are measured without the network."""
+    for axis in (2, 1):
         # A stripe is the same in both halves of its line, and differs from the next line.
-        halves = np.split(noise, 2, axis)
-        left, right = (np.diff(half.mean(axis=axis)) for half in halves)
+        left, right = (np.diff(half.mean(axis=axis)) for half in np.split(noise, 2, axis))
         if np.mean(left * right) > 0.45 * np.sqrt(np.mean(left**2) * np.mean(right**2)):
-            shares[index] = np.sqrt(np.mean(left * right) / 2 / total)
-            noise = noise - means
-    return noise, shares
+            noise = noise - noise.mean(axis=axis, keepdims=True)
+    return noise
 
 
 def example(exposure: Exposure) -> Example | None:
@@ -69,8 +65,7 @@ def example(exposure: Exposure) -> Example | None:
 
     variances = (patches_of(noise)[live] ** 2).mean(axis=(2, 3))
     variances = np.log(variances + _LEAST_VARIANCE * variances.mean() + unseen.mean())
-    even, stripes = _without_stripes(noise)
-    energies = band_energies(codes_of(patches_of(even)[live])) + unseen
+    energies = band_energies(codes_of(patches_of(_without_stripes(noise))[live])) + unseen
     spectra = np.log((energies / np.exp(variances.mean(axis=1))[:, None, None]).mean(axis=0))
     spectra = np.maximum(spectra, spectra.max() - 11)
-    return Example(patches, Reading(variances, spectra, stripes, exposure.drift, exposure.plain, 0))
+    return Example(patches, Reading(variances, spectra, exposure.drift, exposure.plain, 0))

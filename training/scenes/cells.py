@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, spatial
 
-from training.synthetic import log_uniform, smooth_field
+from training.scenes.synthetic import log_uniform, smooth_field
 
 _SIDE = 320
 _SHAPE = _SIDE, _SIDE

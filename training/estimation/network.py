@@ -1,27 +1,25 @@
 """Training the estimator of curve, spectrum and colour."""
 
-import autograd.numpy as xp
 import numpy as np
 from autograd.tracer import getval
 
 from napari_scs.estimation.network import Reading, read_batch
-from napari_scs.estimation.patch_features import BAND_EDGES, BANDS, LOG_SCALE
-from training.descent import descend, first_weights, huber
-from training.labels import Example
+from napari_scs.estimation.patch_features import BAND_EDGES, BANDS, LOG_SCALE, PatchFeatures
+from training.estimation.descent import descend, first_weights, huber, xp
+from training.estimation.labels import Example
+from training.recipes import NetworkSize
 
-_IMAGES, _PATCHES, _HEADS, _OVERALL = 32, 64, 3, 128
-# By the number of colours.
-_HIDDEN, _STEPS, _RATE = {1: 80, 3: 96}, {1: 11_000, 3: 7000}, 2e-3
-_FINISHING_STEPS = 4000
+_IMAGES, _PATCHES, _HEADS, _OVERALL = 40, 48, 3, 128
 _BAND_SIZES = np.outer(*2 * [np.diff(BAND_EDGES)]).ravel().astype(np.float32)
-# The log of the factor on the variance from which denoising starts to do harm.
-_HARMFUL = 1.0
+# The network's doubt is this quantile of how far its own estimate is too high.
+_DOUBT_QUANTILE = 0.9
 _UNIT_JITTER, _DROPOUT = 0.2, 0.1
 _TRANSPOSED = np.arange(BANDS).reshape(len(BAND_EDGES) - 1, -1).T.ravel()
 
 
-def _untrained(colours: int, features: int, rng: np.random.Generator) -> dict:
-    units, bands = _HIDDEN[colours], colours * BANDS
+def _untrained(patches: PatchFeatures, units: int, rng: np.random.Generator) -> dict:
+    colours, features = patches.intensities.shape[1], patches.features.shape[1]
+    bands = colours * BANDS
     hidden = {
         "quantiles": (2 * bands, _OVERALL // 2),
         "first": (features, units),
@@ -40,7 +38,7 @@ def _untrained(colours: int, features: int, rng: np.random.Generator) -> dict:
         "flatness": (units, 1),
         "spectra": (_OVERALL, bands),
         "trust": (_OVERALL, bands),
-        "rest": (_OVERALL, 5),
+        "rest": (_OVERALL, 3),
     }
     return first_weights(hidden, outputs, rng)
 
@@ -58,7 +56,7 @@ def _variant(example: Example, rng: np.random.Generator) -> tuple[np.ndarray, Re
     energies += shift / LOG_SCALE
     if rng.random() < 0.5:
         energies[:] = energies[..., _TRANSPOSED]
-        truth = truth._replace(spectra=truth.spectra[:, _TRANSPOSED], stripes=truth.stripes[::-1])
+        truth = truth._replace(spectra=truth.spectra[:, _TRANSPOSED])
     return features, truth._replace(variances=truth.variances[picks] + shift)
 
 
@@ -77,32 +75,21 @@ def loss(network: dict, examples: list[Example], rng: np.random.Generator) -> fl
     # Bands count by their share of the noise, though not so much that the faint ones go astray.
     shares = np.sqrt(np.exp(truth.spectra) * _BAND_SIZES)
     shares = 0.7 * shares / shares.mean(axis=(1, 2), keepdims=True) + 0.3
-    excess = (shares * getval(spectra)).mean(axis=(1, 2))
+    beyond = (shares * getval(spectra)).mean(axis=(1, 2)) - found.doubt
     return (
         xp.mean(shares * huber(spectra, 0.1))
         + 0.7 * xp.mean(huber(errors - level, 0.1))
         + 0.2 * xp.mean(huber(level, 0.1))
-        + 0.5 * xp.mean(huber(found.stripes - truth.stripes, 0.03))
         + 0.3 * xp.mean(huber(found.drift - truth.drift, 0.2))
         + 0.1 * _surprise(found.plain, truth.plain)
-        + 0.05 * _surprise(found.doubt, excess > _HARMFUL)
+        + 0.5 * xp.mean(beyond * np.float32(_DOUBT_QUANTILE - (getval(beyond) < 0)))
     )
 
 
-def _descend(network: dict, examples: list[Example], steps: int, rate: float, rng) -> dict:
+def train(examples: list[Example], size: NetworkSize, steps: int, rng: np.random.Generator) -> dict:
     def batch_loss(network: dict) -> float:
         picks = rng.integers(len(examples), size=_IMAGES)
         return loss(network, [examples[at] for at in picks], rng)
 
-    return descend("estimator", network, batch_loss, steps, rate)
-
-
-def train(examples: list[Example], rng: np.random.Generator) -> dict:
-    colours = examples[0].patches.intensities.shape[1]
-    network = _untrained(colours, examples[0].patches.features.shape[1], rng)
-    return _descend(network, examples, _STEPS[colours], _RATE, rng)
-
-
-def finish(network: dict, examples: list[Example], rng: np.random.Generator) -> dict:
-    """Go on from a trained network, at a lower rate."""
-    return _descend(network, examples, _FINISHING_STEPS, _RATE / 2, rng)
+    network = _untrained(examples[0].patches, size.hidden, rng)
+    return descend("estimator", network, batch_loss, steps, size.rate)

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-import autograd.numpy as xp
 import numpy as np
 
 from napari_scs.core.pyramid import halve
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.local_level import FEATURES, log_factors
 from napari_scs.noise.map import with_halvings
-from training.descent import descend, first_weights, huber
-from training.models import in_working_units, mistaken
+from training.estimation.descent import descend, first_weights, huber, xp
+from training.instruments.noise_models import in_working_units, mistaken
+from training.recipes import NetworkSize
 
-_HIDDEN, _CELLS, _STEPS, _RATE = 32, 1024, 8000, 4e-3
+_CELLS = 1024
 # Ratios below this are all the same to the denoiser.
 _LEAST_RATIO = 0.04
 
@@ -40,8 +40,8 @@ def cells(noise: ChannelNoise, pair: np.ndarray, rng: np.random.Generator) -> np
     return np.concatenate([features, levels[..., None]], axis=-1)[live > 0.1]
 
 
-def train(rows: np.ndarray, rng: np.random.Generator) -> dict:
-    hidden = {"first": (FEATURES, _HIDDEN), "second": (_HIDDEN, _HIDDEN)}
+def train(rows: np.ndarray, size: NetworkSize, steps: int, rng: np.random.Generator) -> dict:
+    hidden = {"first": (FEATURES, size.hidden), "second": (size.hidden, size.hidden)}
 
     def loss(network: dict) -> float:
         batch = rows[rng.integers(len(rows), size=_CELLS)]
@@ -50,4 +50,5 @@ def train(rows: np.ndarray, rng: np.random.Generator) -> dict:
         )
         return xp.mean(huber(found - np.log(batch[:, -1] + _LEAST_RATIO), 0.3))
 
-    return descend("level", first_weights(hidden, {"out": (_HIDDEN, 1)}, rng), loss, _STEPS, _RATE)
+    network = first_weights(hidden, {"out": (size.hidden, 1)}, rng)
+    return descend("level", network, loss, steps, size.rate)

@@ -11,7 +11,7 @@ from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.map import NoiseMapper, working_units
 from napari_scs.noise.spectrum import BINS, Spectrum
 from napari_scs.noise.stabiliser import to_components
-from training.labels import Example
+from training.estimation.labels import Example
 
 _RING = np.log1p(np.hypot(*np.indices((BINS, BINS))))
 
@@ -36,8 +36,8 @@ def tilted(noise: ChannelNoise, spread: float, rng: np.random.Generator) -> Chan
     """Return a model whose coarse frequencies are off, as they are most on real instruments."""
     tilt = np.exp(rng.normal(0, spread) * (1 - _RING / _RING.max()))
     spectra = [
-        own if len(own.power) == 1 else Spectrum.of(own.power * tilt, own.rows, own.columns)
-        for own in noise.spectra
+        one if len(one.power) == 1 else Spectrum.of(one.power * tilt, one.rows, one.columns)
+        for one in noise.spectra
     ]
     return replace(noise, spectra=tuple(spectra))
 

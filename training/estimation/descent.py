@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 
 import autograd
-import autograd.numpy as xp
+import autograd.numpy
 import numpy as np
 from autograd.extend import defvjp, primitive
+from autograd.tracer import getval
 
 from napari_scs.learning.context.optimiser import Optimiser
 from napari_scs.learning.context.trainer import annealed
@@ -14,6 +16,20 @@ from napari_scs.learning.context.trainer import annealed
 _DECAY, _REPORT_EVERY = 0.4, 500
 # Layers this narrow are outputs, and start near nothing.
 _OUTPUT_GAIN = 0.1
+
+
+def _mean(array: np.ndarray, **how: object) -> np.ndarray:
+    total = autograd.numpy.sum(array, **how)
+    return total * np.float32(total.size / array.size)
+
+
+def _constant_max(array: np.ndarray, **how: object) -> np.ndarray:
+    """Only a softmax takes a maximum, and its result does not depend on it."""
+    return np.max(getval(array), **how)
+
+
+# autograd's own mean and maximum would turn every gradient to double precision, at twice the cost.
+xp = SimpleNamespace(**vars(autograd.numpy) | {"mean": _mean, "max": _constant_max})
 
 
 def first_weights(hidden: dict, outputs: dict, rng: np.random.Generator) -> dict:
@@ -57,12 +73,10 @@ def descend(name: str, network: dict, loss: Callable, steps: int, rate: float) -
     losses = []
     for step in range(steps):
         value, gradients = _value_and_gradients(loss, network)
-        own_rate = rate * annealed(step, steps)
+        current = rate * annealed(step, steps)
         for key, weights in network.items():
-            weights *= np.float32(1 - _DECAY * own_rate * (weights.ndim == 2))
-            optimisers[key].step(
-                weights, np.ascontiguousarray(gradients[key], np.float32), own_rate
-            )
+            weights *= np.float32(1 - _DECAY * current * (weights.ndim == 2))
+            optimisers[key].step(weights, np.ascontiguousarray(gradients[key], np.float32), current)
         losses.append(value)
         if (step + 1) % _REPORT_EVERY == 0:
             print(f"{name}: step {step + 1}, loss {np.mean(losses):.4f}", flush=True)

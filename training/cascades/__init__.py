@@ -1,0 +1,1 @@
+"""Training the cascades of the context bases."""

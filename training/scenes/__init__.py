@@ -1,0 +1,1 @@
+"""What the weights learn from: pictures, and synthetic scenes for what those lack."""
