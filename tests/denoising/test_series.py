@@ -221,19 +221,21 @@ def test_differences_show_coarse_noise_that_one_plane_hides(rng):
     assert abs(together - added.std()) < abs(alone - added.std())
 
 
-def test_hot_pixels_are_replaced_with_a_warning_but_points_of_light_are_not(rng):
-    points = np.zeros((96, 96))
-    points[tuple((12 * np.mgrid[:8, :8] + rng.integers(2, 10, (2, 8, 8))).reshape(2, -1))] = 60
-    truth = still(12)
-    noisy = rng.poisson(truth + points)
-    with pytest.warns(scs.NoiseWarning, match="replaced as hot pixels"):
-        result = scs.denoise(noisy, depth_axis=0)
-    assert abs(result - truth)[:, points > 0].mean() < 1
-    assert (scs.denoise(noisy, noise=PHOTONS, depth_axis=0) - truth)[:, points > 0].mean() > 50
+def test_faint_texture_is_not_removed_along_with_a_fixed_pattern(rng):
+    grain = ndimage.gaussian_filter(rng.normal(size=(128, 128)), 1.5)
+    truth = np.repeat(6 + 0.8 * grain[None] / grain.std(), 24, axis=0)
+    noisy = fixed_pattern(truth, rng)
+    assert error(scs.denoise(noisy, depth_axis=0), truth) < best_blur(noisy, truth) - 0.5
 
-    beads = ndimage.gaussian_filter(points, 0.55)
-    result = scs.denoise(rng.poisson(truth + beads), depth_axis=0)
-    assert (result - truth)[:, points > 0].mean() > 0.9 * beads.max()
+
+@pytest.mark.parametrize("photons", [0.05, 0.5])
+def test_a_smooth_scene_at_one_bit_a_pixel_beats_a_blur(photons, rng):
+    light = photons * (0.2 + ndimage.gaussian_filter(CELLS[:128, :128], 3))
+    truth = np.repeat(1 - np.exp(-light[None]), 32, axis=0)
+    noisy = (rng.random(truth.shape) < truth).astype("u1")
+    widths = [(8, side, side) for side in (2, 3, 4, 6)]
+    blur = min(error(ndimage.gaussian_filter(noisy * 1.0, width), truth) for width in widths)
+    assert error(scs.denoise(noisy, depth_axis=0), truth) < blur - 0.3
 
 
 def busy_film(rng, planes=44, width=160):

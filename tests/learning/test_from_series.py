@@ -9,10 +9,8 @@ from scipy import ndimage
 
 import napari_scs as scs
 from napari_scs.cli import main
-from napari_scs.learning.context.series.drift import find_drift
-from napari_scs.learning.context.series.sharing import independent_lag
 from napari_scs.learning.context.series.targets import frames_with_targets
-from napari_scs.learning.scene import Scene
+from napari_scs.learning.sample import ChannelSample
 from napari_scs.noise.spectrum import Spectrum
 
 QUICK = {"noisy": True, "depth_axis": 0, "quality": "fast"}
@@ -37,7 +35,7 @@ DRIFTING = moved(specimen(0), np.outer(range(FRAMES), (0.7, -0.4)))
 
 def targets_of(frames):
     """Return the target for each of some frames, whose noise is of about unit variance."""
-    scene = Scene([frames[:, None].astype("f4")], (Spectrum(),))
+    scene = ChannelSample([frames[:, None].astype("f4")], (Spectrum(),))
     sheets = frames_with_targets(scene, scs.load_basis("context-fast").cascade, lambda: None)
     return np.array([sheet.layers[1, 0] for sheet in sheets])
 
@@ -62,18 +60,18 @@ def test_a_drifting_series_teaches_a_basis_for_other_single_planes(rng):
     assert basis.info["gain_db"] == pytest.approx(after - before, rel=0.5)
 
 
-def test_drift_is_found_but_not_in_noise_alone(rng):
-    shifts = rng.normal(0, 1, (FRAMES, 2))
-    errors = find_drift(rng.poisson(moved(specimen(0), shifts)).astype("f4")) + shifts
-    assert errors.std(axis=0).max() < 0.1
-    assert not find_drift(rng.normal(size=STILL.shape).astype("f4")).any()
-
-
-@pytest.mark.parametrize("length", [1, 2, 4])
+@pytest.mark.parametrize("length", [2, 4])
 def test_the_frames_of_a_running_mean_are_skipped(length, rng):
-    raw = rng.normal(STILL[0], 1, (20, 128, 128))
-    frames = ndimage.uniform_filter1d(raw, length, axis=0)[2:-2]
-    assert independent_lag([frames], [STILL]) == length
+    noise = rng.normal(0, length**0.5, (20, 128, 128))
+    noise = ndimage.uniform_filter1d(noise, length, axis=0)[2:-2]
+    assert abs(share_of(noise, targets_of(STILL[0] + noise) - STILL[0])) < 0.05
+
+
+def test_a_cut_mixes_no_scenes_into_a_target(rng):
+    truth = np.array([specimen(0)] * 7 + [specimen(1)] * 6)
+    errors = targets_of(rng.normal(truth)) - truth
+    assert abs(share_of(truth[0] - truth[-1], errors[7:8])) < 0.02
+    assert errors.var() < 1.15 / 5
 
 
 @pytest.mark.parametrize("truth", [STILL, DRIFTING], ids=["still", "drifting"])

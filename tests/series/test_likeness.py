@@ -53,7 +53,17 @@ ALIKE = {
     "still": film,
     "a photon a pixel": lambda rng: film(rng, photons=1),
     "slow motion": lambda rng: film(rng, speed=1),
+    "fast motion": lambda rng: film(rng, speed=20),
     "both": lambda rng: film(rng, speed=1, photons=1),
+    "jitter": lambda rng: rng.poisson(
+        30
+        * np.stack(
+            [
+                np.roll(field(np.random.default_rng(1)), by, (0, 1))
+                for by in rng.integers(-9, 9, (10, 2))
+            ]
+        )
+    ),
     "lazy": lambda rng: da.from_array(film(rng), (1, 64, 64)),
     "NaN": holed,
     "hot pixels": lambda rng: film(rng) + faulty_sensor(rng),
@@ -63,7 +73,9 @@ UNLIKE = {
     "fields": lambda rng: rng.poisson(30 * fields(rng)),
     "vignetted": lambda rng: rng.poisson(VIGNETTE * (3000 + 100 * fields(rng))),
     "one sensor": lambda rng: rng.poisson(30 * fields(rng)) + faulty_sensor(rng),
-    "fast motion": lambda rng: film(rng, speed=20),
+    "coarse noise": lambda rng: ndimage.gaussian_filter(
+        rng.normal(size=(10, SIDE, SIDE)), (0, 2, 2)
+    ),
     "noise": lambda rng: rng.normal(size=(10, SIDE, SIDE)),
     "few": lambda rng: film(rng, frames=3),
     "blank": lambda rng: np.zeros((10, SIDE, SIDE)),

@@ -1,10 +1,11 @@
 """Reading any planes of a series, under the same area as a block."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from napari_scs.core.blocks import Array
 from napari_scs.series.gaps import well_covered_mean
+from napari_scs.tiling.cache import ArrayCache
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Planes:
     key: Hashable
     # How many planes the series has.
     length: int = 1
+    # For what serves several tiles along depth.
+    cache: ArrayCache = field(default_factory=ArrayCache)
 
     def mean(self, first: int, end: int) -> Array:
         return well_covered_mean(self.read(first, end))

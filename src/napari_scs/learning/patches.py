@@ -47,7 +47,7 @@ class PatchPool:
         squares = np.empty((count, self.size, self.size), np.float32)
         for owner in np.unique(owners):
             view = sliding_window_view(self._planes[owner], (self.size,) * 2)
-            own = owners == owner
-            corners = self._corners[owner][picks[own] - self._starts[owner]]
-            squares[own] = view[np.divmod(corners, view.shape[1])]
+            picked = owners == owner
+            corners = self._corners[owner][picks[picked] - self._starts[owner]]
+            squares[picked] = view[np.divmod(corners, view.shape[1])]
         return squares

@@ -8,7 +8,7 @@ import numpy as np
 from napari_scs.bases.basis import Basis
 from napari_scs.learning.patches import Training
 from napari_scs.learning.report import Report
-from napari_scs.learning.scene import Scene
+from napari_scs.learning.sample import ChannelSample
 from napari_scs.settings.learning import USUAL_PATCH_SIZE, LearnSettings
 
 
@@ -24,7 +24,7 @@ class LearningTask:
     pulse: Callable[[], None]
     # For a method that adapts a basis: that basis, and the images as it meets them.
     start: Basis | None
-    scenes: Sequence[Scene]
+    samples: Sequence[ChannelSample]
 
     @property
     def patch_size(self) -> int:

@@ -57,8 +57,10 @@ def dct_variances(noise: ChannelNoise, planes: int) -> Array:
 def variance_ratio(noise: ChannelNoise, other: ChannelNoise) -> float:
     """Compare at the other's typical intensity, or a photon brighter if that is all dark."""
     at = other.typical + other.gain
-    own, others = (np.mean([curve(at) for curve in each.curves]) for each in (noise, other))
-    return float(own / others) if others else 1.0
+    variance, reference = (
+        np.mean([curve(at) for curve in model.curves]) for model in (noise, other)
+    )
+    return float(variance / reference) if reference else 1.0
 
 
 def changing_part(noise: ChannelNoise) -> ChannelNoise:
@@ -74,9 +76,9 @@ def spectra_under(noise: ChannelNoise, other: ChannelNoise, count: int) -> tuple
 
 def added(noise: ChannelNoise, other: ChannelNoise, factor: float) -> ChannelNoise:
     """Return the noise with a multiple of another's variance added, or taken away."""
-    count = max(len(each) for own in (noise, other) for each in (own.curves, own.spectra))
+    count = max(len(parts) for model in (noise, other) for parts in (model.curves, model.spectra))
     (curves, spectra), (more_curves, more_spectra) = (
-        own.for_components(count) for own in (noise, other)
+        model.for_components(count) for model in (noise, other)
     )
     share = factor * variance_ratio(other, noise)
     sums = [_added_spectra(*pair, share) for pair in zip(spectra, more_spectra, strict=True)]
@@ -99,7 +101,7 @@ def _floored_sum(first: Array | float, second: Array | float, factor: float) -> 
 
 
 def _added_curves(curve: VarianceCurve, other: VarianceCurve, factor: float) -> VarianceCurve:
-    bent = [own.intensities for own in (curve, other) if not own.is_constant]
+    bent = [line.intensities for line in (curve, other) if not line.is_constant]
     knots = np.unique(np.concatenate(bent or [curve.intensities[:1]]))
     variances = _floored_sum(curve(knots), other(knots), factor)
     gain = float(_floored_sum(curve.gain, other.gain, factor))
@@ -109,7 +111,7 @@ def _added_curves(curve: VarianceCurve, other: VarianceCurve, factor: float) -> 
 def _added_spectra(spectrum: Spectrum, other: Spectrum, factor: float) -> Spectrum:
     white = len(spectrum.power) == len(other.power) == 1
     powers = (
-        np.broadcast_to(own.power, (1, 1) if white else (BINS, BINS)) for own in (spectrum, other)
+        np.broadcast_to(part.power, (1, 1) if white else (BINS, BINS)) for part in (spectrum, other)
     )
     first, second = powers
     rows = max(spectrum.rows + factor * other.rows, 0)

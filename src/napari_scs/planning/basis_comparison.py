@@ -16,7 +16,7 @@ from napari_scs.planning.denoising import plan_denoising
 from napari_scs.planning.inpainting import plan_inpainting
 from napari_scs.planning.learning import starting_basis
 from napari_scs.planning.learning_samples import channels_of
-from napari_scs.planning.noise import SAMPLE_PIXELS
+from napari_scs.planning.samples import SAMPLE_PIXELS
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.settings.learning import LearnSettings
@@ -62,7 +62,7 @@ def compare(
     if fills:
         rows, columns = np.indices(window.shape[:2])
         window[(rows // 2 + columns) % _SCRATCH_EVERY < _SCRATCH_WIDTH] = np.nan
-        plans = [plan_inpainting(window, InpaintSettings(basis=own, **common)) for own in bases]
+        plans = [plan_inpainting(window, InpaintSettings(basis=basis, **common)) for basis in bases]
         damage = "scratched"
     else:
         if channel.noise is None:
@@ -72,7 +72,7 @@ def compare(
         else:
             noise, damage = NoiseModel((channel.noise,)), ""
         common |= {"noise": noise, "quality": settings.quality}
-        plans = [plan_denoising(window, DenoiseSettings(basis=own, **common)) for own in bases]
+        plans = [plan_denoising(window, DenoiseSettings(basis=basis, **common)) for basis in bases]
     shipped, learned = (plan.job.compute(progress=progress)[crop] for plan in plans)
     return Comparison(window[crop], shipped, learned, damage)
 

@@ -43,12 +43,12 @@ def learn(
         raise ValueError("There are no images to learn from.")
     settings, meanwhile = _for_purpose(settings, method), waiting(progress)
     with collected_notes() as notes:
-        training, scenes = [], []
+        training, samples = [], []
         for channel in channels_of(images, settings, meanwhile):
             sample = channel.sample(meanwhile)
-            if own := channel.training(sample):
-                training.append(own)
-                scenes += channel.scenes(sample, start, meanwhile) if start else []
+            if planes := channel.training(sample):
+                training.append(planes)
+                samples += channel.prepared(sample, start, meanwhile) if start else []
         if not training:
             raise ValueError(
                 "There is nothing to learn from: the images are constant, wholly missing"
@@ -62,7 +62,7 @@ def learn(
             _reporter(progress, on_atoms),
             partial(meanwhile, 0, 1) if meanwhile else lambda: None,
             start,
-            scenes,
+            samples,
         )
         basis = method(task)
         if settings.purpose == "inpainting" and not method.adapts:

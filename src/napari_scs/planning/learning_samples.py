@@ -11,9 +11,10 @@ from napari_scs.core.blocks import Array, Denoiser
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.methods import METHODS
 from napari_scs.denoising.task import DenoisingTask
+from napari_scs.estimation.layout import Layout
 from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.learning.patches import Training
-from napari_scs.learning.scene import Scene
+from napari_scs.learning.sample import ChannelSample
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
 from napari_scs.noise.stabiliser import Stabiliser, to_components
@@ -70,18 +71,22 @@ class Channel:
         stable = _components(sample, noise, deviation * np.sqrt(sample[0].shape[1]))
         return Training([block[0, 0] for block in stable], noise.spectra[0] if noise else None)
 
-    def scenes(self, sample: list[Array], start: Basis, progress: Progress | None) -> list[Scene]:
+    def prepared(
+        self, sample: list[Array], start: Basis, progress: Progress | None
+    ) -> list[ChannelSample]:
         """Return the sample, or runs of a noisy series, just as denoising would prepare them."""
         if self.noise is None:
-            return [Scene(_components(sample, None, _deviation(sample)))]
+            return [ChannelSample(_components(sample, None, _deviation(sample)))]
         blocks = (self._runs(progress) if self.axes.extent[0] > 1 else []) or sample
         context = METHODS["context"]
-        recorder = _Recorder(**{each.name: getattr(context, each.name) for each in fields(context)})
+        recorder = _Recorder(
+            **{option.name: getattr(context, option.name) for option in fields(context)}
+        )
         # What it finds is told when the image is denoised.
         with collected_notes():
             planner = ChannelPlanner(recorder, DenoiseSettings(), start, 1)
-            planner.plan(self.noise, lambda: blocks[:1], lambda: blocks)
-        return recorder.scenes
+            planner.plan(self.noise, Layout.of(blocks, stains=True, mosaic=None), blocks, list)
+        return recorder.samples
 
     def _runs(self, progress: Progress | None) -> list[Array]:
         source, axes, pixels = self.source, self.axes, self.pixels // 2
@@ -110,10 +115,10 @@ class Channel:
 class _Recorder(RestoreMethod[DenoisingTask, Denoiser]):
     """A method that notes what it is set up to denoise."""
 
-    scenes: list[Scene] = field(default_factory=list)
+    samples: list[ChannelSample] = field(default_factory=list)
 
     def __call__(self, task: DenoisingTask) -> Denoiser:
-        self.scenes.append(Scene(task.sample(), task.noises, task.mapper))
+        self.samples.append(ChannelSample(task.sample(), task.noises, task.mapper))
         return super().__call__(task)
 
 
@@ -121,13 +126,17 @@ def channels_of(
     images: Sequence[Any], settings: LearnSettings, progress: Progress | None
 ) -> Iterator[Channel]:
     names = "mask", "region", "rgb", "channel_axis", "depth_axis"
+    if len(images) == 1 and isinstance(settings.depth_axis, tuple):
+        settings = replace(settings, depth_axis=settings.depth_axis[:1])
     columns = [_for_each(name, getattr(settings, name), images) for name in names]
     for image, mask, region, *roles in zip(images, *columns, strict=True):
         source, axes = checked_image(image, *roles)
         missing, inside = checked_mask(mask, axes), checked_mask(region, axes, "region")
         model = given_noise(settings.sigma, settings.noise, axes)
         if settings.noisy and model is None:
-            model = measure_noise(Samples(source, replace(axes, depth=None), missing), progress)
+            model = measure_noise(
+                Samples(source, replace(axes, depth=None, stack=None), missing), progress
+            )
         pixels = max(_SAMPLE_PIXELS // (len(images) * axes.channels), _LEAST_PIXELS)
         for index in range(axes.channels):
             noise = model.channels[index] if model else None

@@ -58,9 +58,6 @@ def suggested_depth(
     return time, z
 
 
-best_depth_axis = suggested_depth
-
-
 def _runs(
     source: Source, axes: Axes, missing: Source | None, progress: Progress | None
 ) -> list[Array]:

@@ -12,7 +12,6 @@ from napari_scs.denoising.channel import BlockDenoiser, ChannelDenoiser
 from napari_scs.denoising.depth import WINDOW, EachPlane
 from napari_scs.denoising.mosaic import MosaicDenoiser
 from napari_scs.denoising.operation import Denoising
-from napari_scs.denoising.series.blend import single_share
 from napari_scs.denoising.series.denoiser import Refinement, SeriesDenoiser
 from napari_scs.denoising.series.event_search import EventSearch
 from napari_scs.denoising.series.following import Following
@@ -30,9 +29,9 @@ from napari_scs.parallel.progress import Progress
 from napari_scs.series.likeness import are_unrelated, likeness
 from napari_scs.series.sample import AlignedRuns, aligned_runs
 from napari_scs.series.shared_noise import under_given
+from napari_scs.series.sparsity import single_share
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import Operation
 from napari_scs.tiling.sampling import read_sample, run_boxes
 from napari_scs.tiling.sources import Source
@@ -47,9 +46,7 @@ _KEPT_CHANNELS = 4
 # In planes this many times wider than a run, the shift of a run may differ across the field.
 _WIDE_FIELD = 2
 # How many planes apart the windows start: along depth, and along a second depth axis.
-_STEPS, _STACK_STEPS = {"fast": 6, "balanced": 4, "best": 2}, {"fast": 8, "balanced": 8, "best": 4}
-# Enough windows of the long average for the tiles in work. More would make memory grow with length.
-_CACHED_ARRAYS = 8
+_STEPS, _STACK_STEPS = {"fast": 6, "balanced": 4, "best": 2}, {"fast": 8, "balanced": 6, "best": 4}
 
 
 @dataclass(frozen=True)
@@ -87,7 +84,7 @@ class SeriesSamples:
         if (found := self._measured.get(channel)) is None or noise.series is None:
             return noise
         series = replace(noise.series, motion=found.motion, stretch=found.stretch)
-        if found.pattern and not series.pattern:
+        if found.pattern and not series.pattern and not noise.is_silent:
             whole = added(noise, found.pattern, 1)
             noise = replace(noise, curves=whole.curves, spectra=whole.spectra)
             series = replace(series, pattern=replace(found.pattern, typical=noise.typical))
@@ -107,12 +104,21 @@ class SeriesSamples:
         return self._stacks[channel]
 
     def operation(
-        self, source: Source, denoisers: Sequence[BlockDenoiser | None], settings: DenoiseSettings
+        self,
+        source: Source,
+        denoisers: Sequence[BlockDenoiser | None],
+        settings: DenoiseSettings,
+        like: Operation | None = None,
     ) -> Operation:
-        """Return what runs each channel's denoiser on ``source``, with a depth axis or without."""
+        """Return what runs each channel's denoiser on ``source``, with a depth axis or without.
+
+        ``like`` is such an operation on another source, whose motion and cuts then hold here too.
+        """
         grain = float(settings.grain)
         if self.axes.extent[0] == 1:
             return Denoising(self.axes, tuple(denoisers), grain)
+        if isinstance(like, SeriesDenoising):
+            return like.on(source)
         channels = tuple(found and self._following(found, at) for at, found in enumerate(denoisers))
         return SeriesDenoising(source, self.axes, channels, grain, _STACK_STEPS[settings.quality])
 
@@ -148,7 +154,7 @@ def plan_series(
     unrelated = are_unrelated(likeness(runs, noise.spectra[0]))
     if unrelated and stack is None:
         return _each_plane(set_up(noise, 1))
-    alone = 1.0 if unrelated else single_share(noise, runs)
+    alone = 1.0 if unrelated else single_share(noise, runs, WINDOW)
     stages = _Stages(set_up, settings, length, runs[0].shape[1], anchor, alone)
     if stack is not None:
         return stages.volume(noise, stack)
@@ -178,7 +184,7 @@ class _Stages:
             curves, spectra = mean.for_components(self.colours)
             scaled = tuple(curve.in_units(self.anchor, events.scaling.unit) for curve in curves)
             texture = LostTexture.for_noise(NoiseMapper(scaled, spectra))
-        average = LongAverage(for_groups, events.scaling, ArrayCache(_CACHED_ARRAYS), texture)
+        average = LongAverage(for_groups, events.scaling, texture)
         stillness = Stillness(
             band_variances(spectra_under(of_means(noise, size), noise, self.colours))
         )

@@ -16,6 +16,7 @@ from napari_scs.core.statistics import finite_mean
 from napari_scs.series.detail import CELL, field_along_row
 from napari_scs.series.frames import Frames
 from napari_scs.series.scales import blurred
+from napari_scs.tiling.axes import box_shape, within
 
 # In periods: how far the slopes at a pixel reach, and the search around a pixel that was left out.
 SLOPE_REACH, _AROUND = 8, 3
@@ -52,20 +53,21 @@ class Alignment:
             around = _swept(area, self._whole_shifts(slice(run[0], run[-1] + 1)), self.slack)
             block, held = self._read(run[0], len(run), around)
             for index, plane in zip(run, block, strict=True):
-                canvas = np.full((len(plane), *_sides(area)), np.nan, plane.dtype)
+                canvas = np.full((len(plane), *box_shape(area)), np.nan, plane.dtype)
                 self._move(plane, held, canvas, area, field[index], corner, slopes, back=False)
                 moved.append(canvas)
         return np.array(moved)
 
     def slopes(self, planes: slice, area: Region) -> Array:
-        """Return the slopes of some planes' mean along y and x, and the deviation of their noise."""
+        """Return the slopes of some planes' scene along y and x, and their noise's deviation."""
         block, step = self.gathered(planes, area), self.period
         slopes = np.zeros((3, *block.shape[1:]), block.dtype)
         if len(block) > 1:
-            halves = np.array([finite_mean(block[start::2]) for start in (0, 1)])
+            parts = np.array_split(block, 4 if len(block) >= 4 else 2)
+            means = np.array([finite_mean(part) for part in parts])
             for y, x in np.ndindex(step, step):
                 slopes[..., y::step, x::step] = (
-                    _slopes_and_noise(halves[..., y::step, x::step]) / step
+                    _slopes_and_noise(means[..., y::step, x::step]) / step
                 )
         return slopes
 
@@ -75,16 +77,22 @@ class Alignment:
         """Return an area of the image for one plane, from a result on the canvas area ``held``."""
         margin = _AROUND * self.period if self.slack else 0
         [raw], wide = self._read(index, 1, _swept(area, np.zeros((1, 2), int), margin))
-        field, corner = self._field(held)
-        plane, result = np.full_like(raw, np.nan), result.astype(raw.dtype, copy=False)
+        plane = self.moved_back(index, result.astype(raw.dtype, copy=False), held, slopes, wide)
+        if self.slack:
+            plane = _with_left_out(plane, raw, self.period)
+        return plane[:, *within(area, wide)]
+
+    def moved_back(
+        self, index: int, result: Array, held: Region, slopes: Array, area: Region | None = None
+    ) -> Array:
+        """Like `put_back`, with NaN for pixels that are not on the canvas."""
+        area, (field, corner) = area or held, self._field(held)
+        plane = np.full((len(result), *box_shape(area)), np.nan, result.dtype)
         # The result shows the slopes better. Beyond their noise, it shows things that move.
         doubt = _DOUBT * slopes[2]
         slopes = slopes[:2] + (_gradient(result, self.period) - slopes[:2]).clip(-doubt, doubt)
-        self._move(plane, wide, result, held, field[index], corner, slopes, True)
-        if self.slack:
-            plane = _with_left_out(plane, raw, self.period)
-        top, left = (part.start - outer.start for part, outer in zip(area, wide, strict=True))
-        return plane[:, top:, left:][:, : _sides(area)[0], : _sides(area)[1]]
+        self._move(plane, area, result, held, field[index], corner, slopes, back=True)
+        return plane
 
     def _whole_shifts(self, planes: slice) -> Array:
         return self.period * np.rint(self.shifts[planes] / self.period).astype(int)
@@ -121,24 +129,27 @@ class Alignment:
         _move(plane, canvas, *offset, field, *corner, slopes, self.period, back)
 
 
-def _sides(area: Region) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in area)
-
-
 def _swept(area: Region, shifts: Array, margin: int) -> Region:
     """Return what an area covers under all of some shifts, and a margin."""
     lows, highs = (shifts.min(axis=0) - margin).tolist(), (shifts.max(axis=0) + margin).tolist()
     return tuple(slice(p.start + a, p.stop + b) for p, a, b in zip(area, lows, highs, strict=True))
 
 
-def _slopes_and_noise(halves: Array) -> Array:
-    """Take the means of the even and the odd planes. Their difference tells the noise."""
+def _slopes_and_noise(means: Array) -> Array:
+    """Take the median among the means of two or four stretches, so that nothing brief counts."""
     with np.errstate(invalid="ignore", over="ignore"):
-        slopes, noise = _gradient(halves.mean(axis=0)), _gradient(halves[0] - halves[1])
+        found = [_gradient(mean) for mean in means]
+    if len(found) == 4:
+        a, b, c, d = found
+        found = [
+            np.maximum(np.minimum(a, b), np.minimum(c, d)),
+            np.minimum(np.maximum(a, b), np.maximum(c, d)),
+        ]
+    slopes, noise = (found[0] + found[1]) / 2, found[0] - found[1]
     # Brought near 1, so that squares fit in single precision. A power of two rounds nothing.
     unit = 2.0 ** np.frexp(abs(noise).max())[1]
     energy = np.mean((noise / unit) ** 2, axis=0, dtype=np.float32)
-    return np.array([*slopes, unit / 2 * np.sqrt(blurred(blurred(blurred(energy))))])
+    return np.array([*slopes, 0.7 * unit * np.sqrt(blurred(blurred(blurred(energy))))])
 
 
 def _gradient(planes: Array, step: int = 1) -> Array:

@@ -20,8 +20,8 @@ _SHADING_LEVELS = 3
 # Local energy counts up to this many times the usual, so that one bright thing cannot outvote
 # the rest of the field.
 _MOST_ENERGY = 9
-# No bin counts for more than this many times the 99th percentile, which keeps float32 precise.
-_BRIGHTEST = 30
+# Beyond this many median deviations, brightness counts by its log, or it would cast a wide halo.
+_LINEAR = 6
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,14 @@ class Detail:
         sample = bins.ravel()[:: 1 + 2 * (bins.size >> 15)]
         sample = np.append(sample[np.isfinite(sample)], [] if np.isfinite(sample).any() else 0)
         middle = float(np.median(sample))
-        unit = float(np.quantile(abs(sample - middle), 0.99) or np.ptp(sample) or 1)
+        spread = abs(sample - middle)
+        unit = _LINEAR * float(np.median(spread) or spread.mean() or 1)
         with np.errstate(over="ignore"):
             bins, finest = (
-                (values / unit).clip(-_BRIGHTEST, _BRIGHTEST).astype(np.float32, copy=False)
+                (values / unit).clip(-1e9, 1e9).astype(np.float32, copy=False)
                 for values in (bins - middle, finest)
             )
+        bins, finest = np.arcsinh(bins), np.nan_to_num(finest / np.hypot(bins, 1))
         missing = np.isnan(bins)
         bins[missing] = 0
         coverage = _smoothed((~missing).astype(np.float32)) + 1e-6 if missing.any() else 1
@@ -110,7 +112,8 @@ def _binned(planes: Array) -> Array:
             for x in range(width // 2):
                 a, b, c, d = above[2 * x], above[2 * x + 1], below[2 * x], below[2 * x + 1]
                 mean, finest = (a + b + c + d) / 4, (a - b - c + d) / 4
-                if not np.isfinite(mean):
+                # Fast arithmetic would take `isfinite` of a sum for true.
+                if not abs(mean) < np.inf:
                     total, known, finest = 0.0, 0, 0.0
                     for value in (a, b, c, d):
                         if np.isfinite(value):

@@ -45,15 +45,15 @@ def from_differences(noise: ChannelNoise, patches: RunPatches, lag: int) -> Chan
     differences /= np.sqrt(ratios, dtype=np.float32)[:, None, :, None, None]
     flat = differences.reshape(-1, colours, BINS, BINS)
     components = to_components(flat[:: len(flat) // _MOST_DIFFERENCES + 1])
-    spectra = [spectrum_of(own) for own in components.swapaxes(0, 1)]
+    spectra = [spectrum_of(component) for component in components.swapaxes(0, 1)]
     level = float(np.mean([spectrum.variance for spectrum in spectra]))
 
     curves, estimated = noise.for_components(colours)
-    white = all(own.is_white for own in spectra)
+    white = all(spectrum.is_white for spectrum in spectra)
     if white and colours == 1 and estimated[0].is_white:
         spectra, level = list(estimated), 1.0
     columns = zip(curves, patches.intensities[steady].T, level * ratios.T, strict=True)
-    revised = tuple(_revised(*own) for own in columns)
+    revised = tuple(_revised(*column) for column in columns)
     plain = noise.is_plain and white and all(curve.is_constant for curve in revised)
     if plain and np.ptp([curve.variances for curve in revised]) < 0.1 * revised[0].variances[0]:
         revised = revised[:1] * colours
@@ -94,7 +94,9 @@ def _steady(patches: RunPatches, lag: int) -> Array | None:
 def _revised(curve: VarianceCurve, intensities: Array, ratios: Array) -> VarianceCurve:
     """Return a curve times the measured ratios. Beyond their intensities it keeps its shape."""
     groups = intensity_bins(intensities, _GROUPS, _FEWEST_STEADY // 2)
-    knots, factors = (np.array([own[g].mean() for g in groups]) for own in (intensities, ratios))
+    knots, factors = (
+        np.array([values[g].mean() for g in groups]) for values in (intensities, ratios)
+    )
     overall = float(ratios.mean())
     apart = np.diff(knots).min(initial=np.inf) > 0.1 * np.sqrt(curve(knots).min() * overall)
     if not apart or abs(np.log(factors / overall)).max() < 2 * np.log(_AGREEMENT):

@@ -21,7 +21,9 @@ from napari_scs.tiling.cache import ArrayCache
 _WINDOW = 64
 # Shading is taken off first, by a Gaussian of this many pixels.
 _SHADING = 3
-_REACH = _WINDOW + 4 * _SHADING
+# A fringe is stronger where the scene is brighter. That is fitted in squares of this side.
+_FITTED = 25
+_REACH = _WINDOW + 6 * _SHADING + _FITTED
 # In cycles a window. Coarser waves are the scene's, and denoising keeps them.
 _COARSEST, _RING = 4, 4
 # A peak counts between these multiples of its ring's median, over 3 x 3 frequencies.
@@ -77,7 +79,8 @@ def _peaks(block: Array, top: int = 0, left: int = 0) -> Array:
     rings = np.minimum(radii, step).astype(int) // _RING
     found = np.empty_like(block)
     for at in np.ndindex(block.shape[:2]):
-        plane = np.pad(_without_shading(block[at]), ends)
+        fine = _without_shading(block[at])
+        plane = np.pad(fine, ends)
         windows = np.lib.stride_tricks.sliding_window_view(plane, taper.shape)[::step, ::step]
         codes = fft.rfft2(windows * taper)
         power = abs(codes).astype(float) ** 2
@@ -85,14 +88,40 @@ def _peaks(block: Array, top: int = 0, left: int = 0) -> Array:
         power = (np.roll(power, 1, -2) + power + np.roll(power, -1, -2)) / 9
         power = np.pad(power, ((0, 0),) * 3 + ((1, 1),), "edge")
         power = power[..., :-2] + power[..., 1:-1] + power[..., 2:]
-        codes *= ramp(power / (np.stack(usual, -1)[..., rings] + 1e-300), *_PEAK) * (
-            radii >= _COARSEST
-        )
+        ratios = power / (np.stack(usual, -1)[..., rings] + 1e-300) * (radii >= _COARSEST)
+        codes *= ramp(ratios, *_PEAK)
         parts, total = fft.irfft2(codes, taper.shape) * taper, np.zeros_like(plane)
         for y, x in np.ndindex(parts.shape[:2]):
             total[y * step : y * step + size, x * step : x * step + size] += parts[y, x]
-        found[at] = total[before[0] :, before[1] :][:height, :width]
+        found[at] = _modulated(total[before[0] :, before[1] :][:height, :width], fine, block[at])
     return found
+
+
+def _modulated(fringes: Array, fine: Array, plane: Array) -> Array:
+    """Give fringes the scene's detail, as far as the rest of the plane's fine part shows it."""
+    from scipy import ndimage
+
+    def around(values: Array) -> Array:
+        return ndimage.uniform_filter(values, _FITTED)
+
+    # In units of the fine part, so that fourth powers neither overflow nor vanish.
+    unit = 2.0 ** np.frexp(abs(fine).max())[1]
+    fringes, fine, plane = (values.astype(float) / unit for values in (fringes, fine, plane))
+    rest = plane - fringes
+    scene = np.where(np.isfinite(rest), rest, np.nan) - _without_shading(rest, 1)
+    known = np.isfinite(scene)
+    scene = np.where(known, scene, 0)
+    level = around(scene) / around(known.astype(scene.dtype)).clip(1e-6)
+    sidebands, left = fringes * (scene - level) * known, fine - fringes
+    fit, energy = around(sidebands * left), around(sidebands**2)
+    # A Wiener gain: the fit's square against what noise alone would give it.
+    chance = energy * around(left**2) / _FITTED**2
+    with np.errstate(invalid="ignore", divide="ignore"):
+        factor = fit / energy * np.maximum(1 - chance / fit**2, 0)
+    return unit * (
+        fringes
+        + np.where(energy > 1e-6 * around(fine**2) ** 2, np.nan_to_num(factor), 0) * sidebands
+    )
 
 
 def fringes_shift(runs: Iterable[Array]) -> bool:
@@ -118,13 +147,13 @@ def _has_fringe(plane: Array, mean: Array) -> bool:
     return bool(change[y, x] > _SHARP * around[np.hypot(down, along) >= _AROUND[0]].max())
 
 
-def _without_shading(plane: Array) -> Array:
+def _without_shading(plane: Array, width: float = _SHADING) -> Array:
     """Missing pixels become 0."""
     from scipy import ndimage
 
     known = np.isfinite(plane)
     plane = np.where(known, plane, 0)
-    shading = ndimage.gaussian_filter(plane, _SHADING)
+    shading = ndimage.gaussian_filter(plane, width)
     if not known.all():
-        shading /= ndimage.gaussian_filter(known.astype(plane.dtype), _SHADING).clip(1e-6)
+        shading /= ndimage.gaussian_filter(known.astype(plane.dtype), width).clip(1e-6)
     return (plane - shading) * known

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, working_dtype
-from napari_scs.core.gaps import GAP_REACH, fill_gaps
+from napari_scs.core.gaps import fill_gaps
 from napari_scs.core.jit import kernel, subroutine
 from napari_scs.core.statistics import finite_mean
 
@@ -14,7 +14,7 @@ _SURROUNDED = 4
 # A gap at least the first of these wide gets a mirror image of its rim, as deep as the second.
 _WIDE, _MIRRORED = 4, 16
 # How far from a pixel that `fill_in_planes` fills the input still matters.
-FILL_REACH = 1 + 2 * _MIRRORED + GAP_REACH
+FILL_REACH = 1 + 2 * _MIRRORED + 2 * _WIDE + 1
 
 
 def with_specks_filled(block: Array) -> Array:
@@ -27,11 +27,13 @@ def with_specks_filled(block: Array) -> Array:
 def with_gaps_filled(block: Array) -> Array:
     """Fill specks, and the rest from other planes. What no plane nearby has stays missing."""
     filled = with_specks_filled(block)
-    return block if filled is block else _borrowed(filled, BORROWING_REACH)
+    if filled is block or not np.isnan(filled).any():
+        return filled
+    return _borrowed(filled, BORROWING_REACH)
 
 
 def well_covered_mean(block: Array) -> Array:
-    """Return the mean along depth. It is NaN where most planes lack a pixel, and it is too noisy."""
+    """Return the mean along depth, or NaN where most planes lack a pixel: that is too noisy."""
     mean = finite_mean(block)
     if block.dtype.kind == "f":
         counts = np.isfinite(block).sum(axis=0, dtype=np.int16)
@@ -43,10 +45,16 @@ def fill_in_planes(block: Floats) -> None:
     """Fill each plane's gaps from the plane itself, as a denoiser does where the image ends.
 
     Drawing the rim's values out instead would turn their noise into streaks, which are then kept.
+    Far from the rim there is 0.
     """
     for at in np.ndindex(block.shape[:2]):
         if np.isnan(block[at]).any():
-            block[at] = fill_gaps(_mirrored(_specks_filled(block[at][None, None])[0, 0]))
+            from scipy import ndimage
+
+            plane = _mirrored(_specks_filled(block[at][None, None])[0, 0])
+            if (missing := np.isnan(plane)).any():
+                plane[ndimage.minimum_filter(missing, 2 * _WIDE + 1)] = 0
+            block[at] = fill_gaps(plane)
 
 
 @kernel

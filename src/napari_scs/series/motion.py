@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -22,6 +23,8 @@ _PROBE, _SEARCHED = 512, 2048
 _NARROWEST = 24
 # In cells. Local motion is measured panel by panel, and neighbours fade into each other.
 _PANEL, _FADE = 64, 4
+# A panel is left as it is unless its local motion has this `Comparison.gain`.
+_PANEL_GAIN = 0.03
 _PLANES_A_READ = 8
 # Motion is kept in these steps of a pixel. Interpolating it is then exact, so tiles round alike.
 _STEPS = 64
@@ -77,7 +80,7 @@ class Motion:
         total = np.zeros((len(self.shifts), 2, *(p.stop - p.start for p in cells)), np.float32)
         for (down, ys, y_shares), (along, xs, x_shares) in product(rows, columns):
             key = "stretch", self.frames.key, down.start, along.start
-            panel = self.panels.compute_once(key, lambda a=down, b=along: self._panel(a, b))  # type: ignore[misc]
+            panel = self.panels.compute_once(key, partial(self._panel, down, along))
             total += panel[:, :, ys][..., xs] * np.outer(y_shares, x_shares)
         return np.rint(total * _STEPS) / _STEPS
 
@@ -94,7 +97,7 @@ class Motion:
     def offsets_in(self, area: Region, cells: tuple[int, int]) -> Offsets:
         """Return the motion between any two planes, over the cells of an area of the image."""
         if self.panels is None:
-            return lambda plane, other: self.shifts[other] - self.shifts[plane]
+            return _between(self.shifts)
         corners = np.rint(([part.start for part in area] - self.shifts) / CELL).astype(int)
         low = corners.min(axis=0)
         field = self.field(tuple(map(slice, low, corners.max(axis=0) + cells)))
@@ -111,7 +114,15 @@ class Motion:
         rigid = Motion(self.frames, whole, self.subseries).alignment(np.arange(len(whole)))
         area = tuple(slice(CELL * part.start, CELL * part.stop) for part in cells)
         detail = Detail.of(rigid.gathered(planes, area) for planes in _reads(len(whole)))
-        return find_stretch(detail, self.shifts - whole)
+        rest = self.shifts - whole
+        field = find_stretch(detail, rest)
+        stretched, shifted = _between(field + rest[..., None, None]), _between(rest)
+        unbroken = np.zeros(len(rest), int)
+        return field * (Comparison(detail).gain(stretched, shifted, unbroken) > _PANEL_GAIN)
+
+
+def _between(places: Array) -> Offsets:
+    return lambda plane, other: places[other] - places[plane]
 
 
 def _unmoved(plane: int, other: int) -> Array:
@@ -127,7 +138,7 @@ def _measured(frames: Frames, align: bool, panels: ArrayCache | None) -> Array:
     offsets = Motion(frames, shifts, unbroken).offsets_in(area, detail.cells)
     subseries = comparison.subseries(offsets)
     # One thing may have drawn the match while the field stands still, or outlines that grow.
-    if shifts.any() and not comparison.pays(offsets, _unmoved, subseries):
+    if shifts.any() and comparison.gain(offsets, _unmoved, subseries) <= 0:
         shifts, subseries = 0 * shifts, comparison.subseries(_unmoved)
     if panels is not None and subseries.any():
         stretched = Motion(frames, shifts, unbroken, panels)

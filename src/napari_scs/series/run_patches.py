@@ -46,9 +46,9 @@ class RunPatches:
             return None
         curves, spectra = noise.for_components(colours)
         means = patches.mean(axis=(1, 3, 4), dtype=float)
-        variances = np.transpose([curve(own) for curve, own in zip(curves, means.T, strict=True)])
+        variances = np.transpose([curve(mean) for curve, mean in zip(curves, means.T, strict=True)])
         deviations = np.sqrt(np.maximum(variances, 1e-3 * np.quantile(variances, 0.9) + 1e-300))
-        centres, units = (each[:, None, :, None, None] for each in (means, deviations))
+        centres, units = (values[:, None, :, None, None] for values in (means, deviations))
         pixels = ((patches - centres) / units).clip(-1e9, 1e9).astype(np.float32)
         luminance = to_components(pixels.reshape(-1, colours, BINS, BINS))[:, 0]
         codes = cosine_codes(luminance).reshape(len(pixels), planes, -1).astype(np.float32)
@@ -78,9 +78,9 @@ def _without_blanks(runs: Sequence[Array]) -> list[Array]:
     counts = np.sum(live, axis=1)
     planes = counts[2 * counts >= counts.max()].min()
     return [
-        run if planes == len(run) else run[own][:planes]
-        for run, own in zip(runs, live, strict=True)
-        if own.sum() >= planes
+        run if planes == len(run) else run[shown][:planes]
+        for run, shown in zip(runs, live, strict=True)
+        if shown.sum() >= planes
     ]
 
 

@@ -39,19 +39,11 @@ def aligned_runs(runs: Sequence[Array], *, align: bool = True, period: int = 1) 
     """``period`` is as in `Alignment`."""
     frames = [Frames.of(with_specks_filled(run)) for run in runs]
 
-    def measured(*, stretch: bool = False) -> list[Motion]:
-        return [Motion.of(run, ArrayCache(), align=align, stretch=stretch) for run in frames]
-
-    motions = measured()
+    motions = motions_of(frames, align=align)
     whole = (_aligned(m, np.arange(len(m.shifts)), period) for m in motions[:_TRIED_RUNS])
     if fringes := fringes_shift(whole):
-        frames = [
-            Frames.of(Fringes(run, ArrayCache()).rest.read(full_box(run.extent))) for run in frames
-        ]
-        motions = measured()
-    tried = (replace(motion, panels=ArrayCache()) for motion in motions[:_TRIED_RUNS])
-    if align and any(motion.stretch_gain() > _STRETCH_PAYS for motion in tried):
-        motions = measured(stretch=True)
+        rests = (Fringes(run, ArrayCache()).rest.read(full_box(run.extent)) for run in frames)
+        motions = motions_of(list(map(Frames.of, rests)), align=align)
 
     aligned, steps, stretches = [], [], []
     for motion in motions:
@@ -71,6 +63,15 @@ def aligned_runs(runs: Sequence[Array], *, align: bool = True, period: int = 1) 
             first.frames.read(full_box(first.frames.extent)), first.shifts
         )
     return AlignedRuns(kept, _typical(steps), _typical(stretches), fringes, pattern)
+
+
+def motions_of(runs: Sequence[Frames], *, align: bool = True) -> list[Motion]:
+    """Return the motion of each run: with local motion, if that pays."""
+    shifted = [Motion.of(run, ArrayCache(), align=align, stretch=False) for run in runs]
+    tried = (replace(motion, panels=ArrayCache()) for motion in shifted[:_TRIED_RUNS])
+    if align and any(motion.stretch_gain() > _STRETCH_PAYS for motion in tried):
+        return [Motion.of(run, ArrayCache(), align=True, stretch=True) for run in runs]
+    return shifted
 
 
 def _aligned(motion: Motion, planes: Array, period: int) -> Array:

@@ -31,7 +31,7 @@ def under_given(noise: ChannelNoise, runs: Sequence[Array]) -> ChannelNoise:
     """Return noise of a known level, with what the planes share of it."""
     if (patches := RunPatches.of(runs, noise)) is None:
         return replace(noise, series=SeriesNoise())
-    return _with_shares(noise, _Variogram(patches))
+    return _with_shares(noise, Variogram(patches))
 
 
 def revised_by_runs(
@@ -40,7 +40,7 @@ def revised_by_runs(
     """Return an estimate from single planes, corrected by their differences and their means."""
     if (patches := RunPatches.of(runs, noise)) is None:
         return replace(noise, series=SeriesNoise())
-    variogram = _Variogram(patches)
+    variogram = Variogram(patches)
     correlation = variogram.correlation
     alike = are_alike(likeness(runs, noise.spectra[0]))
     measured = from_differences(noise, patches, len(correlation) + 1) if alike else None
@@ -81,8 +81,11 @@ def pattern_along_motion(run: Array, shifts: Array) -> ChannelNoise | None:
     )
 
 
-class _Variogram:
-    """The fine detail of the flattest patches, in units of the noise model."""
+class Variogram:
+    """How planes differ with their distance, in the fine detail of the flattest patches.
+
+    Variances are in units of the noise model.
+    """
 
     def __init__(self, patches: RunPatches) -> None:
         contrast = patches.energies(patches.coarse)
@@ -111,7 +114,7 @@ class _Variogram:
         return tuple(shares[np.minimum.accumulate(shares) > _NO_CORRELATION].tolist())
 
 
-def _with_shares(noise: ChannelNoise, variogram: _Variogram) -> ChannelNoise:
+def _with_shares(noise: ChannelNoise, variogram: Variogram) -> ChannelNoise:
     share = 1 - variogram.changing / variogram.top
     pattern = scaled(replace(noise, measured=()), share) if share > _SURE_PATTERN else None
     return replace(noise, series=SeriesNoise(variogram.correlation, pattern))
@@ -120,7 +123,7 @@ def _with_shares(noise: ChannelNoise, variogram: _Variogram) -> ChannelNoise:
 def _pattern(
     noise: ChannelNoise,
     changing: ChannelNoise,
-    variogram: _Variogram,
+    variogram: Variogram,
     runs: Sequence[Array],
     estimate: Callable[[list[Array]], ChannelNoise],
 ) -> ChannelNoise | None:
@@ -130,13 +133,13 @@ def _pattern(
     """
     means, planes = [finite_mean(run)[None] for run in runs], len(runs[0])
     stripes = stripe_variances(means).sum() / max(noise.sigma**2, 1e-300)
-    own = variance_ratio(changing, noise)
-    if max(variogram.fixed, stripes) < _FAINT_PATTERN * own:
+    changing_share = variance_ratio(changing, noise)
+    if max(variogram.fixed, stripes) < _FAINT_PATTERN * changing_share:
         return None
     left = noise_gain(SeriesNoise(variogram.correlation), np.full(planes, 1 / planes))
     found = _shaped_like(replace(estimate(means), typical=noise.typical), changing)
-    share = variance_ratio(found, noise) - left * own
-    if found.caution or share < max(_FAINT_PATTERN, left / 4) * own:
+    share = variance_ratio(found, noise) - left * changing_share
+    if found.caution or share < max(_FAINT_PATTERN, left / 4) * changing_share:
         return None
     # The estimator can take still texture for noise, but no more than was measured as fixed.
     return scaled(added(found, changing, -left), min((variogram.fixed + stripes) / share, 1))

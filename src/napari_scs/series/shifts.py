@@ -45,7 +45,7 @@ class _Matcher:
         self._down = 2 * np.pi * fft.fftfreq(self._shape[0])
         self._along = 2 * np.pi * fft.rfftfreq(self._shape[1])
         self._shared = height * width * detail.shared_noise
-        self._weights = self._wiener_weights(min(2 * _NEIGHBOURS, count - 1))
+        self._weights, self._whitening = self._filters(min(2 * _NEIGHBOURS, count - 1))
         # The real transform holds most frequencies for their mirror images too.
         self._twins = np.where(self._along % np.pi, 2, 1).astype(np.float32)
         steps = [fft.fftfreq(side, 1 / side) for side in self._shape]
@@ -71,18 +71,24 @@ class _Matcher:
         down, along = self._ramps(-self.shifts[others])
         pattern = (down.T * self._shared[abs(others - plane)].astype(np.float32)) @ along
         cross = self._moved((spectrum * np.conj(template) - pattern) * self._weights, shift)
-        if chance := np.sqrt(self._total(abs(cross) ** 2)):
-            surface = fft.irfft2(cross, self._shape, norm="forward")
-            scores = surface / chance - self._costs
+        # A few large shapes can match by chance, so the search counts all frequencies alike.
+        white = cross * self._whitening
+        if chance := np.sqrt(self._total(abs(white) ** 2)):
+            scores = fft.irfft2(white, self._shape, norm="forward") / chance - self._costs
             peak = np.unravel_index(scores.argmax(), self._shape)
-            energies = (self._total(self._weights * abs(one) ** 2) for one in (spectrum, template))
-            most = np.sqrt(np.prod(list(energies)))
-            if scores[peak] > _SIGNIFICANT or surface[peak] > _CORRELATED * most:
-                half = np.array(self._shape) // 2
-                step, self._errors[plane] = self._refined(cross, (peak + half) % self._shape - half)
+            half = np.array(self._shape) // 2
+            step = (peak + half) % self._shape - half
+            if scores[peak] > _SIGNIFICANT or self._correlates(cross, step, spectrum, template):
+                step, self._errors[plane] = self._refined(cross, step)
                 shift += step
         self.shifts[plane] = shift
         self._aligned[plane] = self._moved(spectrum, shift)
+
+    def _correlates(self, cross: Array, step: Array, *spectra: Array) -> bool:
+        energies = [self._total(self._weights * abs(spectrum) ** 2) for spectrum in spectra]
+        return bool(
+            self._total(self._moved(cross, step).real) > _CORRELATED * np.prod(energies) ** 0.5
+        )
 
     def _refined(self, cross: Array, step: Array) -> tuple[Array, Array]:
         """Climb the peak by Newton's method. Return its place, and the variance of that."""
@@ -99,8 +105,8 @@ class _Matcher:
         scatter = waves[0] ** 2 @ squares.sum(axis=1), waves[1] ** 2 @ squares.sum(axis=0)
         return step, scatter / bends**2
 
-    def _wiener_weights(self, averaged: int) -> Array:
-        """Weigh each ring of frequencies by the share of it that is signal, in a mean of planes."""
+    def _filters(self, averaged: int) -> tuple[Array, Array]:
+        """Return the share of each frequency that is signal in a mean, and one over its power."""
         radii = np.hypot(self._down[:, None], self._along)
         rings = (radii * 16 / np.pi).astype(int)
         power = np.mean(abs(self._spectra[:: len(self._spectra) // 16 + 1]) ** 2, axis=0)
@@ -108,7 +114,7 @@ class _Matcher:
         signal = averaged * np.maximum(means - self._shared[0], 0)
         # The finest frequencies of bins are aliased, and do not move with the scene.
         weights = (signal / (signal + self._shared[0] + 1e-12))[rings] * np.exp(-(radii**2) / 3)
-        return weights.astype(np.float32)
+        return weights.astype(np.float32), (1 / (means + 1e-6))[rings].astype(np.float32)
 
     def _ramps(self, shifts: Array) -> tuple[Array, Array]:
         down, along = (

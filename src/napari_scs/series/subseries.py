@@ -29,8 +29,11 @@ _ANOTHER_SCENE = 0.35
 _EMPTY, _LEAST_AREA = 0.1, 0.5
 # Whether following helps is judged on planes this far apart: half a window.
 _JUDGED_LAG = 4
-# Fitting shifts to a still scene gains up to this share of its changes, and this much in one cell.
-_FITTED_CHANGE, _FITTED_NOISE = 0.15, 4
+# No cell gains or loses more than this log of a factor: its planes are then unrelated anyway.
+_MOST_GAIN = 1.5
+# Fitted to a still scene, motion gains this share of how much more far planes differ than
+# neighbours, as where outlines grow. It gains the second from noise, over the number of cells.
+_FITTED_CHANGE, _FITTED_NOISE = 0.4, 4
 
 
 class Comparison:
@@ -72,25 +75,16 @@ class Comparison:
     def gain(self, offsets: Offsets, rival: Offsets, subseries: Array) -> float:
         """Return the log of the factor by which planes differ less under some offsets than others.
 
-        It is a mean of logs, so that a large area counts for more than a bright one.
+        It is a mean of logs, so that a large area counts for more than a bright one. What offsets
+        gain when they are fitted to a scene that does not move has been taken off.
         """
-        return _mean_log(
-            self._misfit(plane, far, rival(plane, far))
-            / self._misfit(plane, far, offsets(plane, far))
-            for plane, _, far in _judged(subseries)
-        )
-
-    def pays(self, offsets: Offsets, rival: Offsets, subseries: Array) -> bool:
-        """Tell whether some offsets gain more than they could by chance."""
-        # How much more far planes differ than neighbours, however they are moved.
-        change = _mean_log(
-            self._misfit(plane, far, offsets(plane, far))
-            / self._misfit(plane, near, offsets(plane, near))
-            for plane, near, far in _judged(subseries)
-        )
-
-        least = _FITTED_CHANGE * max(change, 0) + _FITTED_NOISE / self._noise[0].size
-        return self.gain(offsets, rival, subseries) > least
+        gains, changes = [], []
+        for plane, near, far in _judged(subseries):
+            misfit = self._misfit(plane, far, offsets(plane, far))
+            gains.append(self._misfit(plane, far, rival(plane, far)) / misfit)
+            changes.append(misfit / self._misfit(plane, near, offsets(plane, near)))
+        chance = _FITTED_CHANGE * max(_mean_log(changes), 0) + _FITTED_NOISE / self._noise[0].size
+        return _mean_log(gains) - chance
 
     def _misfit(self, plane: int, other: int, offsets: Array) -> Floats:
         difference = self._planes[plane] - self._detail.warped(other, offsets)
@@ -122,4 +116,5 @@ def _judged(subseries: Array) -> Iterator[tuple[int, int, int]]:
 
 def _mean_log(ratios: Iterable[Floats]) -> float:
     logs = np.log(np.concatenate([np.empty(0), *(cells.ravel() for cells in ratios)]))
-    return float(logs[np.isfinite(logs)].mean()) if np.isfinite(logs).any() else 0.0
+    logs = logs[np.isfinite(logs)].clip(-_MOST_GAIN, _MOST_GAIN)
+    return float(logs.mean()) if len(logs) else 0.0

@@ -1,19 +1,20 @@
 """One channel of a series: neighbouring planes first, then its events and long averages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
 from napari_scs.core.transforms import across
 from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
-from napari_scs.denoising.depth import WINDOW, DepthWindows, Windows
+from napari_scs.denoising.depth import Windows
 from napari_scs.denoising.planes import Planes
-from napari_scs.denoising.series.brief import PLANES_AROUND
 from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, EventSearch
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.long_average import LongAverage, group_count
 from napari_scs.denoising.series.stillness import BANDS, STILLNESS_REACH, Stillness
+from napari_scs.denoising.series.trace_tests import PLANES_AROUND
 from napari_scs.noise.map import FINEST_CELLS, NoiseMapper
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
 from napari_scs.series.gaps import BORROWING_REACH, FILL_REACH, fill_in_planes, with_gaps_filled
@@ -55,7 +56,7 @@ class Refinement:
         wide = grown_in(block, keep, (0, MARGIN, MARGIN))
         noisy, variance, events = self._searched(block, origin, keep, wide)
         result, corner = self.scaling.stabilise(near), _corner(origin, wide)
-        np.copyto(result, noisy, where=np.isnan(result))
+        fill_in_planes(result)
 
         change = np.empty_like(result)
         cells = Placed(result[:1, 0].copy(), *corner).pyramid(FINEST_CELLS + 1)[-1]
@@ -149,13 +150,19 @@ class SeriesDenoiser:
 
     def _near(self, block: Array, origin: Position, keep: Region, length: int) -> Array:
         """Return the result of the windows, blended with that of single planes."""
-        needed = grown_in(block, keep, (WINDOW - 1, 0, 0))[0]
-        part = block[needed], (origin[0] + needed.start, *origin[1:])
-        inside = *within(keep[:1], (needed,)), *keep[1:]
-        windows = DepthWindows(self.window.denoiser, Windows(length, self.step))
-        near, _ = replace(self.window, denoiser=windows).across_gaps(*part, inside)
+        windows, first = Windows(length, self.step), origin[0] + keep[0].start
+
+        def run(denoiser: ChannelDenoiser, count: int, start: int, part: slice) -> Array:
+            planes = block[start - origin[0] :][:count]
+            return denoiser.across_gaps(planes, (start, *origin[1:]), (part, *keep[1:]))[0]
+
+        near = windows.blend(
+            first, origin[0] + keep[0].stop, partial(run, self.window, windows.size)
+        )
         if self.single_share:
-            near += self.single_share * (self.single.across_gaps(*part, inside)[0] - near)
+            near += self.single_share * (
+                run(self.single, len(near), first, slice(0, len(near))) - near
+            )
         return near
 
 

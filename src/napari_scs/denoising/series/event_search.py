@@ -8,15 +8,15 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
 from napari_scs.denoising.series.blobs import EXTENT, Blobs, peaks, traces
-from napari_scs.denoising.series.brief import (
+from napari_scs.denoising.series.events import Events
+from napari_scs.denoising.series.trace_tests import (
     PLANES_AROUND,
-    Tests,
+    TraceTests,
     as_event,
     levelled,
     resting,
     wandering,
 )
-from napari_scs.denoising.series.events import Events
 from napari_scs.noise.channel import SeriesNoise
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
@@ -89,11 +89,11 @@ class EventSearch:
         cls, curve: VarianceCurve, spectra: Sequence[Spectrum], series: SeriesNoise
     ) -> "EventSearch":
         white, *components = (
-            np.array([response(np.outer(BLUR, BLUR), each, level) for level in range(len(WIDTHS))])
-            for each in (Spectrum(), *spectra)
+            np.array([response(np.outer(BLUR, BLUR), noise, level) for level in range(len(WIDTHS))])
+            for noise in (Spectrum(), *spectra)
         )
         variances = np.mean(components, axis=0)
-        stabilisers = tuple(Stabiliser.of([curve.scaled(each)], 0) for each in variances)
+        stabilisers = tuple(Stabiliser.of([curve.scaled(share)], 0) for share in variances)
         return cls(curve, variances / white, stabilisers, SeriesNoise(series.correlation))
 
     def __call__(self, raw: Placed, searched: slice, kept: slice, factors: Placed) -> Events:
@@ -110,9 +110,9 @@ class EventSearch:
         even = parallel_map(evened, range(len(WIDTHS)))
 
         def search(part: slice) -> Events:
-            own = factors.planes[part.start - searched.start : part.stop - searched.start]
-            tests = Tests.of(part, len(raw.planes), self.series)
-            every = self._scored(raw, even, part, tests, factors.holding(own))
+            levels = factors.planes[part.start - searched.start : part.stop - searched.start]
+            tests = TraceTests.of(part, len(raw.planes), self.series)
+            every = self._scored(raw, even, part, tests, factors.holding(levels))
             return self._events(raw, every, tests.trends, part.start, kept)
 
         return Events.joined(parallel_map(search, shares(searched)))
@@ -129,11 +129,11 @@ class EventSearch:
         wider = _within(found.blobs._replace(width=_WIDER * found.blobs.width), raw)
         trends = trends[found.blobs.plane - first]
         area = levelled(traces(raw.planes, wider, PLANES_AROUND)[0], trends, found.moving)
-        own, core, broad = (
+        change, core, broad = (
             (found.weights * t).sum(axis=1) for t in (found.traces, found.cores, area)
         )
-        lead = abs(found.scores) * (1 - ramp(broad / own, _WIDER_SHARE, 1)) - found.needed
-        certainty *= 1 - ramp(core / own, *_ONE_PIXEL)
+        lead = abs(found.scores) * (1 - ramp(broad / change, _WIDER_SHARE, 1)) - found.needed
+        certainty *= 1 - ramp(core / change, *_ONE_PIXEL)
         certainty *= ramp(lead, -_SOFTNESS, _SOFTNESS)
 
         rests, quiet = resting(found.traces, found.weights, found.deviations)
@@ -153,7 +153,7 @@ class EventSearch:
         )
 
     def _scored(
-        self, raw: Placed, even: list[Placed], searched: slice, tests: Tests, factors: Placed
+        self, raw: Placed, even: list[Placed], searched: slice, tests: TraceTests, factors: Placed
     ) -> _Scored:
         blobs, levels = self._candidates(even, searched, tests, factors)
         means, cores, variances = traces(raw.planes, _within(blobs, raw), PLANES_AROUND)
@@ -187,7 +187,7 @@ class EventSearch:
         return np.sqrt((self.curve(intensities) + floor) * variances)
 
     def _candidates(
-        self, even: list[Placed], searched: slice, tests: Tests, factors: Placed
+        self, even: list[Placed], searched: slice, tests: TraceTests, factors: Placed
     ) -> tuple[Blobs, Array]:
         """Return the blobs that may be events, and their levels, from a rough look everywhere."""
         weights, tables = tests.weights * tests.scales[..., None], []
@@ -219,9 +219,9 @@ def _stand_alone(found: _Scored, every: _Scored) -> Array:
     """Tell which blobs are not part of a stronger one in their plane."""
     # Rows of all planes on one line, so that a blob's possible neighbours are one stretch of it.
     spacing = every.blobs.y.max(initial=0) - every.blobs.y.min(initial=0) + 2 * BLOB_REACH
-    own, others = (each.blobs.plane * spacing + each.blobs.y for each in (found, every))
+    lines, others = (scored.blobs.plane * spacing + scored.blobs.y for scored in (found, every))
     order = others.argsort()
-    stretches = np.searchsorted(others[order], own[:, None] + (-BLOB_REACH, BLOB_REACH))
+    stretches = np.searchsorted(others[order], lines[:, None] + (-BLOB_REACH, BLOB_REACH))
     return _unexplained(
         found.blobs, found.scores, every.blobs.only(order), every.scores[order], stretches
     )

@@ -1,7 +1,7 @@
 """Running a denoiser along the motion of a series, and on each of its scenes apart."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -37,33 +37,42 @@ class Following:
     layers: int = 1
     # Whether the planes have fringes that shift.
     fringes: bool = False
-    _motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
-    _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8))
-    _fringes: ArrayCache = field(default_factory=ArrayCache)
+    # Each holds enough for the tiles in work. More would make memory grow with the length.
+    motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
+    _averages: ArrayCache = field(default_factory=lambda: ArrayCache(16), init=False)
+    _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8), init=False)
+    _fringes: ArrayCache = field(default_factory=ArrayCache, init=False)
 
-    def __call__(self, frames: Frames, wanted: Region) -> Array:
+    def for_other_pixels(self) -> "Following":
+        """Return a copy that shares no cache but that of the motion."""
+        return replace(self)
+
+    def __call__(self, frames: Frames, guide: Frames, wanted: Region) -> Array:
+        """Return a region of the result. The motion is that of ``guide``: usually the frames."""
         if not self.fringes:
-            return self._by_segment(frames, wanted)
-        fringes = Fringes(frames, self._fringes)
-        return self._by_segment(fringes.rest, wanted) + fringes(wanted)
+            return self._by_segment(frames, guide, wanted)
+        fringes, rest = Fringes(frames, self._fringes), Fringes(guide, self._fringes).rest
+        return self._by_segment(fringes.rest, rest, wanted) + fringes(wanted)
 
-    def _by_segment(self, frames: Frames, wanted: Region) -> Array:
+    def _by_segment(self, frames: Frames, guide: Frames, wanted: Region) -> Array:
         if not self.denoiser.halo[0]:
             return self._denoised(frames, wanted, self.denoiser.halo)
         parts = []
         for segment, span in _segments(frames.extent[0], wanted[0]):
             region = *overlap(wanted[:1], (segment,)), *wanted[1:]
             motion = Motion.of(
-                frames.part(span), self._motions, align=self.align, stretch=self.stretch
+                guide.part(span), self.motions, align=self.align, stretch=self.stretch
             )
             if motion.is_still and not motion.subseries.any():
                 parts.append(self._denoised(frames, region, self.denoiser.halo))
             else:
                 inner, kept = within((segment, region[0]), (span, span))
-                parts.append(self._followed(motion, inner, kept, wanted[1:]))
+                parts.append(self._followed(frames.part(span), motion, inner, kept, wanted[1:]))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _followed(self, motion: Motion, segment: slice, kept: slice, area: Region) -> Array:
+    def _followed(
+        self, frames: Frames, motion: Motion, segment: slice, kept: slice, area: Region
+    ) -> Array:
         results = {}
         for first in np.unique(motion.subseries[kept]):
             planes = np.flatnonzero(motion.subseries == first)
@@ -72,10 +81,11 @@ class Following:
                 for part in (segment, kept)
             )
             if len(planes) == 1:
-                alone = motion.frames.part(slice(int(first), int(first) + 1))
+                alone = frames.part(slice(int(first), int(first) + 1))
                 found = self._denoised(alone, (slice(0, 1), *area), self.denoiser.halo)
             else:
-                found = self._aligned(motion.alignment(planes, self.period), inner, wanted, area)
+                alignment = replace(motion.alignment(planes, self.period), frames=frames)
+                found = self._aligned(alignment, inner, wanted, area)
             results.update(zip(planes[wanted], found, strict=True))
         return np.array([results[plane] for plane in range(kept.start, kept.stop)])
 
@@ -129,7 +139,9 @@ class Following:
         keep = slice(planes.start * layers, planes.stop * layers), *area
         origin = held[0].start, held[1].start, held[2].start
         block = read(held[0].start, held[0].stop)
-        result = self.denoiser(block, origin, keep, Planes(read, key, frames.extent[0]))
+        result = self.denoiser(
+            block, origin, keep, Planes(read, key, frames.extent[0], self._averages)
+        )
         return result.reshape(len(result) // layers, -1, *result.shape[2:])
 
 

@@ -15,7 +15,6 @@ from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.series.gaps import with_gaps_filled
 from napari_scs.series.scales import Placed
 from napari_scs.tiling.axes import grown, within
-from napari_scs.tiling.cache import ArrayCache
 
 # A series that is not much longer than a window makes one group.
 _LEAST_PLANES = 12
@@ -36,8 +35,6 @@ class LongAverage:
     denoisers: Mapping[int, ChannelDenoiser]
     # Gives the units of the result.
     scaling: Stabiliser
-    # A window serves several tiles along depth.
-    cache: ArrayCache
     # With it, the result has twice the components: last comes the texture that the first lost.
     texture: LostTexture | None = None
 
@@ -66,8 +63,8 @@ class LongAverage:
             return self._denoised(denoiser, means, (start, *origin[1:]), keep)
 
         def run(start: int, part: slice) -> Floats:
-            key = planes.key, start, *((side.start, side.stop) for side in keep[1:])
-            return self.cache.compute_once(key, lambda: denoised(start))[part]
+            key = self, planes.key, start, *((side.start, side.stop) for side in keep[1:])
+            return planes.cache.compute_once(key, lambda: denoised(start))[part]
 
         if count == 1:
             return run(0, slice(None)), places

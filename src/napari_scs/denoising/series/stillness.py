@@ -57,10 +57,10 @@ class Stillness:
             trends = np.diff([half.mean(axis=0) for half in np.array_split(whole, 2)], axis=0)
             groups, slopes = (groups + whole.mean(axis=0)) / 2, np.zeros_like(groups)
         scenes = [
-            band_energies(bands_of(near.holding(each)))
-            for each in groups[: len(slopes)] + slopes / 2
+            band_energies(bands_of(near.holding(planes)))
+            for planes in groups[: len(slopes)] + slopes / 2
         ]
-        moving = [_TREND * band_energies(bands_of(near.holding(each))) for each in trends]
+        moving = [_TREND * band_energies(bands_of(near.holding(planes))) for planes in trends]
         half_kept = np.array(_HALF_KEPT, np.float32)[:, None, None, None]
 
         def taken(plane: int) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop, working_dtype
 from napari_scs.core.gaps import GAP_REACH, fill_gaps
+from napari_scs.core.statistics import finite_mean
 from napari_scs.core.transforms import dct_matrix
 from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.denoiser import MARGIN, Refinement, SeriesDenoiser, grown_in
@@ -58,7 +59,7 @@ class VolumeDenoiser:
 
         def denoised(layer: int) -> Array:
             means = _GroupMeans(
-                partial(_one, group_mean, layer), (planes.key, layer), planes.length
+                partial(_one, group_mean, layer), (planes.key, layer), planes.length, planes.cache
             )
             return (self.details if layer else self.mean)(codes[:, layer], origin, wide, means)
 
@@ -91,7 +92,8 @@ class VolumeDenoiser:
         for time, volume in enumerate(volumes):
             # A plane that lacks a pixel takes it from another, at no cost to those that have it.
             volume = with_gaps_filled(volume.astype(codes.dtype))
-            mean = codes[time, 0] = volume.mean(axis=0)
+            mean = codes[time, 0] = finite_mean(volume)
+            volume = np.where(np.isnan(volume), mean, volume)
             smooth = np.array([fill_gaps(np.float32(colour - self.anchor)) for colour in mean])
             for _ in range(_BLURS):
                 smooth = blurred(smooth)

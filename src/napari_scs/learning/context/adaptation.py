@@ -21,7 +21,7 @@ _RATE = 1.4e-3
 
 
 class Lesson(Protocol):
-    """What one scene has to teach."""
+    """What one sample has to teach."""
 
     crops: Crops
     # A field of fewer pixels is learned more slowly, or it would be learned by heart.
@@ -45,14 +45,16 @@ class Adapted:
     gain: float
 
 
-class _Pupil:
+class _Adaptation:
     """One cascade in training."""
 
     def __init__(self, start: Cascade, lessons: Sequence[Lesson], rng: np.random.Generator) -> None:
         self._start, self._lessons, self._rng, self.trainer = start, lessons, rng, Trainer(start)
         areas = np.array([len(lesson.crops) for lesson in lessons])
         self._shares = areas / areas.sum()
-        self._pace = min(sum(own.crops.field / own.enough_pixels for own in lessons), 1) ** 0.5
+        self._pace = (
+            min(sum(lesson.crops.field / lesson.enough_pixels for lesson in lessons), 1) ** 0.5
+        )
 
     def step(self, rate: float) -> None:
         lesson = self._lessons[self._rng.choice(len(self._lessons), p=self._shares)]
@@ -82,13 +84,16 @@ def adapt(
     report: Report,
 ) -> dict[Cascade, Adapted]:
     generators = rng.spawn(len(lessons))
-    pupils = [_Pupil(*each, own) for each, own in zip(lessons.items(), generators, strict=True)]
+    adaptations = [
+        _Adaptation(*pair, generator)
+        for pair, generator in zip(lessons.items(), generators, strict=True)
+    ]
 
     def atoms() -> Floats:
-        return flat(from_cascade("", pupils[0].trainer.cascade, {}).atoms)
+        return flat(from_cascade("", adaptations[0].trainer.cascade, {}).atoms)
 
     with one_blas_thread():
         for step in range(steps):
-            side_by_side(partial(_Pupil.step, rate=_RATE * annealed(step, steps)), pupils)
+            side_by_side(partial(_Adaptation.step, rate=_RATE * annealed(step, steps)), adaptations)
             report(step + 1, steps, atoms)
-        return dict(zip(lessons, side_by_side(_Pupil.result, pupils), strict=True))
+        return dict(zip(lessons, side_by_side(_Adaptation.result, adaptations), strict=True))

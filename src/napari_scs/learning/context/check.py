@@ -8,7 +8,7 @@ from scipy import special
 
 from napari_scs.core.blocks import Array
 
-# One scene's squared error in each cell. `BEST_GUESS` is the figure to go by, and any other entry
+# One sample's squared error in each cell. `BEST_GUESS` is the figure to go by, and any other entry
 # is a harder case or a more cautious estimate, which only must not get worse.
 Errors: TypeAlias = Mapping[str, Array]
 BEST_GUESS = "best guess"
@@ -23,18 +23,18 @@ _LEAST_LEFT = 1e-3
 
 
 def proven_gain(before: Sequence[Errors], after: Sequence[Errors], least: float) -> float:
-    """Return the fall in the scenes' errors in decibels, or 0 if it is in doubt or too small."""
+    """Return the fall in the samples' errors in decibels, or 0 if it is in doubt or too small."""
     pairs: dict[str, list[Array]] = {}
     for old, new in zip(before, after, strict=True):
-        # So that each scene counts by its area, whatever its units.
+        # So that each sample counts by its area, whatever its units.
         if (usual := old[BEST_GUESS].mean()) > 0:
             for case in old:
                 pairs.setdefault(case, []).append(np.array([old[case], new[case]]) / usual)
-    # No scene may pay for the others' gain.
+    # No sample may pay for the others' gain.
     if not pairs or any(_proven(new, old) >= NOTICEABLE for old, new in pairs[BEST_GUESS]):
         return 0.0
     gain = _proven(*np.hstack(pairs.pop(BEST_GUESS)))
-    harder = (np.hstack(own).sum(axis=1) for own in pairs.values())
+    harder = (np.hstack(case).sum(axis=1) for case in pairs.values())
     return gain if gain >= least and all(new <= old for old, new in harder) else 0.0
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Mask
-from napari_scs.learning.scene import Scene, known_pixels, without_gaps
+from napari_scs.learning.sample import ChannelSample, known_pixels, without_gaps
 
 # A crop's side is whole at every level.
 _SIDES = (64, 48, 32, 24)
@@ -31,10 +31,10 @@ class Sheet:
     place: tuple[int, ...]
 
     @classmethod
-    def all_of(cls, scene: Scene) -> list["Sheet"]:
+    def all_of(cls, sample: ChannelSample) -> list["Sheet"]:
         return [
             cls(plane[None], known, (index,))
-            for index, block in enumerate(scene.blocks)
+            for index, block in enumerate(sample.blocks)
             for plane, known in zip(without_gaps(block), known_pixels(block), strict=True)
         ]
 
@@ -58,12 +58,12 @@ class Sheet:
 class Crops:
     def __init__(self, sheets: Sequence[Sheet]) -> None:
         def area(side: int) -> int:
-            return sum(int(each.known.sum()) for each in sheets if min(each.known.shape) >= side)
+            return sum(int(sheet.known.sum()) for sheet in sheets if min(sheet.known.shape) >= side)
 
         self.side = next((side for side in _SIDES if 2 * area(side) > area(0)), _SIDES[-1])
         self._sheets = [s for s in sheets if min(s.known.shape) >= self.side and s.known.any()]
-        self._taught = [each.known & (each.cells == 0) for each in self._sheets]
-        self._areas = np.array([each.known.sum() for each in self._sheets])
+        self._taught = [sheet.known & (sheet.cells == 0) for sheet in self._sheets]
+        self._areas = np.array([sheet.known.sum() for sheet in self._sheets])
 
     def __len__(self) -> int:
         """Return how many pixels there are to learn from."""
@@ -99,13 +99,14 @@ class Crops:
         return [pieces[at * len(pieces) // count] for at in range(count)]
 
 
-def mirrored(layers: Floats, taught: Mask, *, flip: bool, transpose: bool) -> tuple[Floats, Mask]:
-    """Return a batch in another orientation, so that what is learned holds for all."""
-    flipped = (each[..., :: -1 if flip else 1] for each in (layers, taught))
-    layers, taught = (
-        np.ascontiguousarray(each.swapaxes(-1, -2) if transpose else each) for each in flipped
-    )
-    return layers, taught
+def in_any_orientation(
+    layers: Floats, taught: Mask, rng: np.random.Generator
+) -> tuple[Floats, Mask, bool]:
+    """Mirror and transpose a batch at random, and tell whether it was transposed."""
+    flip, transpose = rng.random(2) < 0.5
+    flipped = (array[..., :: -1 if flip else 1] for array in (layers, taught))
+    layers, taught = (np.ascontiguousarray(a.swapaxes(-1, -2) if transpose else a) for a in flipped)
+    return layers, taught, bool(transpose)
 
 
 def cell_sums(sheets: Sequence[Sheet], errors: Sequence[Array]) -> Array:
@@ -114,8 +115,10 @@ def cell_sums(sheets: Sequence[Sheet], errors: Sequence[Array]) -> Array:
     for sheet, error in zip(sheets, errors, strict=True):
         cells = sheet.cells.ravel()
         length = _lattice(*sheet.known.shape).max() + 1
-        own = [np.bincount(cells, each, length)[1:] for each in (None, error.sum(axis=0).ravel())]
-        sums[sheet.place] = sums.get(sheet.place, 0) + np.array(own)
+        found = [
+            np.bincount(cells, weights, length)[1:] for weights in (None, error.sum(axis=0).ravel())
+        ]
+        sums[sheet.place] = sums.get(sheet.place, 0) + np.array(found)
     counts, totals = np.hstack([*sums.values()])
     return totals[counts > 0]
 

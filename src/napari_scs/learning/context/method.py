@@ -11,7 +11,7 @@ from napari_scs.learning.context.lessons.stein import Stein, can_check
 from napari_scs.learning.context.series.targets import UnfitSeries, frames_with_targets
 from napari_scs.learning.dictionary import draw_patches, with_statistics
 from napari_scs.learning.report import LearningWarning, NoGainWarning
-from napari_scs.learning.scene import Scene
+from napari_scs.learning.sample import ChannelSample
 from napari_scs.learning.task import LearningTask
 from napari_scs.notes import warn
 
@@ -41,10 +41,10 @@ def learn(task: LearningTask) -> Basis:
         "improved": gain > 0,
         "gain_db": round(gain, 2),
         "from_neighbours": any(
-            isinstance(each, Neighbours) for own in lessons.values() for each in own
+            isinstance(lesson, Neighbours) for taught in lessons.values() for lesson in taught
         ),
     }
-    first, *second = (results[each].cascade if each in results else each for each in cascades)
+    first, *second = (results[old].cascade if old in results else old for old in cascades)
     basis = from_cascade("context", first, info, *second)
     return with_statistics(basis, *draw_patches(task, basis.patch_size))
 
@@ -52,12 +52,12 @@ def learn(task: LearningTask) -> Basis:
 def _lessons(
     task: LearningTask, start: Basis, cascades: list[Cascade]
 ) -> dict[Cascade, list[Lesson]]:
-    """Each cascade learns from the scenes that it would denoise. Clean ones serve both."""
+    """Each cascade learns from the samples that it would denoise. Clean ones serve both."""
     offered = [
         (cascade, lesson)
-        for scene in task.scenes
-        for cascade in ([start.cascade_for(plain=not scene.mapper)] if scene.noises else cascades)
-        if (lesson := _lesson(scene, cascade, task))
+        for sample in task.samples
+        for cascade in ([start.cascade_for(plain=not sample.mapper)] if sample.noises else cascades)
+        if (lesson := _lesson(sample, cascade, task))
     ]
     if offered and sum(len(lesson.crops) for _, lesson in offered) < LEAST_SIDE**2:
         raise ValueError(
@@ -71,14 +71,14 @@ def _lessons(
     return lessons
 
 
-def _lesson(scene: Scene, cascade: Cascade, task: LearningTask) -> Lesson | None:
+def _lesson(sample: ChannelSample, cascade: Cascade, task: LearningTask) -> Lesson | None:
     if cascade.fills_holes:
-        return Holes(scene)
-    if not scene.noises:
-        return AddedNoise(scene, cascade)
-    if scene.is_series:
+        return Holes(sample)
+    if not sample.noises:
+        return AddedNoise(sample, cascade)
+    if sample.is_series:
         try:
-            return Neighbours(scene, cascade, frames_with_targets(scene, cascade, task.pulse))
+            return Neighbours(sample, cascade, frames_with_targets(sample, cascade, task.pulse))
         except UnfitSeries as reason:
             warn(LearningWarning(f"Neighbouring planes {reason}, so each plane was taken alone."))
-    return Stein(scene, cascade) if can_check(scene) else None
+    return Stein(sample, cascade) if can_check(sample) else None

@@ -10,12 +10,13 @@ from napari_scs.denoising.context.denoiser import ContextDenoiser
 from napari_scs.denoising.context.tuning import PassNoise
 from napari_scs.learning.context.batch_noise import BatchNoise, map_of
 from napari_scs.learning.context.check import BEST_GUESS, NOTICEABLE, Errors
-from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, mirrored
-from napari_scs.learning.context.lessons.detector_noise import detector_noise
+from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, in_any_orientation
 from napari_scs.learning.context.trainer import Trainer
-from napari_scs.learning.scene import Scene, denoised
+from napari_scs.learning.sample import ChannelSample, denoised
+from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import NoiseMapper
-from napari_scs.noise.spectrum import Spectrum
+from napari_scs.noise.spectrum import BINS, Spectrum
+from napari_scs.noise.stabiliser import to_colours, to_components
 
 # The deviations of the noise, as shares of the images': the range taught, and those checked.
 _LOG_LEVELS = np.log([0.05, 5.0])
@@ -23,21 +24,23 @@ _CHECKED = {"faint noise": 0.1, BEST_GUESS: 0.4, "strong noise": 1.5, "drowning 
 # In decibels. Taught with simulated noise, the cascade for real noise forgets some of what it knew,
 # which no check on clean images can see: on widefield frames that can cost 0.6.
 _WORTH_FORGETTING = 1.0
+# For the mapped cascade the noise is varied, so that it forgets no kind of detector.
+_CORRELATED_SHARE, _MOST_GAIN, _MOST_READ_SPREAD, _MODEL_ERROR = 0.3, 0.3, 0.55, 0.15
+_FREQUENCIES = np.pi * np.hypot(*np.indices((BINS, BINS))) / BINS
 
 
 class AddedNoise:
     enough_pixels, checked_pixels = 1 << 15, 1 << 20
 
-    def __init__(self, scene: Scene, start: Cascade) -> None:
-        self.crops = Crops(Sheet.all_of(scene))
-        self._white = (Spectrum(),) * scene.blocks[0].shape[1]
+    def __init__(self, sample: ChannelSample, start: Cascade) -> None:
+        self.crops = Crops(Sheet.all_of(sample))
+        self._white = (Spectrum(),) * sample.blocks[0].shape[1]
         self._mapped = start.mapped
         self.least_gain = _WORTH_FORGETTING if start.mapped else NOTICEABLE
         self._plain = BatchNoise(PassNoise.of(start.layouts, self._white, estimated=False), [])
 
     def teach(self, trainer: Trainer, rate: float, rng: np.random.Generator) -> None:
-        flip, transpose = rng.random(2) < 0.5
-        (clean,), taught = mirrored(*self.crops.batch(rng), flip=flip, transpose=transpose)
+        (clean,), taught, _ = in_any_orientation(*self.crops.batch(rng), rng)
         clean /= np.float32(np.exp(rng.uniform(*_LOG_LEVELS)))
         added, mapper = self._noise_for(clean, rng)
         noise = self._plain
@@ -62,5 +65,25 @@ class AddedNoise:
         self, clean: Floats, rng: np.random.Generator
     ) -> tuple[Floats, NoiseMapper | None]:
         if self._mapped:
-            return detector_noise(clean, rng)
+            return _detector_noise(clean, rng)
         return rng.standard_normal(clean.shape, np.float32), None
+
+
+def _detector_noise(crops: Floats, rng: np.random.Generator) -> tuple[Floats, NoiseMapper]:
+    """Return noise of variance near 1 for a batch, and its model as if it had been estimated."""
+    colours = to_colours(crops.swapaxes(0, 1))
+    gain, darkest = _MOST_GAIN * rng.random() ** 3, float(colours.min())
+    light, spectrum = colours - darkest, Spectrum()
+    if rng.random() < _CORRELATED_SHARE:
+        spectrum = Spectrum.of(np.exp(-((rng.uniform(0.4, 1.5) * _FREQUENCIES) ** 2)) + 0.02)
+        spectrum = spectrum.scaled(1 / spectrum.variance)
+        noise = spectrum.draw(light.shape, rng) * np.sqrt(1 + gain * light)
+    else:
+        # Photons, and a read noise that differs from pixel to pixel.
+        spread = rng.uniform(0, _MOST_READ_SPREAD)
+        noise = rng.normal(0, rng.lognormal(-(spread**2), spread, light.shape))
+        gain = max(gain, 1e-6)
+        noise += gain * rng.poisson(light / gain) - light
+    curve = VarianceCurve((darkest,), (1.0,), gain).scaled(rng.lognormal(0, _MODEL_ERROR))
+    mapper = NoiseMapper((curve,) * len(crops), (spectrum,) * len(crops), drift=0.0)
+    return to_components(noise.astype(np.float32)).swapaxes(0, 1), mapper

@@ -10,15 +10,15 @@ from napari_scs.core.cascade import Cascade
 from napari_scs.inpainting.first_fill import smooth_fill
 from napari_scs.inpainting.iterated import HOLE_UNIT, Iterated
 from napari_scs.learning.context.check import BEST_GUESS, Errors
-from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, mirrored
+from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, in_any_orientation
 from napari_scs.learning.context.lessons.hole_masks import EVERY_KIND, random_mask
 from napari_scs.learning.context.trainer import Trainer
-from napari_scs.learning.scene import Scene
+from napari_scs.learning.sample import ChannelSample
 
 # Fills are met again as they improve, as in the rounds of inpainting, until they are replaced.
 _WAITING, _RENEWAL = 48, 0.35
 # The hidden pixels are an exact target, so steps may be this many times those from a series.
-_HASTE = 2
+_RATE_FACTOR = 2
 # Inpainting scales each window by its own deviation. A nearly flat one counts as having this much.
 _LEAST_DEVIATION = 0.05
 _LOG_SCALES = np.log([0.5, 2.0])
@@ -29,8 +29,8 @@ class Holes:
     # In decibels. A gain of 0.75 among the pixels taught can be a loss of 0.4 in another image.
     least_gain = 1.0
 
-    def __init__(self, scene: Scene) -> None:
-        self.crops = Crops(Sheet.all_of(scene))
+    def __init__(self, sample: ChannelSample) -> None:
+        self.crops = Crops(Sheet.all_of(sample))
         self._waiting: list[tuple[Floats, Floats, Mask]] = []
 
     def teach(self, trainer: Trainer, rate: float, rng: np.random.Generator) -> None:
@@ -42,7 +42,7 @@ class Holes:
             clean, filled, missing = (_turned(part) for part in self._waiting[index])
             self._waiting[index] = clean, filled, missing
         if self._waiting[index][2].any(axis=(0, 2, 3)).all():
-            trainer.step_on_holes(*self._waiting[index], _HASTE * rate)
+            trainer.step_on_holes(*self._waiting[index], _RATE_FACTOR * rate)
 
     def errors(self, cascade: Cascade, sheets: Sequence[Sheet], rng: np.random.Generator) -> Errors:
         solver = Iterated(cascade, None, "balanced")
@@ -61,8 +61,7 @@ class Holes:
         return {**sums, BEST_GUESS: np.sum([*sums.values()], axis=0)}
 
     def _fresh(self, rng: np.random.Generator) -> tuple[Floats, Floats, Mask]:
-        flip, transpose = rng.random(2) < 0.5
-        (clean,), taught = mirrored(*self.crops.batch(rng), flip=flip, transpose=transpose)
+        (clean,), taught, _ = in_any_orientation(*self.crops.batch(rng), rng)
         deviation = clean.std(axis=(2, 3), keepdims=True).mean(axis=0) + _LEAST_DEVIATION
         clean /= HOLE_UNIT * deviation * np.float32(np.exp(rng.uniform(*_LOG_SCALES)))
         missing = np.array([[random_mask(self.crops.side, EVERY_KIND, rng) for _ in taught]])

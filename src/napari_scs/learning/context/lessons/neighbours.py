@@ -9,10 +9,10 @@ import numpy as np
 
 from napari_scs.core.cascade import Cascade
 from napari_scs.learning.context.check import BEST_GUESS, NOTICEABLE, Errors
-from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, mirrored
-from napari_scs.learning.context.lessons.scene_noise import SceneNoise
+from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, in_any_orientation
+from napari_scs.learning.context.lessons.sample_noise import SampleNoise
 from napari_scs.learning.context.trainer import Trainer
-from napari_scs.learning.scene import Scene, denoised
+from napari_scs.learning.sample import ChannelSample, denoised
 
 # The next image's noise will be estimated a little differently: the log of its deviation by this.
 _MODEL_ERROR = 0.06
@@ -21,23 +21,22 @@ _MODEL_ERROR = 0.06
 class Neighbours:
     enough_pixels, checked_pixels, least_gain = 1 << 18, 1 << 21, NOTICEABLE
 
-    def __init__(self, scene: Scene, start: Cascade, sheets: Sequence[Sheet]) -> None:
+    def __init__(self, sample: ChannelSample, start: Cascade, sheets: Sequence[Sheet]) -> None:
         """The sheets' layers are the frame, its target, and the variance of the target's noise."""
         self.crops = Crops(sheets)
-        self._scene = scene
+        self._sample = sample
         self._upright, self._transposed = (
-            SceneNoise(s, start) for s in (scene, scene.transposed())
+            SampleNoise(s, start) for s in (sample, sample.transposed())
         )
 
     def teach(self, trainer: Trainer, rate: float, rng: np.random.Generator) -> None:
-        flip, transpose = rng.random(2) < 0.5
-        layers, taught = mirrored(*self.crops.batch(rng), flip=flip, transpose=transpose)
+        layers, taught, transpose = in_any_orientation(*self.crops.batch(rng), rng)
         (noisy, target, _), noise = layers, self._transposed if transpose else self._upright
         strength = rng.lognormal(0, _MODEL_ERROR) if noise.estimated else 1.0
         trainer.step_towards(noisy, target, noise.of(noisy, strength), taught, rate)
 
     def errors(self, cascade: Cascade, sheets: Sequence[Sheet], rng: np.random.Generator) -> Errors:
-        denoiser = self._scene.denoiser(cascade)
+        denoiser = self._sample.denoiser(cascade)
         errors = [
             (denoised(denoiser, noisy) - target) ** 2 - variance
             for noisy, target, variance in (sheet.layers for sheet in sheets)

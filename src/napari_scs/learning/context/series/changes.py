@@ -5,7 +5,6 @@ from scipy import ndimage
 
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.pyramid import halve
-from napari_scs.learning.context.series.sharing import finest
 
 # Detail is compared in the frames halved once, twice and three times.
 _LEVELS = 3
@@ -31,11 +30,12 @@ class Changes:
     """Noise is gauged by the differences of frames ``lag`` apart, with no model of it."""
 
     def __init__(self, frames: Floats, lag: int) -> None:
-        self._shape, self.bands, self._scaled = frames.shape, bands(frames), []
+        self._shape, self._scaled = frames.shape, []
         # The finest detail tells how the noise varies from place to place.
-        level = np.mean(finest(frames[lag:] - frames[:-lag]) ** 2, axis=0, keepdims=True)
+        finest = np.diff(np.diff(frames[lag:] - frames[:-lag], 2, axis=-1), 2, axis=-2)
+        level = np.mean(finest**2, axis=0, keepdims=True)
         level = np.pad(level, ((0, 0), (1, 1), (1, 1)), "edge")
-        for band in self.bands:
+        for band in bands(frames):
             level = halve(level, 0, 0)
             local = ndimage.uniform_filter(level[0], 3).clip(1e-6 * level.mean() + 1e-20)
             ratios = np.mean((band[lag:] - band[:-lag]) ** 2, axis=0) / 2 / local

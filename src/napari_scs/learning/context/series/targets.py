@@ -1,103 +1,175 @@
 """A target for each frame: the mean of its neighbours, wherever they show the same."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.cascade import Cascade
+from napari_scs.estimation.noise import estimate_channel
 from napari_scs.learning.context.crops import LEAST_SIDE, Sheet
-from napari_scs.learning.context.series import sharing
 from napari_scs.learning.context.series.changes import Changes, bands
-from napari_scs.learning.context.series.drift import find_drift, shifted, shifted_masks
-from napari_scs.learning.scene import Scene, denoised, known_pixels, without_gaps
+from napari_scs.learning.sample import ChannelSample, denoised, known_pixels, without_gaps
+from napari_scs.noise.channel import ChannelNoise
+from napari_scs.noise.curve import VarianceCurve
+from napari_scs.noise.map import working_units
+from napari_scs.noise.stabiliser import to_colours
+from napari_scs.series.frames import Frames
+from napari_scs.series.gaps import fill_in_planes, with_specks_filled
+from napari_scs.series.likeness import likeness
+from napari_scs.series.motion import Motion
+from napari_scs.series.run_patches import RunPatches
+from napari_scs.series.sample import motions_of
+from napari_scs.series.shared_noise import Variogram
+from napari_scs.tiling.axes import full_box
 
 # How many neighbours a target may have, the nearest first.
 _COUNTS = 2, 4, 8, 16
-# Where they are steady, neighbours must repeat this share of the detail that denoising finds in the
-# frame, and those places must hold this share of all its structure.
-_FAITHFUL, _LEAST_STEADY = 0.8, 0.25
-# More neighbours must come this near to the nearest two in each.
-_AS_FAITHFUL, _AS_STEADY = 0.97, 0.75
+# The `likeness` that the nearest neighbours must have with a frame, and any further ones.
+_NEAREST_ALIKE, _FURTHER_ALIKE = 0.8, 0.9
+# The steady places must hold this share of a frame's structure, and with more neighbours this share
+# of what they held with fewer.
+_LEAST_STEADY, _AS_STEADY = 0.25, 0.75
+# As shares of the noise: a fixed pattern that does no harm, as the error of keeping it goes with
+# its square, and what must be left for neighbours to teach anything.
+_HARMLESS_PATTERN, _LEAST_CHANGING = 0.01, 0.1
 
 
 class UnfitSeries(Exception):
     """The neighbours cannot serve. The message says why, as a clause."""
 
 
-def frames_with_targets(scene: Scene, start: Cascade, pulse: Callable[[], None]) -> list[Sheet]:
+def frames_with_targets(
+    sample: ChannelSample, start: Cascade, pulse: Callable[[], None]
+) -> list[Sheet]:
     """Return sheets of each frame, its target, and the variance of the target's noise.
 
     Where things change, the target is what ``start`` makes of the frame, so that it stays as it is
     for moving things and brief events. ``pulse`` is called now and then.
     """
-    blocks = [block for block in scene.blocks if min(block.shape[2:]) >= LEAST_SIDE // 2]
+    blocks = [block for block in sample.blocks if min(block.shape[2:]) >= LEAST_SIDE // 2]
     if not blocks or len(blocks[0]) < 3:
         raise UnfitSeries("are too few or too small")
-    denoiser, runs, estimates = scene.denoiser(start), list(map(without_gaps, blocks)), []
-    for run in runs:
-        estimates.append(np.array([denoised(denoiser, frame) for frame in run]))
+    runs = list(map(with_specks_filled, blocks))
+    lag, has_pattern = _shared_noise(sample, runs)
+    denoiser, sheets = sample.denoiser(start), []
+    for index, motion in enumerate(motions_of(list(map(Frames.of, runs)))):
+        run, known = without_gaps(blocks[index]), known_pixels(blocks[index])
+        estimate = np.array([denoised(denoiser, frame) for frame in run])
         pulse()
-    lag = sharing.independent_lag(*([each[:, 0] for each in own] for own in (runs, estimates)))
-    if lag is None:
-        raise UnfitSeries("share their noise")
-    sheets = []
-    for index, (block, run, estimate) in enumerate(zip(blocks, runs, estimates, strict=True)):
-        known = known_pixels(block)
-        if (layers := _with_targets(run, known, estimate, lag)) is not None:
-            sheets += [Sheet(own, seen, (index,)) for own, seen in zip(layers, known, strict=True)]
+        if (found := _means(motion, estimate, lag, sample)) is not None:
+            layers = _layers(run, estimate, *found, has_pattern=has_pattern)
+            sheets += [Sheet(*pair, (index,)) for pair in zip(layers, known, strict=True)]
         pulse()
     if not sheets:
         raise UnfitSeries("differ too much")
     return sheets
 
 
-def _with_targets(run: Floats, known: Mask, estimate: Floats, lag: int) -> Floats | None:
-    """Return the axes (frame, layer, component, y, x), or ``None`` if the frames are unlike."""
-    shifts = find_drift(run[:, 0])
-    aligned = shifted(run, shifts)
-    chosen = _neighbours(aligned, shifted(estimate[:, 0], shifts), lag)
+def _shared_noise(sample: ChannelSample, runs: list[Floats]) -> tuple[int, bool]:
+    """Return how far apart frames share no passing noise, and whether they have a fixed pattern."""
+    curves = sample.mapper.curves if sample.mapper else (VarianceCurve.line(0, 1),)
+    patches = RunPatches.of(list(map(to_colours, runs)), ChannelNoise(curves, sample.noises))
+    if patches is None:
+        raise UnfitSeries("are too few or too small")
+    variogram = Variogram(patches)
+    lag = len(variogram.correlation) + 1
+    if variogram.changing <= _LEAST_CHANGING * variogram.total or 2 * lag > len(runs[0]):
+        raise UnfitSeries("share their noise")
+    return lag, variogram.fixed > _HARMLESS_PATTERN * variogram.total
+
+
+def _means(
+    motion: Motion, estimate: Floats, lag: int, sample: ChannelSample
+) -> tuple[Floats, Array] | None:
+    """Return the mean of each frame's neighbours in that frame's place, and how many they are.
+
+    A mean is NaN where it cannot serve. Frames that are unlike give ``None``.
+    """
+    frames, *area = full_box(motion.frames.extent)
+    alignment = motion.alignment(np.arange(len(estimate)))
+    slopes = alignment.slopes(frames, tuple(area))
+    aligned = alignment.gathered(frames, tuple(area), slopes)
+    clean = replace(alignment, frames=Frames.of(estimate)).gathered(frames, tuple(area))
+    missing, filled = np.isnan(aligned), aligned.copy()
+    fill_in_planes(filled)
+    fill_in_planes(clean)
+
+    components = [Changes(component, lag) for component in filled.swapaxes(0, 1)]
+    structure = np.abs(bands(clean[:, 0])[0])
+    # Capped, so that a few bright things do not speak for all.
+    structure = np.minimum(structure, np.quantile(structure, 0.9))
+    chosen, least = None, _LEAST_STEADY * structure.sum()
+    scene_frames = aligned[motion.subseries == np.bincount(motion.subseries).argmax()]
+    for count in _COUNTS:
+        step = max(min(lag * count // 2, (len(scene_frames) - 1) // lag * lag), 1)
+        share = likeness([scene_frames[::step]], sample.noises[0])
+        weights = _weights(motion.subseries, lag, count)
+        steady = np.all([changes.steady(weights) for changes in components], axis=0)
+        held = structure[steady[:, ::2, ::2] & weights.any(axis=1)[:, None, None]].sum()
+        if held <= least or (
+            share is not None and share < (_FURTHER_ALIKE if chosen else _NEAREST_ALIKE)
+        ):
+            break
+        chosen, least = (weights, steady), max(least, _AS_STEADY * held)
     if chosen is None:
         return None
+
     weights, steady = chosen
     counts = np.count_nonzero(weights, axis=1)[:, None, None, None]
-    seen = np.tensordot(weights, ~shifted_masks(known, shifts), 1) == 0
-    used = shifted_masks(steady & seen, -shifts)[:, None] & (counts > 0)
-    means = shifted(np.tensordot(weights, aligned, 1), -shifts)
+    usable = steady[:, None] & (np.tensordot(weights, missing, 1) == 0) & (counts > 0)
+    means = np.where(usable, np.tensordot(weights, filled, 1), np.nan)
+    placed = [alignment.moved_back(at, mean, tuple(area), slopes) for at, mean in enumerate(means)]
+    return np.array(placed), counts
+
+
+def _layers(
+    run: Floats, estimate: Floats, means: Floats, counts: Array, *, has_pattern: bool
+) -> Floats:
+    """Return the axes (frame, layer, component, y, x)."""
+    used = ~np.isnan(means)
+    means = np.where(used, means, estimate)
     variance = (run - means) ** 2 * used / (counts + 1).astype(np.float32)
-    means = estimate + sharing.without_stripes(means - estimate, used)
-    if sharing.shares_noise(run[:, 0], np.where(used, means, estimate)[:, 0], estimate[:, 0]):
-        cleaned = sharing.without_pattern(means)
+    means = estimate + _without_stripes(means - estimate, used)
+    if has_pattern:
+        cleaned = _without_pattern(means)
         # Gains are still set against the error with the pattern, so strong ones need more proof.
         variance += ((estimate - cleaned) ** 2 - (estimate - means) ** 2) * used
         means = cleaned
     return np.stack([run, np.where(used, means, estimate), variance], axis=1)
 
 
-def _neighbours(aligned: Floats, estimate: Floats, lag: int) -> tuple[Array, Mask] | None:
-    """Return the weights of as many neighbours as still resemble each frame, and where they do."""
-    components = [Changes(frames, lag) for frames in aligned.swapaxes(0, 1)]
-    detail, found = components[0].bands[0], bands(estimate)[0]
-    # Capped, so that a few bright things do not speak for all.
-    structure = np.minimum(np.abs(found), np.quantile(np.abs(found), 0.9))
-    nearest = found * np.tensordot(_weights(len(aligned), lag, _COUNTS[0]), detail, 1)
-    chosen, least = None, _LEAST_STEADY * structure.sum()
-    for count in _COUNTS:
-        weights = _weights(len(aligned), lag, count)
-        steady = np.all([own.steady(weights) for own in components], axis=0)
-        where = steady[:, ::2, ::2]
-        repeated = (found * np.tensordot(weights, detail, 1))[where].sum()
-        wanted = max(_FAITHFUL * (found[where] ** 2).sum(), _AS_FAITHFUL * nearest[where].sum())
-        if structure[where].sum() <= least or repeated < wanted:
-            break
-        chosen, least = (weights, steady), max(least, _AS_STEADY * structure[where].sum())
-    return chosen
-
-
-def _weights(frames: int, lag: int, count: int) -> Array:
+def _weights(subseries: Array, lag: int, count: int) -> Array:
     """Return a row for each frame that averages its nearest neighbours, ``lag`` apart."""
+    frames = len(subseries)
     distances = np.abs(np.subtract.outer(np.arange(frames), np.arange(frames)))
-    allowed = (distances > 0) & (distances % lag == 0)
+    allowed = (distances > 0) & (distances % lag == 0) & (subseries[:, None] == subseries)
     ranks = np.where(allowed, distances, frames).argsort(axis=1, kind="stable").argsort(axis=1)
     taken = allowed & (ranks < count)
     return (taken / np.maximum(taken.sum(axis=1, keepdims=True), 1)).astype(np.float32)
+
+
+def _without_pattern(means: Floats) -> Floats:
+    """Denoise means of frames, in which a sensor's fixed pattern is most of the noise."""
+    cleaned = means.copy()
+    for planes in cleaned.swapaxes(0, 1):
+        noise = estimate_channel([planes[at][None, None] for at in (0, -1)])
+        if noise.is_silent:
+            continue
+        scaling, mapper = working_units(noise, 1, noise.typical)
+        cascade = shipped("context-balanced").cascade_for(plain=False)
+        denoiser = ChannelSample([], mapper.spectra, mapper).denoiser(cascade)
+        stable = scaling.stabilise(planes[:, None])
+        result = np.array([denoised(denoiser, plane) for plane in stable])
+        planes[:] = scaling.restore(result, stable, planes[:, None])[:, 0]
+    return cleaned
+
+
+def _without_stripes(differences: Floats, used: Mask) -> Floats:
+    """Take out what whole rows and columns share: a sensor's stripes are too faint to detect."""
+    for axis in (-2, -1):
+        counts = used.sum(axis=axis, keepdims=True, dtype=np.float32).clip(1)
+        differences = differences - (differences * used).sum(axis=axis, keepdims=True) / counts
+    return differences

@@ -38,7 +38,7 @@ _MEDIAN_MAGNITUDE = 0.6745  # of a unit Gaussian
 
 
 @dataclass(frozen=True)
-class Tests:
+class TraceTests:
     """The tests of some planes, with the axes (plane, test, offset from that plane)."""
 
     weights: Floats
@@ -52,12 +52,12 @@ class Tests:
     spikes: Floats
 
     @classmethod
-    def of(cls, kept: slice, planes: int, series: SeriesNoise) -> "Tests":
-        each = [
+    def of(cls, kept: slice, planes: int, series: SeriesNoise) -> "TraceTests":
+        by_plane = [
             _for_plane(min(at, PLANES_AROUND), min(planes - 1 - at, PLANES_AROUND), series)
             for at in range(kept.start, kept.stop)
         ]
-        return cls(*map(np.array, zip(*each, strict=True)))
+        return cls(*map(np.array, zip(*by_plane, strict=True)))
 
 
 @cache

@@ -6,7 +6,6 @@ import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.core.transforms import dct_matrix
-from napari_scs.denoising.depth import WINDOW
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.spectrum import BINS
 from napari_scs.noise.sums import dct_variances
@@ -24,14 +23,17 @@ _CHANCE, _LEAST_COST = np.exp(-2 * _KEPT), 0.002
 _RATIOS, _SHARES = (0.72, 1.15), (0.55, 0.8)
 
 
-def single_share(noise: ChannelNoise, runs: Sequence[Array]) -> float:
-    """Return the share of the result that should come from denoising each plane by itself."""
+def single_share(noise: ChannelNoise, runs: Sequence[Array], window: int) -> float:
+    """Return the share of the result that should come from denoising each plane by itself.
+
+    ``window`` is how many planes are otherwise denoised together.
+    """
     if (patches := RunPatches.of(runs, noise)) is None:
         return 0.0
     codes = patches.codes / np.sqrt(patches.power, dtype=np.float32)
     coarse = codes[..., COARSEST].clip(-_MOST, _MOST)
     energy = np.mean(coarse**2) - 1
-    size = min(WINDOW, patches.planes)
+    size = min(window, patches.planes)
     windows = codes[:, : patches.planes // size * size].reshape(-1, size, BINS**2)
     variances = dct_variances(noise, size).astype(np.float32)
     spectrum = (dct_matrix(size) / np.sqrt(variances[:, None])).astype(np.float32) @ windows
@@ -40,7 +42,7 @@ def single_share(noise: ChannelNoise, runs: Sequence[Array]) -> float:
         for cost in (_costs(spectrum) @ variances / size, _costs(windows).mean())
     )
     # Fewer planes than a window can save less.
-    ratio = (together / alone) ** (np.log(WINDOW) / np.log(size))
+    ratio = (together / alone) ** (np.log(window) / np.log(size))
     return (
         0.0 if energy < _PLAIN or ratio < _RATIOS[0] else float(np.interp(ratio, _RATIOS, _SHARES))
     )
