@@ -362,3 +362,61 @@ def test_the_noise_is_put_in_plain_words():
     assert said.startswith("a: Green stain: Photon noise of about")
     assert "stronger in some places or planes" in said
     assert words.number(0.0000262) == "0.000026"
+
+
+def test_refill_after_apply_redoes_the_round_and_a_stopped_one_loses_nothing(viewer, image):
+    source, model = viewer.add_image(image), InpaintingModel(viewer)
+    change(model.settings, quality="fast")
+    mask = viewer.add_labels(np.zeros(image.shape, np.uint8))
+    for place in (10, 10), (40, 40):
+        mask.paint(place, 1)
+    apply(model)
+    model.live.value = model.split.on.value = True
+    mask.undo()
+    live = refill(model)
+    np.testing.assert_array_equal(live.data, scs.inpaint(image, mask.data, quality="fast"))
+    assert model.split.sides.value[0] == [source]
+    model.live.value = model.split.on.value = False
+    assert [layer for layer in model.images() if layer.visible] == [live]
+    model.next_results()
+    viewer.add_labels(np.uint8(np.eye(64)))
+    assert model.chosen_source() is live
+
+
+def test_channels_on_a_slider_have_their_strengths_and_a_hidden_layer_stays_hidden(viewer, image):
+    pixels = np.stack([image, image.T])
+    viewer.add_image(pixels, axis_labels=("c", "y", "x"))
+    model = DenoisingModel(viewer)
+    change(model.settings, quality="fast")
+    model.set_strength(model.channels()[1], 0.4)
+    expected = scs.denoise(pixels, channel_axis=0, quality="fast", strength=(1, 0.4))
+    np.testing.assert_array_equal(apply(model).data, expected)
+    viewer.layers.clear()
+    viewer.add_image(pixels, channel_axis=0, visible=[False, True])
+    viewer.layers.select_all()
+    model.previewing.value = True
+    model.show_preview(model.next_preview()(None))
+    assert [layer.visible for layer in viewer.layers] == [False, False, False, True]
+    apply(model)
+    assert [layer.visible for layer in viewer.layers] == [False, False, False, True]
+    model.split.on.value = True
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    assert (model.split.on.value, model.split.sides.value) == (False, ([], []))
+
+
+def test_a_photos_error_is_of_its_result_and_not_of_later_settings_or_pixels(viewer, photo, rng):
+    pixels = rng.normal(photo[:64, :64], 10).clip(0, 255).astype("u1")
+    source, model = viewer.add_image(pixels), DenoisingModel(viewer)
+    change(model.settings, quality="fast")
+    apply(model)
+    change(model.settings, strength=0.2)
+    model.error.value = True
+    model.show_preview(model.next_preview()(None))
+    expected = scs.estimate_error(pixels, rgb=True, quality="fast")
+    np.testing.assert_allclose(viewer.layers[-1].data, expected, rtol=0.02)
+    source.data = pixels[::-1]
+    assert (model.error.value, len(viewer.layers)) == (False, 2)
+    model.error.value = True
+    with pytest.raises(ValueError, match="has changed since"):
+        model.next_preview()
