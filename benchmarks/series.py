@@ -58,14 +58,40 @@ def kinds(given) -> None:
                 for depth, width in product((0, 1, 2, 4, 8), (0.5, 0.7, 1, 1.4, 2, 3))
             )
             others = (
-                max(psnr([each], [truth]) for each in blurs),
+                max(psnr([blur], [truth]) for blur in blurs),
                 psnr([scs.denoise(noisy)], [truth]),
             )
             ours = psnr([scs.denoise(noisy, depth_axis=0)], [truth])
             leads.setdefault(kind, []).append(ours - np.array(others))
-    for kind, each in leads.items():
-        blur, planes = np.mean(each, axis=0)
+    for kind, by_scene in leads.items():
+        blur, planes = np.mean(by_scene, axis=0)
         print(f"  {kind:14} over the best blur {blur:+.2f}, over plane by plane {planes:+.2f}")
+
+
+def motion(given) -> None:
+    """Print the lead over plane by plane, with motion followed and without."""
+    reference = images(given.data / "eval/fmd/ref", f"{SCENES[0]}_1.png")[0]
+    scene = ndimage.gaussian_filter(reference, 0.7)
+    photons = 10 * (scene - scene.min()) / np.quantile(scene - scene.min(), 0.999) + 2
+    rng, times = np.random.default_rng(0), np.arange(32)[:, None, None]
+    y, x = np.mgrid[176:336, 176:336]
+    jitter, beats = rng.normal(0, 2, (2, 32, 1, 1)), np.sin(1.1 * times) * (x - 256) / 25
+    for name, (down, along), scale in (
+        ("jitter", jitter, 1),
+        ("jitter, dim", jitter, 0.2),
+        ("drift", (1.6 * times, -0.9 * times), 1),
+        ("jump", (30 * (times > 15), -20 * (times > 15)), 1),
+        ("stretching", (beats, beats), 1),
+    ):
+        places = np.broadcast_arrays(y + down, x + along)
+        truth = scale * ndimage.map_coordinates(photons, places).clip(0)
+        noisy = rng.poisson(truth)
+        apart = psnr([scs.denoise(noisy)], [truth])
+        followed, left = (
+            psnr([scs.denoise(noisy, depth_axis=0, align=align)], [truth]) - apart
+            for align in (True, False)
+        )
+        print(f"  {name:14} followed {followed:+.2f}, with align=False {left:+.2f}", flush=True)
 
 
 def events(given) -> None:
@@ -89,7 +115,7 @@ def events(given) -> None:
             traces = (
                 m[:, aperture].mean(axis=1) for m in (noisy, scs.denoise(noisy, depth_axis=0))
             )
-            raw, ours = (each[onsets].mean() - each[course < 0.05].mean() for each in traces)
+            raw, ours = (trace[onsets].mean() - trace[course < 0.05].mean() for trace in traces)
             line += f" {deviations}: {ours / raw:4.0%}"
         print(line, flush=True)
 
@@ -133,4 +159,4 @@ def memory(given) -> None:
 
 
 warnings.simplefilter("ignore", scs.NoiseWarning)
-run(__doc__, kinds, events, real_frames, memory)
+run(__doc__, kinds, motion, events, real_frames, memory)

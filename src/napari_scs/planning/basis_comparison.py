@@ -52,7 +52,7 @@ def compare(
                 _most_detail(block[0])
                 for block in replace(channel, pixels=SAMPLE_PIXELS).sample(progress)
             ]
-            detail, window, crop = max(found, key=lambda each: each[0])
+            detail, window, crop = max(found, key=lambda entry: entry[0])
             if detail > 0 and not (channel.noise and channel.noise.is_silent):
                 break
         else:

@@ -1,16 +1,15 @@
 """Bounded samples of the images to learn from, prepared for each kind of learner."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from napari_scs.bases.basis import Basis
-from napari_scs.core.blocks import Array, Denoiser
+from napari_scs.core.blocks import Array
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.methods import METHODS
-from napari_scs.denoising.task import DenoisingTask
 from napari_scs.estimation.layout import Layout
 from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.learning.patches import Training
@@ -18,15 +17,12 @@ from napari_scs.learning.sample import ChannelSample
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
 from napari_scs.noise.stabiliser import Stabiliser, to_components
-from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress
-from napari_scs.planning.channels import ChannelPlanner
+from napari_scs.planning.denoisers import met_with, parts_of
 from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.noise import given_noise, measure_noise
 from napari_scs.planning.samples import Samples
-from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.learning import LearnSettings
-from napari_scs.settings.methods import RestoreMethod
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.masks import bounds
 from napari_scs.tiling.sampling import read_region, read_sample, run_boxes, sample_boxes
@@ -78,15 +74,15 @@ class Channel:
         if self.noise is None:
             return [ChannelSample(_components(sample, None, _deviation(sample)))]
         blocks = (self._runs(progress) if self.axes.extent[0] > 1 else []) or sample
-        context = METHODS["context"]
-        recorder = _Recorder(
-            **{option.name: getattr(context, option.name) for option in fields(context)}
-        )
-        # What it finds is told when the image is denoised.
-        with collected_notes():
-            planner = ChannelPlanner(recorder, DenoiseSettings(), start, 1)
-            planner.plan(self.noise, Layout.of(blocks, stains=True, mosaic=None), blocks, list)
-        return recorder.samples
+        layout, samples = Layout.of(blocks, stains=True, mosaic=None), []
+        uses_map = METHODS["context"].uses_map(start)
+        for noise, part in parts_of(self.noise, layout, blocks):
+            if not noise.is_silent:
+                colours, anchor = part[0].shape[1], typical_intensity(part)
+                stabiliser, mapper = met_with(noise, colours, anchor, 1, uses_map=uses_map)
+                stable = [to_components(stabiliser.stabilise(block)) for block in part]
+                samples.append(ChannelSample(stable, noise.for_components(colours)[1], mapper))
+        return samples
 
     def _runs(self, progress: Progress | None) -> list[Array]:
         source, axes, pixels = self.source, self.axes, self.pixels // 2
@@ -109,17 +105,6 @@ class Channel:
             if sum(run[:, 0].size for run in runs) >= pixels:
                 break
         return runs
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Recorder(RestoreMethod[DenoisingTask, Denoiser]):
-    """A method that notes what it is set up to denoise."""
-
-    samples: list[ChannelSample] = field(default_factory=list)
-
-    def __call__(self, task: DenoisingTask) -> Denoiser:
-        self.samples.append(ChannelSample(task.sample(), task.noises, task.mapper))
-        return super().__call__(task)
 
 
 def channels_of(

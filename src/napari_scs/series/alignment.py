@@ -65,6 +65,7 @@ class Alignment:
         if len(block) > 1:
             parts = np.array_split(block, 4 if len(block) >= 4 else 2)
             means = np.array([finite_mean(part) for part in parts])
+            means = np.where(np.isnan(means), finite_mean(means), means)
             for y, x in np.ndindex(step, step):
                 slopes[..., y::step, x::step] = (
                     _slopes_and_noise(means[..., y::step, x::step]) / step

@@ -108,7 +108,7 @@ def _modulated(fringes: Array, fine: Array, plane: Array) -> Array:
     unit = 2.0 ** np.frexp(abs(fine).max())[1]
     fringes, fine, plane = (values.astype(float) / unit for values in (fringes, fine, plane))
     rest = plane - fringes
-    scene = np.where(np.isfinite(rest), rest, np.nan) - _without_shading(rest, 1)
+    scene = np.where(np.isfinite(rest), rest, np.nan) - _without_shading(rest, _SHADING / 2)
     known = np.isfinite(scene)
     scene = np.where(known, scene, 0)
     level = around(scene) / around(known.astype(scene.dtype)).clip(1e-6)

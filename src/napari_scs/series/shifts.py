@@ -16,6 +16,8 @@ _DISTANCE_COST = 0.35
 # A series moves if its shifts vary by this many times the variance of their errors, and by this
 # many pixels besides.
 _BEYOND_ERROR, _LEAST_SHIFT = 3, 0.2
+# The path is smoothed between steps of more than this many pixels.
+_JUMP = 6
 
 
 def find_shifts(detail: Detail) -> Array:
@@ -30,8 +32,12 @@ def find_shifts(detail: Detail) -> Array:
     for plane in range(count):
         around = np.arange(max(plane - _NEIGHBOURS, 0), min(plane + _NEIGHBOURS + 1, count))
         matcher.place(plane, around[around != plane], plane)
-    shifts = _smoothed(matcher.shifts, matcher.error) * BIN * matcher.moves
-    return shifts - np.median(shifts, axis=0)
+    jumps = np.flatnonzero(abs(np.diff(matcher.shifts, axis=0)).max(axis=1) * BIN > _JUMP) + 1
+    stretches = [_smoothed(part, matcher.error) for part in np.split(matcher.shifts, jumps)]
+    shifts = np.concatenate(stretches) * BIN * matcher.moves
+    shifts -= np.median(shifts, axis=0)
+    # As many planes as can be should lie at whole pixels, which need no correction.
+    return shifts - np.angle(np.exp(2j * np.pi * shifts).sum(axis=0)) / (2 * np.pi)
 
 
 class _Matcher:
@@ -133,7 +139,10 @@ class _Matcher:
 
 def _smoothed(shifts: Array, error: Array) -> Array:
     """Wiener-filter the path: a slow drift loses its errors, and jitter stays."""
-    codes = fft.dct(shifts, axis=0, norm="ortho")
+    mean = shifts.mean(axis=0)
+    codes = fft.dct(shifts - mean, axis=0, norm="ortho")
     padded = np.pad(codes**2, ((2, 2), (0, 0)), "edge")
     power = np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0).mean(axis=-1)
-    return fft.idct(codes * np.maximum(1 - error / (power + 1e-12), 0), axis=0, norm="ortho")
+    return mean + fft.idct(
+        codes * np.maximum(1 - 2 * error / (power + 1e-12), 0), axis=0, norm="ortho"
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from napari_scs.bases.catalogue import shipped
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.cascade import Cascade
+from napari_scs.core.statistics import finite_mean
 from napari_scs.estimation.noise import estimate_channel
 from napari_scs.learning.context.crops import LEAST_SIDE, Sheet
 from napari_scs.learning.context.series.changes import Changes, bands
@@ -93,7 +94,9 @@ def _means(
     slopes = alignment.slopes(frames, tuple(area))
     aligned = alignment.gathered(frames, tuple(area), slopes)
     clean = replace(alignment, frames=Frames.of(estimate)).gathered(frames, tuple(area))
-    missing, filled = np.isnan(aligned), aligned.copy()
+    # Where a frame is out of view, the others stand in for it, so that no change is seen there.
+    missing = np.isnan(aligned)
+    filled = np.where(missing, finite_mean(aligned), aligned)
     fill_in_planes(filled)
     fill_in_planes(clean)
 
