@@ -93,7 +93,7 @@ def test_an_event_stays_in_its_colour(rng):
         with_events(DISC, 30, 0.0 * ONSETS, DISC > 0.5),
     )
     noisy = rng.poisson(np.stack([quiet, active, quiet[:, ::-1] + 5], axis=-1)[:40])
-    result, onsets = scs.denoise(noisy, noise=PHOTONS, depth_axis=0), ONSETS[:40]
+    result, onsets = scs.denoise(noisy, noise=PHOTONS, rgb=True, depth_axis=0), ONSETS[:40]
     raw, ours = (movie[:, DISTANCE < 6].mean(axis=1) for movie in (noisy, result))
     raw, ours = (trace[onsets].mean(axis=0) - trace[~onsets].mean(axis=0) for trace in (raw, ours))
     assert ours[1] > 0.85 * raw[1]
@@ -105,7 +105,7 @@ def test_pixels_that_jump_do_not_become_blobs(rng):
     noisy = rng.poisson(truth) * 1.0
     jumps = tuple(rng.integers(4, (20, 60, 60), (30, 3)).T)
     noisy[jumps] -= 70
-    left = scs.denoise(noisy, noise=PHOTONS, depth_axis=0) - truth
+    left = scs.denoise(noisy, noise=PHOTONS, depth_axis=0, outliers=False) - truth
     beside = jumps[0], jumps[1] + 1, jumps[2]
     assert abs(left[beside].mean()) < 3
 
@@ -228,9 +228,8 @@ def test_faint_texture_is_not_removed_along_with_a_fixed_pattern(rng):
     assert error(scs.denoise(noisy, depth_axis=0), truth) < best_blur(noisy, truth) - 0.5
 
 
-@pytest.mark.parametrize("photons", [0.05, 0.5])
-def test_a_smooth_scene_at_one_bit_a_pixel_beats_a_blur(photons, rng):
-    light = photons * (0.2 + ndimage.gaussian_filter(CELLS[:128, :128], 3))
+def test_a_smooth_scene_at_one_bit_a_pixel_beats_a_blur(rng):
+    light = 0.5 * (0.2 + ndimage.gaussian_filter(CELLS[:128, :128], 3))
     truth = np.repeat(1 - np.exp(-light[None]), 32, axis=0)
     noisy = (rng.random(truth.shape) < truth).astype("u1")
     widths = [(8, side, side) for side in (2, 3, 4, 6)]

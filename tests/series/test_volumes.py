@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
-from series.films import PHOTONS, error, jitter
+from series.films import PHOTONS, error, jitter, share_of
 
 import napari_scs as scs
 
@@ -28,6 +28,13 @@ def test_two_axes_beat_either(size, rng):
 def test_unrelated_planes_along_z_are_left_to_time(rng):
     noisy = rng.poisson(volumes(np.zeros((6, 2)), 4, along_z=0))
     np.testing.assert_array_equal(*(scs.denoise(noisy, depth_axis=axis) for axis in ((0, 1), 0)))
+
+
+def test_a_dark_volume_stays_dark(rng):
+    truth = volumes(np.zeros((8, 2)), 4)
+    truth[3] = 0
+    result = scs.denoise(rng.normal(truth), sigma=1, depth_axis=(0, 1), quality="fast")
+    assert abs(share_of(truth[2], result[3])) < 0.02
 
 
 def test_an_event_in_one_plane_of_z_keeps_its_height(rng):

@@ -49,10 +49,11 @@ class Windows:
         """Return planes ``first:end``. ``run(start, part)`` gives a part of one window's planes."""
         size, last = self.size, self.length - self.size
         # Planes in the middle of a window have more neighbours, and count for more.
-        taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
+        taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
         candidates = range(max(first - size + 1, 0), min(end, last + 1))
         starts = [start for start in candidates if not start % self.step or start == last]
-        weights = np.zeros(end - first + 2 * size, np.float32)
+        # In double precision, or shares that miss 1 by a rounding would scale an image's offset.
+        weights = np.zeros(end - first + 2 * size)
         for start in starts:
             weights[start - first + size :][:size] += taper
         total = None
@@ -62,7 +63,7 @@ class Windows:
             if total is None:
                 total = np.zeros((end - first, *planes.shape[1:]), planes.dtype)
             for at, plane in enumerate(planes, low):
-                total[at - first] += taper[at - start] / weights[at - first + size] * plane
+                total[at - first] += float(taper[at - start] / weights[at - first + size]) * plane
         assert total is not None
         return total
 

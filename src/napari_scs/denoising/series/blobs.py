@@ -1,6 +1,7 @@
 """Gaussian blobs at scattered places of a stack: reading their traces, and drawing them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +23,17 @@ class Blobs(NamedTuple):
 
     def only(self, chosen: Array) -> "Blobs":
         return Blobs(*(column[chosen] for column in self))
+
+
+@dataclass(frozen=True)
+class BlobTable:
+    """Blobs, and in the fields of a subclass an entry for each."""
+
+    blobs: Blobs
+
+    def only(self, chosen: Array) -> Self:
+        _, *columns = vars(self).values()
+        return type(self)(self.blobs.only(chosen), *(column[chosen] for column in columns))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
-from napari_scs.denoising.series.blobs import EXTENT, Blobs, peaks, traces
+from napari_scs.denoising.series.blobs import EXTENT, Blobs, BlobTable, peaks, traces
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.trace_tests import (
     PLANES_AROUND,
@@ -52,10 +52,9 @@ _TREND_NOISE = 0.2
 
 
 @dataclass(frozen=True)
-class _Scored:
+class _Scored(BlobTable):
     """Blobs, each under the test in which it stands out most."""
 
-    blobs: Blobs
     # With the axes (blob, offset from its plane).
     traces: Floats
     cores: Floats
@@ -67,10 +66,6 @@ class _Scored:
     deviations: Array
     # How much of its slow course was taken out of the trace.
     moving: Array
-
-    def only(self, chosen: Array) -> "_Scored":
-        _, *columns = vars(self).values()
-        return _Scored(self.blobs.only(chosen), *(column[chosen] for column in columns))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ result gets the mean of the raw plane, and just before and after it that of the 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
-from napari_scs.denoising.series.blobs import EXTENT, Blobs, draw, traces
+from napari_scs.denoising.series.blobs import EXTENT, Blobs, BlobTable, draw, traces
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.parallel.threads import parallel_map, shares
@@ -26,10 +26,9 @@ _COVERED = 4
 
 
 @dataclass(frozen=True)
-class Events:
+class Events(BlobTable):
     """Blobs in the image's pixels: on events, and in the quiet planes beside them."""
 
-    blobs: Blobs
     # The height of an event, and 0 for a quiet blob; and the mean that the trace rests at.
     changes: Array
     rests: Array
@@ -53,10 +52,8 @@ class Events:
         return np.concatenate(parallel_map(in_planes, shares(slice(0, len(raw)))))
 
     def _of(self, planes: slice) -> "Events":
-        blobs, *columns = vars(self).values()
-        inside = (blobs.plane >= planes.start) & (blobs.plane < planes.stop)
-        blobs = blobs._replace(plane=blobs.plane - planes.start)
-        return Events(blobs.only(inside), *(column[inside] for column in columns))
+        part = self.only((self.blobs.plane >= planes.start) & (self.blobs.plane < planes.stop))
+        return replace(part, blobs=part.blobs._replace(plane=part.blobs.plane - planes.start))
 
     def _lacking(self, result: Placed, raw: Floats, curve: VarianceCurve) -> Floats:
         planes = result.planes
