@@ -89,6 +89,8 @@ class Motion:
         count, *sides = self.frames.extent
         if count < 2 or min(sides) < _NARROWEST:
             return 0.0
+        if not self.stretch(full_box([side // CELL for side in sides])).any():
+            return 0.0
         area = full_box(sides)
         detail = Detail.of(self.frames.read((planes, *area)) for planes in _reads(count))
         ours, rigid = (m.offsets_in(area, detail.cells) for m in (self, replace(self, panels=None)))
@@ -116,6 +118,8 @@ class Motion:
         detail = Detail.of(rigid.gathered(planes, area) for planes in _reads(len(whole)))
         rest = self.shifts - whole
         field = find_stretch(detail, rest)
+        if not field.any():
+            return field
         stretched, shifted = _between(field + rest[..., None, None]), _between(rest)
         unbroken = np.zeros(len(rest), int)
         return field * (Comparison(detail).gain(stretched, shifted, unbroken) > _PANEL_GAIN)
