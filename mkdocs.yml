@@ -14,4 +14,4 @@ nav:
   - Start: [first-steps.md, install.md, gallery.md, trust.md]
   - Jobs: [multichannel.md, time-lapse.md, folder.md, photo.md, large-images.md, scripting.md]
   - Reference: [denoise.md, inpaint.md, learn.md, command.md, api.md, formats.md, limits.md]
-  - Background: [methods.md, papers.md, benchmarks.md, speed.md, credits.md, contributing.md]
+  - Background: [methods.md, series.md, papers.md, benchmarks.md, speed.md, credits.md, contributing.md]

@@ -89,6 +89,12 @@ def one_pass(layout, weights, noisy, removed, before, leader, moments):
     for (row, column), _ in np.ndenumerate(patches[..., 0]):
         y, x = tops[row] + pad, lefts[column] + pad
         total[y : y + size, x : x + size] += patches[row, column].reshape(size, size)
+    for unit in range(layout.pooled):
+        sums, counts = (
+            ndimage.uniform_filter(plane, 13, mode="constant")
+            for plane in (units[..., unit], np.ones(units.shape[:2]))
+        )
+        units[..., unit] = 4 * sums / counts
     return removed + total[pad:-pad, pad:-pad], (centres, units), context
 
 

@@ -46,6 +46,12 @@ def test_version_3_files_still_open(photo):
     assert scs.denoise(photo, basis=basis, sigma=20).std() < photo.std()
 
 
+def test_version_4_files_still_open(noisy):
+    basis = scs.load_basis(DATA / "version-4-context.scsb")
+    assert [layout.pooled for layout in basis.cascade.layouts] == [2, 0]
+    assert scs.denoise(noisy, basis=basis, sigma=20).std() < noisy.std()
+
+
 def test_chromas_cannot_join_a_cascade_late(tmp_path):
     basis = scs.load_basis(DATA / "version-3-context.scsb")
     late = replace(basis.cascade, layouts=basis.cascade.layouts[::-1])
@@ -57,7 +63,7 @@ def test_chromas_cannot_join_a_cascade_late(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "upgrade napari-scs"),
+        ({"version": 5}, "upgrade napari-scs"),
         ({"n_atoms": 10**9}, "n_atoms is 1000000000"),
         ({"n_atoms": 4096}, "does not have the shape"),
     ],

@@ -39,8 +39,9 @@ def test_kernels_agree_with_plain_numpy(quality, photo, rng):
     [(2, 1, 1, 1), (3, 3, 21, 2), (5, 2, 6, 35), (9, 7, 7, 5)],
 )
 def test_kernels_take_any_sizes(size, stride, atoms, hidden, shape, rng):
-    layouts = [PassLayout(1, 4, 2, 5, 3), PassLayout(0, size, stride, atoms, hidden, 3, (1, 2))]
-    layouts.append(replace(layouts[1], carried=hidden, shift=(0, 1)))
+    layouts = [PassLayout(1, 4, 2, 5, 3, pooled=2)]
+    layouts.append(PassLayout(0, size, stride, atoms, hidden, 3, (1, 2), pooled=1))
+    layouts.append(replace(layouts[1], carried=hidden, shift=(0, 1), pooled=0))
     weights = [
         {
             name: rng.normal(0, 0.5, sides).astype("f4") / sides[0] ** 0.5
@@ -90,7 +91,7 @@ def test_gradient_agrees_with_finite_differences(mapped, members, rng):
     parted = members == 3
     cascade = untrained(
         [
-            PassLayout(1, 4, 2, 6, 5, mapped=mapped, own_chromas=parted),
+            PassLayout(1, 4, 2, 6, 5, mapped=mapped, own_chromas=parted, pooled=2),
             PassLayout(0, 6, 4, 8, 7, 5, (1, 2), mapped=mapped, own_chromas=parted),
             PassLayout(0, 5, 3, 8, 4, 7, mapped=mapped),
         ],

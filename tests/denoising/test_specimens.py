@@ -35,7 +35,9 @@ def test_spots_are_as_easy_to_find_and_keep_their_light(quality, given, share, s
 def test_spots_that_blink_are_as_easy_to_find_with_a_depth_axis(rng):
     places = [scattered(176, 22, 0.8, rng) for _ in range(8)]
     light = [drawn(at, rng.choice([1.5, 2, 3, 5], len(at)), 1.2, 176) for at in places]
-    noisy = camera(20 + 10 * ndimage.gaussian_filter(cells(176), 4) + 20**0.5 * np.array(light), rng)[0]
+    noisy = camera(
+        20 + 10 * ndimage.gaussian_filter(cells(176), 4) + 20**0.5 * np.array(light), rng
+    )[0]
     raw, ours = (
         np.mean([detection_f1(*pair, 1.2) for pair in zip(film, places, strict=True)])
         for film in (noisy, scs.denoise(noisy, depth_axis=0))

@@ -186,3 +186,16 @@ def test_threads_that_want_one_cell_compute_it_once():
         results = list(pool.map(lambda _: cache.compute_once("cell", compute), range(4)))
     assert len(calls) == 1
     assert all(result is results[0] for result in results)
+
+
+def test_a_hole_that_was_erased_can_be_seen(photo):
+    image = np.dstack([photo, np.full(photo.shape[:2], 255, np.uint8)])
+    mask = block(photo.shape[:2], slice(60, 70), slice(20, 90))
+    image[mask] = image[:5, :5] = 0
+    with pytest.warns(UserWarning, match="opacity is filled in too"):
+        filled = scs.inpaint(image, mask, quality="fast")
+    assert (filled[mask, 3] == 255).all()
+    np.testing.assert_array_equal(filled[~mask], image[~mask])
+    np.testing.assert_array_equal(
+        scs.inpaint(da.from_array(image, 90), mask, quality="fast"), filled
+    )

@@ -68,7 +68,7 @@ def _value_and_gradients(loss: Callable, network: dict) -> tuple[float, dict]:
 def descend(name: str, network: dict, loss: Callable, steps: int, rate: float) -> dict:
     """Lower ``loss(network)``, which draws a new batch at each call."""
     optimisers = {
-        key: Optimiser(each.shape, rotate=each.ndim == 2) for key, each in network.items()
+        key: Optimiser(array.shape, rotate=array.ndim == 2) for key, array in network.items()
     }
     losses = []
     for step in range(steps):

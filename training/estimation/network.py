@@ -64,7 +64,7 @@ def loss(network: dict, examples: list[Example], rng: np.random.Generator) -> fl
     def dropout(units: np.ndarray) -> np.ndarray:
         return units * ((rng.random(units.shape) >= _DROPOUT) / np.float32(1 - _DROPOUT))
 
-    features, truths = zip(*(_variant(each, rng) for each in examples), strict=True)
+    features, truths = zip(*(_variant(example, rng) for example in examples), strict=True)
     truth = Reading(*(np.array(part, np.float32) for part in zip(*truths, strict=True)))
     found = read_batch(network, np.array(features), xp, dropout)
 

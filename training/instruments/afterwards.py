@@ -77,7 +77,7 @@ def compressed(pair: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         luma = np.einsum("c,cyx->yx", np.float32([0.299, 0.587, 0.114]), truth)
         widths = 0, 0.95 * (subsampling == 2), 0.95
         truth = (luma + ndimage.gaussian_filter(truth - luma, widths)).clip(0, 1)
-    noisy, clean = (_through_jpeg(each, quality, subsampling) for each in pair)
+    noisy, clean = (_through_jpeg(image, quality, subsampling) for image in pair)
     return np.stack([noisy, truth, clean])
 
 
@@ -105,11 +105,11 @@ def unbiased(pair: np.ndarray) -> np.ndarray:
     truth = pair[1].copy()
     for noisy, clean in zip(pair[0], truth, strict=True):
         order = np.argsort(clean[::2, ::2], axis=None)
-        levels, errors = (each[::2, ::2].ravel()[order] for each in (clean, noisy - clean))
+        levels, errors = (image[::2, ::2].ravel()[order] for image in (clean, noisy - clean))
         # Finer at both ends, where clipping is.
         starts = (len(order) * np.array([0, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96])).astype(int)
         counts = np.diff(starts, append=len(order))
-        knots, biases = (np.add.reduceat(each, starts) / counts for each in (levels, errors))
+        knots, biases = (np.add.reduceat(values, starts) / counts for values in (levels, errors))
         # What chance could give is no bias.
         chance = 4 * np.add.reduceat(errors**2, starts) / counts**2
         biases *= biases**2 / (biases**2 + chance + 1e-30)

@@ -28,13 +28,13 @@ def _gradient_corrected(raw: np.ndarray, sites: np.ndarray, strength: float) -> 
     diagonal = raw - _filtered(raw, [0.5, 0, 0.5], -2, -1)
     cross = (_filtered(raw, [0.5, 0, 0.5], -2) + _filtered(raw, [0.5, 0, 0.5], -1)) / 2
     colours = [np.where(sites[1], raw, cross + strength * (down + along) / 2)]
-    for own, opposite in ((sites[0], sites[2]), (sites[2], sites[0])):
+    for site, opposite in ((sites[0], sites[2]), (sites[2], sites[0])):
         at_green = (
             diagonal / 2
-            + np.where(own.any(axis=1)[:, None], along - down / 2, down - along / 2) / 2
+            + np.where(site.any(axis=1)[:, None], along - down / 2, down - along / 2) / 2
         )
         detail = sites[1] * at_green + opposite * (down + along) * 0.75
-        colours.append(_filtered(raw * own, [0.5, 1, 0.5], -2, -1) + strength * detail)
+        colours.append(_filtered(raw * site, [0.5, 1, 0.5], -2, -1) + strength * detail)
     return np.stack([colours[1], colours[0], colours[2]], axis=1)
 
 
@@ -57,11 +57,11 @@ def demosaiced(raw: np.ndarray, sites: np.ndarray, rng: np.random.Generator) -> 
         share = 1 / (1 + ((rough_down + 1e-9) / (rough_along + 1e-9)).clip(0.1, 10) ** sharpness)
     green = np.where(sites[1], raw, share * down + (1 - share) * along)
     red, blue = (
-        green + _filtered((raw - green) * own, [0.5, 1, 0.5], -2, -1) for own in sites[::2]
+        green + _filtered((raw - green) * site, [0.5, 1, 0.5], -2, -1) for site in sites[::2]
     )
     if kind == 2 and rng.random() < 0.4:
         # The differences are smoothed once more, and green is made to agree with them.
-        red, blue = (_filtered(own - green, [0.25, 0.5, 0.25], -2, -1) for own in (red, blue))
+        red, blue = (_filtered(colour - green, [0.25, 0.5, 0.25], -2, -1) for colour in (red, blue))
         green = raw - sites[0] * red - sites[2] * blue
         red, blue = red + green, blue + green
     return np.stack([red, green, blue], axis=1)
@@ -126,6 +126,6 @@ def camera(picture: np.ndarray, rng: np.random.Generator, *, finish: bool) -> np
     raw = np.stack([noisy, clean], dtype=np.float32)
     raw = raw.clip(0 if rng.random() < 0.6 else -1, 1) * (balance * sites).sum(axis=0)
     colours = demosaiced(raw.clip(max=1), sites, rng)
-    linear = np.stack([across(to_srgb, each) for each in colours]).clip(0, 1)
+    linear = np.stack([across(to_srgb, image) for image in colours]).clip(0, 1)
     pair = (((linear + toe) ** (1 / gamma) - low) / span).astype(np.float32)
     return _finished(pair, rng).clip(0, 1) if finish else pair

@@ -144,8 +144,8 @@ def _recorded(kind: str, scenes: Scenes, colours: int, side: int, habits: Habits
         return Exposure(pair, _drift(pair))
     if kind == "stains":
         stains = [_from_microscope(specimen(scenes, side, rng), rng) for _ in range(3)]
-        pair = np.concatenate([afterwards.stretched(each.pair, rng) for each in stains], axis=1)
-        return Exposure(pair * rng.uniform(0.3, 1, (3, 1, 1)), max(each.drift for each in stains))
+        pair = np.concatenate([afterwards.stretched(stain.pair, rng) for stain in stains], axis=1)
+        return Exposure(pair * rng.uniform(0.3, 1, (3, 1, 1)), max(stain.drift for stain in stains))
     if kind in ("raw", "finished"):
         if rng.random() < (0.6 if colours == 1 else 0.08):
             tint = rng.uniform(0.03, 1, (3, 1, 1))

@@ -46,7 +46,7 @@ def cells(rng: np.random.Generator) -> np.ndarray:
     radius = log_uniform(6, 60, rng)
     centres = rng.uniform(0, _SIDE, (int((_SIDE / radius) ** 2 / 3) + 3, 2))
     distances, nearest = spatial.KDTree(centres).query(np.stack([y, x], -1), 2)
-    gap, own = (
+    gap, brightness = (
         distances[..., 1] - distances[..., 0],
         rng.lognormal(0, 0.5, len(centres))[nearest[..., 0]],
     )
@@ -75,11 +75,11 @@ def cells(rng: np.random.Generator) -> np.ndarray:
     elif kind == 3:  # membranes
         scene = np.exp(-((gap / rng.uniform(1, 3)) ** 2))
     else:
-        scene = own * (nuclei if kind == 4 else inside * (1 - rng.random() * nuclei))
+        scene = brightness * (nuclei if kind == 4 else inside * (1 - rng.random() * nuclei))
     if kind < 3 and rng.random() < 0.6:
-        scene = scene * ndimage.gaussian_filter(own * inside, 2)
+        scene = scene * ndimage.gaussian_filter(brightness * inside, 2)
     scene = scene * _texture(rng)
-    scene += own * inside * _texture(rng) * scene.mean() * log_uniform(0.03, 2, rng)
+    scene += brightness * inside * _texture(rng) * scene.mean() * log_uniform(0.03, 2, rng)
     scene = ndimage.gaussian_filter(scene, log_uniform(0.6, 2, rng))
     scene += ndimage.gaussian_filter(scene, log_uniform(3, 15, rng)) * log_uniform(0.05, 2, rng)
     return (255 * scene / np.percentile(scene, 99.9)).astype(np.float32)[..., None]

@@ -2,11 +2,20 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack, overload
 
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from napari_scs.api.delivery import deliver
+from napari_scs.api.options import (
+    DenoiseOptions,
+    DenoisingMethod,
+    Estimator,
+    LazyArray,
+    LazyResult,
+    Quality,
+    Shrinkage,
+)
 from napari_scs.bases.basis import Basis
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import issue
@@ -15,16 +24,22 @@ from napari_scs.planning.denoising import plan_denoising
 from napari_scs.settings.denoising import DenoiseSettings
 
 
+@overload
+def denoise(image: NDArray[Any], **options: Unpack[DenoiseOptions]) -> NDArray[Any]: ...
+@overload
+def denoise(image: LazyArray, **options: Unpack[DenoiseOptions]) -> LazyResult: ...
+@overload
+def denoise(image: Any, **options: Unpack[DenoiseOptions]) -> Any: ...
 def denoise(
     image: Any,
     *,
-    method: str | None = None,
-    quality: str = "balanced",
-    sigma: Any = None,
-    noise: NoiseModel | str | None = None,
+    method: DenoisingMethod | None = None,
+    quality: Quality = "balanced",
+    sigma: float | Sequence[float] | None = None,
+    noise: NoiseModel | str | PathLike[str] | None = None,
     basis: Basis | str | PathLike[str] | None = None,
-    shrinkage: str = "auto",
-    estimator: str | None = None,
+    shrinkage: Shrinkage = "auto",
+    estimator: Estimator | None = None,
     normalise: bool = False,
     strength: float | Sequence[float] = 1.0,
     grain: float = 0.0,
@@ -72,19 +87,37 @@ def denoise(
     normalise
         For "scs": divide each patch by its own contrast first.
     strength
-        Multiplies the noise level. 0 returns the input.
+        Multiplies the noise level: one number, or one for each channel. 0 returns the input.
+    grain
+        The share of what was removed that is put back, from 0 to 1.
     mask
-        True where pixels are missing. They are filled, and denoised with the rest.
+        True where pixels are missing. They are filled, and denoised with the rest. Other NaN stays.
     dtype
         The result's type. An integer type is rounded and clipped. By default float32, or float64
         for float64 input.
     rgb
-        Whether the last axis is colour, restored jointly. Alpha passes through. By default, guessed
-        as napari does.
+        Whether the last axis is colour, restored jointly. Alpha passes through. By default a last
+        axis of 3 or 4 is, unless its pixels look like separate channels.
     channel_axis
         An axis of independent channels, each with its own noise model.
     depth_axis
-        An axis (z or time) whose neighbouring planes are used together.
+        An axis (z or time) whose neighbouring planes are used together, or a pair: time, then z.
+    align
+        Whether motion along ``depth_axis`` is followed. Each plane stays in its own place.
+    impulses
+        Whether outliers, and salt and pepper, are filled. If not, they come back as they were.
+    correlated
+        False for raw data, whose noise is independent from pixel to pixel: any other grain is then
+        the specimen's. True if all fine grain is noise. By default the estimate judges.
+    mosaic
+        Whether the image is a raw Bayer mosaic, whose colours are kept apart. By default, guessed.
+    stains
+        Whether RGB may be taken for one or two stains, each denoised as a grey image.
+    outliers
+        Whether hot and cold pixels, radiation hits and no-data values are set aside, so that they
+        do not disturb the others. With ``depth_axis``, those that stay put are replaced.
+    padding
+        Whether a constant border is set aside, and comes back as it was.
     progress
         Called with (steps done, steps in all). Raise `Cancelled` from it to stop.
 
@@ -96,8 +129,8 @@ def denoise(
     Warns
     -----
     NoiseWarning
-        If the noise is uncertain and little was removed, or the image is a Bayer mosaic or
-        fluorescence saved as a colour JPEG.
+        If the noise is uncertain and less was removed, or the image has outliers or a regular
+        pattern, or something was guessed of it that matters. Each note names what overrules it.
 
     References
     ----------

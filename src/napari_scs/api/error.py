@@ -1,15 +1,23 @@
 """Estimating the error of a denoising."""
 
-from typing import Any
+from typing import Any, Unpack, overload
+
+from numpy.typing import NDArray
 
 from napari_scs.api.delivery import deliver
+from napari_scs.api.options import DenoiseOptions, LazyArray, LazyResult
 from napari_scs.notes import issue
-from napari_scs.parallel.progress import Progress
 from napari_scs.planning.error import plan_error
 from napari_scs.settings.denoising import DenoiseSettings
 
 
-def estimate_error(image: Any, *, progress: Progress | None = None, **options: Any) -> Any:
+@overload
+def estimate_error(image: NDArray[Any], **options: Unpack[DenoiseOptions]) -> NDArray[Any]: ...
+@overload
+def estimate_error(image: LazyArray, **options: Unpack[DenoiseOptions]) -> LazyResult: ...
+@overload
+def estimate_error(image: Any, **options: Unpack[DenoiseOptions]) -> Any: ...
+def estimate_error(image: Any, **options: Unpack[DenoiseOptions]) -> Any:
     """Return the standard error of each pixel that `denoise` gives with the same options.
 
     The true value lies within two errors of the denoised one about 19 times in 20. It costs three
@@ -18,7 +26,7 @@ def estimate_error(image: Any, *, progress: Progress | None = None, **options: A
 
     Parameters
     ----------
-    image, progress, **options
+    image, **options
         As for `denoise`. ``dtype`` has no effect.
 
     Returns
@@ -35,6 +43,7 @@ def estimate_error(image: Any, *, progress: Progress | None = None, **options: A
     >>> bool(scs.estimate_error(noisy, sigma=5).mean() < 1)
     True
     """
+    progress = options.pop("progress", None)
     plan = plan_error(image, DenoiseSettings.from_keywords(options), progress)
     issue(plan.notes)
     return deliver(plan.job, image, progress, plan.provenance)

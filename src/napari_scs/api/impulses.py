@@ -1,13 +1,22 @@
 """Finding impulses."""
 
-from typing import Any
+from typing import Any, Unpack, overload
+
+from numpy.typing import NDArray
 
 from napari_scs.api.delivery import deliver
+from napari_scs.api.options import ImpulseOptions, LazyArray, LazyResult
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.inputs import checked_image
 from napari_scs.planning.outliers import plan_impulses
 
 
+@overload
+def find_impulses(image: NDArray[Any], **options: Unpack[ImpulseOptions]) -> NDArray[Any]: ...
+@overload
+def find_impulses(image: LazyArray, **options: Unpack[ImpulseOptions]) -> LazyResult: ...
+@overload
+def find_impulses(image: Any, **options: Unpack[ImpulseOptions]) -> Any: ...
 def find_impulses(
     image: Any,
     *,
@@ -16,11 +25,12 @@ def find_impulses(
     depth_axis: int | None = None,
     progress: Progress | None = None,
 ) -> Any:
-    """Return a mask of salt and pepper, and of isolated hot or dead pixels.
+    """Return a mask of hot and dead pixels, radiation hits, no-data values, and salt and pepper.
 
-    Spots wider than a pixel, a black background and saturated areas are spared. The mask has the
-    image's shape, is lazy for a lazy image, and suits `inpaint` and ``denoise(mask=)``. Each plane
-    and colour is judged on its own. The keywords are those of `denoise`.
+    Real spots, zeros among photon counts, a black background and saturated areas are spared. The
+    mask has the image's shape, is lazy for a lazy image, and suits `inpaint` and
+    ``denoise(mask=)``. Each plane and colour is judged on its own. The keywords are those of
+    `denoise`.
 
     Examples
     --------

@@ -1,9 +1,12 @@
 """Inpainting."""
 
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack, overload
+
+from numpy.typing import NDArray
 
 from napari_scs.api.delivery import deliver
+from napari_scs.api.options import InpaintingMethod, InpaintOptions, LazyArray, LazyResult, Quality
 from napari_scs.bases.basis import Basis
 from napari_scs.notes import issue
 from napari_scs.parallel.progress import Progress
@@ -11,12 +14,22 @@ from napari_scs.planning.inpainting import plan_inpainting
 from napari_scs.settings.inpainting import InpaintSettings
 
 
+@overload
+def inpaint(
+    image: NDArray[Any], mask: Any = None, **options: Unpack[InpaintOptions]
+) -> NDArray[Any]: ...
+@overload
+def inpaint(
+    image: LazyArray, mask: Any = None, **options: Unpack[InpaintOptions]
+) -> LazyResult: ...
+@overload
+def inpaint(image: Any, mask: Any = None, **options: Unpack[InpaintOptions]) -> Any: ...
 def inpaint(
     image: Any,
     mask: Any = None,
     *,
-    method: str | None = None,
-    quality: str = "balanced",
+    method: InpaintingMethod | None = None,
+    quality: Quality = "balanced",
     basis: Basis | str | PathLike[str] | None = None,
     grow: int = 0,
     grain: bool = False,

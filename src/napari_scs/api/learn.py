@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from napari_scs.api.options import LearningMethod, Quality
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.noise.model import NoiseModel
@@ -18,8 +19,8 @@ from napari_scs.settings.learning import LearnSettings
 def learn_basis(
     images: Any,
     *,
-    purpose: str = "denoising",
-    method: str = "context",
+    purpose: Literal["denoising", "inpainting"] = "denoising",
+    method: LearningMethod = "context",
     noisy: bool = False,
     sigma: Any = None,
     noise: NoiseModel | str | None = None,
@@ -30,7 +31,7 @@ def learn_basis(
     rng: int | np.random.Generator | None = 0,
     n_patches: int | None = None,
     iterations: int | None = None,
-    quality: str = "balanced",
+    quality: Quality = "balanced",
     start: Basis | str | PathLike[str] | None = None,
     sequential: bool | None = None,
     tanh_scale: float | None = None,

@@ -1,7 +1,7 @@
 """Estimating noise."""
 
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 from napari_scs.bases.basis import Basis
 from napari_scs.bases.catalogue import checked_basis, shipped
@@ -17,7 +17,7 @@ from napari_scs.settings.denoising import DenoiseSettings
 def estimate_noise(
     image: Any,
     *,
-    method: str = "model",
+    method: Literal["model", "sparsest"] = "model",
     basis: Basis | str | PathLike[str] | None = None,
     mask: Any = None,
     background: Any = None,

@@ -37,7 +37,9 @@ def read_cascade(archive: Archive, header: dict[str, Any], folder: str) -> Casca
     if levels[-1] or not np.isin(np.diff(levels), (0, -1)).all():
         raise ValueError("its passes do not step from coarse to fine")
     handed_on = [0, *(layout.hidden for layout in layouts)]
-    if any(each.carried not in (0, units) for each, units in zip(layouts, handed_on, strict=False)):
+    if any(
+        layout.carried not in (0, units) for layout, units in zip(layouts, handed_on, strict=False)
+    ):
         raise ValueError("a pass does not fit the one before it")
     if len({layout.mapped for layout in layouts}) > 1:
         raise ValueError("only some of its passes use a noise map")
@@ -51,8 +53,8 @@ def read_cascade(archive: Archive, header: dict[str, Any], folder: str) -> Casca
         }
         for index, layout in enumerate(layouts)
     )
-    filters = (each[name] for each in weights for name in each if name.endswith("filters"))
-    if not all(centred(flat(each)).any(axis=1).all() for each in filters):
+    filters = (layer[name] for layer in weights for name in layer if name.endswith("filters"))
+    if not all(centred(flat(matrix)).any(axis=1).all() for matrix in filters):
         raise ValueError("a filter is blank")
     return Cascade(
         layouts,

@@ -63,7 +63,7 @@ def checked_basis(basis: Basis | str | PathLike[str] | None) -> Basis | None:
 def shipped(name: str) -> Basis:
     path = SHIPPED_FOLDER / f"{name}{SUFFIX}"
     note_weights(path)
-    return _read_once(path, path.stat().st_mtime_ns)
+    return _read(path)
 
 
 @contextmanager
@@ -86,17 +86,16 @@ def note_weights(path: Path) -> None:
 def noted_weights() -> dict[str, str]:
     """Return the start of each noted file's SHA-256, by its name."""
     paths = sorted(_weights_used.get() or ())
-    return {path.name: _digest(path, path.stat().st_mtime_ns) for path in paths}
+    return {path.name: _digest(path) for path in paths}
 
 
-# Both caches are keyed by the file's time too, since training replaces the files as it goes.
 @cache
-def _read_once(path: Path, modified: int) -> Basis:
+def _read(path: Path) -> Basis:
     return read_basis(path)
 
 
 @cache
-def _digest(path: Path, modified: int) -> str:
+def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari_scs.core.blocks import Array
 from napari_scs.io.stored import StoredImage, is_grey_with_alpha
 from napari_scs.notes import warn
-from napari_scs.planning.inpainting import plan_inpainting
+from napari_scs.planning.inpainting import ERASED, plan_inpainting
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.tiling.axes import Box
 from napari_scs.tiling.job import Job
@@ -18,20 +18,19 @@ from napari_scs.tiling.views import part
 
 
 def alpha_of(image: StoredImage) -> Any:
-    """Return the opacity with a last axis of 1, or ``None`` if the image has none."""
-    last, count = image.data.ndim - 1, image.data.shape[-1]
-    has_alpha = is_grey_with_alpha(image) or ("S" in image.axes and count == 4)
-    return part(image.data, {last: slice(count - 1, count)}) if has_alpha else None
+    """Return the opacity of grey with alpha, which is not among the pixels that are restored."""
+    is_apart = is_grey_with_alpha(image)
+    return part(image.data, {image.data.ndim - 1: slice(1, 2)}) if is_apart else None
 
 
 def refilled_alpha(
     alpha: Source, filled: Source, job: Job, settings: InpaintSettings
 ) -> Job | None:
-    """Plan to fill the opacity from its surroundings too, if a hole was erased to transparency."""
+    """Plan to fill a grey image's opacity too, if a hole was erased to transparency."""
     holes = part(filled, {len(filled.shape) - 1: slice(0, 1)})
     if Scan.of(_Erased(alpha, holes), job.tile_shape()).stop is None:
         return None
-    warn(UserWarning("Some filled pixels were transparent, so their opacity is filled in too."))
+    warn(UserWarning(ERASED))
     plain = InpaintSettings(mask=holes, quality=settings.quality)
     return plan_inpainting(alpha, replace(plain, rgb=False, channel_axis=-1)).job
 

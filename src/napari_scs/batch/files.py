@@ -15,7 +15,7 @@ from napari_scs.inpainting.filled import filled_pixels
 from napari_scs.io.filled import filled_path
 from napari_scs.io.readers.contents import Contents
 from napari_scs.io.reading import opened
-from napari_scs.io.stored import StoredImage, also_filled, is_grey_with_alpha
+from napari_scs.io.stored import StoredImage, also_filled
 from napari_scs.io.urls import Url
 from napari_scs.io.writers.ome_zarr import unfinished_path
 from napari_scs.io.writers.pictures import PICTURES
@@ -200,8 +200,8 @@ def _result(
     for note in plan.notes:
         warn(note)
     data = _lazy(plan.job, batch)
-    if refill is not None or is_grey_with_alpha(image):
-        colours = part(data, {data.ndim - 1: slice(0, image.data.shape[-1] - 1)})
+    if alpha is not None:
+        colours = part(data, {data.ndim - 1: slice(0, 1)})
         alpha = rounded(alpha, data.dtype) if refill is None else _lazy(refill, batch)
         data = (
             da.concatenate([colours, wrapped(alpha)], -1)

@@ -6,7 +6,6 @@ rows is ever held, small enough to stay in cache.
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.jit import kernel, subroutine
-from napari_scs.parallel.threads import side_by_side, thread_count
+from napari_scs.parallel.threads import shares, side_by_side, thread_count
 
 _STRIP_VALUES = 1 << 16
 
@@ -59,7 +58,7 @@ class PatchGrid(NamedTuple):
     def bands(self, least: int = 1) -> list[tuple[int, int]]:
         """Share the grid's rows among the threads."""
         count = max(least, min(thread_count(), self.rows // 8))
-        return list(pairwise(self.rows * band // count for band in range(count + 1)))
+        return [(band.start, band.stop) for band in shares(slice(0, self.rows), count)]
 
 
 @subroutine
@@ -151,8 +150,8 @@ def map_patches(
             if chosen is None:
                 result = transform(patches)
             else:
-                own, result = chosen[row:end].ravel(), np.zeros_like(patches)
-                result[own] = transform(patches[own])
+                wanted, result = chosen[row:end].ravel(), np.zeros_like(patches)
+                result[wanted] = transform(patches[wanted])
             overlap_add(result, size, stride, row - first, total)
 
     def coverage(start: int, length: int) -> Floats:

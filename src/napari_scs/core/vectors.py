@@ -53,7 +53,9 @@ def _define(function: Any, emit: Callable[..., Any]) -> None:
     type_callable(function)(lambda _: lambda a, b: _VECTOR if (a, b) in pairs else None)
     for pair in pairs:
         lower_builtin(function, *pair)(
-            lambda _, builder, __, both: emit(builder, *(_spread(builder, each) for each in both))
+            lambda _, builder, __, both: emit(
+                builder, *(_spread(builder, operand) for operand in both)
+            )
         )
 
 
@@ -86,8 +88,10 @@ def _is_dense(array: Any) -> bool:
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     indices = [
-        context.cast(builder, index, own, types.intp)
-        for index, own in zip(cgutils.unpack_tuple(builder, arguments[1]), index_kinds, strict=True)
+        context.cast(builder, index, kind_of_index, types.intp)
+        for index, kind_of_index in zip(
+            cgutils.unpack_tuple(builder, arguments[1]), index_kinds, strict=True
+        )
     ]
     array = context.make_array(kind)(context, builder, arguments[0])
     pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)

@@ -38,8 +38,13 @@ class StainDenoiser:
         for index, (colour, plan) in enumerate(zip(self.stains.colours, self.plans, strict=True)):
             if plan is None:
                 continue
-            stain, own = self._stain(index, values), planes.through(partial(self._stain, index))
-            removed = np.nan_to_num(crop(stain, keep) - plan(stain, origin, keep, own))[:, 0]
+            stain, stain_planes = (
+                self._stain(index, values),
+                planes.through(partial(self._stain, index)),
+            )
+            removed = np.nan_to_num(crop(stain, keep) - plan(stain, origin, keep, stain_planes))[
+                :, 0
+            ]
             for at in np.flatnonzero(colour):
                 result[:, at] -= colour[at] * removed
         if self.stains.leak and any(self.plans):

@@ -21,26 +21,27 @@ _CHUNK_SIDE = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class _Removed:
-    denoising: Operation
-
-    @property
-    def halo(self) -> Position:
-        return self.denoising.halo
-
-    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
-        self.denoising(window, held, wanted, result)
-        np.subtract(window[within(wanted, held)], result, out=result, casting="unsafe")
-
-
-@dataclass(frozen=True, eq=False)
-class _Opaque:
+class _Around:
     operation: Operation
-    alpha: float
 
     @property
     def halo(self) -> Position:
         return self.operation.halo
+
+    @property
+    def joined_axis(self) -> int | None:
+        return getattr(self.operation, "joined_axis", None)
+
+
+class _Removed(_Around):
+    def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
+        self.operation(window, held, wanted, result)
+        np.subtract(window[within(wanted, held)], result, out=result, casting="unsafe")
+
+
+@dataclass(frozen=True, eq=False)
+class _Opaque(_Around):
+    alpha: float
 
     def __call__(self, window: Array, held: Box, wanted: Box, result: Array, /) -> None:
         self.operation(window, held, wanted, result)

@@ -39,18 +39,20 @@ class Enlargement:
         rng, energies = np.random.default_rng(0), []
         for (block, rows, columns), original in zip(self.blocks, self.original, strict=True):
             back = [
-                (np.arange(np.ceil(own[0]), own[-1]) - own[0]) / (own[1] - own[0])
-                for own in (rows, columns)
+                (np.arange(np.ceil(places[0]), places[-1]) - places[0]) / (places[1] - places[0])
+                for places in (rows, columns)
             ]
             drawn = np.array(
                 [[spectrum.draw(original.shape[2:], rng) for spectrum in noise.spectra]]
             )
             # The interpolation is not known, so ours is corrected by how the image differs.
-            own, ours = (_energies(each) for each in (block, _resampled(original, *back)))
-            simulated = [_energies(_resampled(drawn[:, at, None], *back)) for at in range(len(own))]
-            energies.append(np.concatenate(simulated) * own / ours)
+            observed, ours = (_energies(image) for image in (block, _resampled(original, *back)))
+            simulated = [
+                _energies(_resampled(drawn[:, at, None], *back)) for at in range(len(observed))
+            ]
+            energies.append(np.concatenate(simulated) * observed / ours)
         logs = np.log(np.mean(energies, axis=0))
-        spectra = [Spectrum.of(power_of(np.maximum(own, own.max() - 11))) for own in logs]
+        spectra = [Spectrum.of(power_of(np.maximum(bands, bands.max() - 11))) for bands in logs]
         level = float(np.mean([spectrum.variance for spectrum in spectra]))
         return replace(
             noise,

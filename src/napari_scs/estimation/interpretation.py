@@ -24,13 +24,13 @@ def interpret(
     spectra = [_spectrum(logs, stripes) for logs in reading.spectra]
     level = float(np.mean([spectrum.variance for spectrum in spectra]))
     variances = np.exp(reading.variances) * (patches.unit * level)
-    points = [_points(*own) for own in zip(patches.intensities.T, variances.T, strict=True)]
+    points = [_points(*colour) for colour in zip(patches.intensities.T, variances.T, strict=True)]
     return ChannelNoise(
-        curves=tuple(_curve(*own) for own in points),
+        curves=tuple(_curve(*colour) for colour in points),
         spectra=tuple(spectrum.scaled(1 / level) for spectrum in spectra),
         typical=typical,
         measured=tuple(
-            (float(x), float(y)) for own in points for x, y in zip(*own[:2], strict=True)
+            (float(x), float(y)) for colour in points for x, y in zip(*colour[:2], strict=True)
         ),
         drift=float(np.clip(reading.drift, 0, _MOST_DRIFT)),
     )
@@ -48,7 +48,9 @@ def _spectrum(log_energies: Array, stripes: Array) -> Spectrum:
 def _points(intensities: Array, variances: Array) -> tuple[Array, Array, Array]:
     """Return the mean intensity and variance of groups of patches, and a weight for each."""
     groups = intensity_bins(intensities, _KNOTS, max(_FEWEST_IN_BIN, len(intensities) // 200))
-    levels, means = (np.array([own[g].mean() for g in groups]) for own in (intensities, variances))
+    levels, means = (
+        np.array([values[g].mean() for g in groups]) for values in (intensities, variances)
+    )
     weights = np.sqrt([len(group) for group in groups])
     apart = np.append(True, np.diff(levels) > 1e-3 * np.sqrt(means.min()))
     return levels[apart], means[apart], weights[apart] / weights[apart].sum()
@@ -90,7 +92,7 @@ def line_from(darkest: float, gain: float, constant: float) -> VarianceCurve:
 def _line(intensities: Array, variances: Array, weights: Array) -> tuple[float, float]:
     """Return the slope and the constant with the least relative error."""
     pull = weights * (variances.min() / variances) ** 2
-    x, y = (pull @ own / pull.sum() for own in (intensities, variances))
+    x, y = (pull @ values / pull.sum() for values in (intensities, variances))
     slope = pull @ ((intensities - x) * (variances - y)) / (pull @ (intensities - x) ** 2)
     return float(slope), float(y - slope * x)
 

@@ -56,9 +56,9 @@ def _is_filtered(plane: Array) -> bool:
 
 def _alternates(planes: list[Array], axes: tuple[int, ...]) -> bool:
     cells = [_alternation(plane, axes) for plane in planes]
-    energy = np.mean(np.concatenate([(each**2).ravel() for each in cells]))
-    for turned in (cells, [each.T for each in cells]):
-        products = np.concatenate([(each[1:] * each[:-1]).ravel() for each in turned])
+    energy = np.mean(np.concatenate([(grid**2).ravel() for grid in cells]))
+    for turned in (cells, [grid.T for grid in cells]):
+        products = np.concatenate([(grid[1:] * grid[:-1]).ravel() for grid in turned])
         if products.mean() <= _COHERENCE * energy:
             return False
         if products.sum() <= _SIGNIFICANCE * np.sqrt(products @ products):

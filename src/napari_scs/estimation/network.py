@@ -33,7 +33,7 @@ class Reading(NamedTuple):
 def read_noise(patches: PatchFeatures, network: Network | None = None) -> Reading:
     network = network or shipped_network("grey" if patches.intensities.shape[1] == 1 else "colour")
     batch = read_batch(network, patches.features[None])
-    return Reading(*(np.asarray(each[0], float) for each in batch))
+    return Reading(*(np.asarray(output[0], float) for output in batch))
 
 
 def read_batch(

@@ -81,7 +81,9 @@ def describe(patches: Array) -> PatchFeatures:
     parts = [logs, *(_shape(codes * band) for band in _SHAPE_BANDS)]
     parts += [np.sqrt((pixels == limit).mean(axis=2)) for limit in (lowest, highest)]
     low, middle, high = np.quantile(intensities, (0.01, 0.5, 0.99))
-    parts += [np.arcsinh(own / deviation) / 3 for own in (intensities - low, high - intensities)]
+    parts += [
+        np.arcsinh(margin / deviation) / 3 for margin in (intensities - low, high - intensities)
+    ]
     parts.append(np.arcsinh((intensities - float(lowest)) / deviation) / 3)
     parts.append(np.arcsinh(3 * (intensities - middle) / (high - low + deviation)))
     features = np.concatenate(parts, axis=1, dtype=np.float32)

@@ -79,8 +79,12 @@ def _pair_in(span: Array, steps: Array) -> list[Colour]:
     normal = np.cross(*span)
     # A stain's colour lacks one of the three, or has a name.
     edges = [edge for edge in np.cross(normal, np.eye(3)) if np.linalg.norm(edge) > _IN_PLANE]
-    named = [np.array(each) for each in NAMED_COLOURS.values() if abs(normal @ each) < _IN_PLANE]
-    colours = [each for each in dict.fromkeys(map(_as_colour, named + edges)) if min(each) >= 0]
+    named = [
+        np.array(colour) for colour in NAMED_COLOURS.values() if abs(normal @ colour) < _IN_PLANE
+    ]
+    colours = [
+        colour for colour in dict.fromkeys(map(_as_colour, named + edges)) if min(colour) >= 0
+    ]
 
     def likeness(pair: Iterable[Colour]) -> float:
         return abs(_correlation(*np.linalg.pinv(np.transpose(list(pair))) @ steps.T))

@@ -5,7 +5,7 @@ import numpy as np
 from napari_scs.inpainting.cells import CELL, CELL_PLANES, COARSE_CELL, DEPTH_MARGIN
 from napari_scs.inpainting.first_fill import deeper_than
 from napari_scs.inpainting.operation import Inpainting
-from napari_scs.inpainting.texture.channels import in_all_channels, plane_of
+from napari_scs.inpainting.texture.across_channels import in_all_channels, plane_of
 from napari_scs.inpainting.texture.holes import meet
 from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Box, full_box, overlap, placed
@@ -65,14 +65,14 @@ def _refilled_from_afar(job: Job, changes: list[Box]) -> list[Box]:
     near = [
         t for t in tiles(full_box(axes.shape), job.tile_shape()) if any(meet(t, p) for p in planes)
     ]
-    wide = [own for own in parallel_map(wide_part, near) if own]
+    wide = [part for part in parallel_map(wide_part, near) if part]
     distance = (COARSE_CELL + margin) << (max((halvings for _, halvings in wide), default=0) + 1)
     reached = [axes.grown(box, (depth, distance, distance)) for box in changes]
     return [
         box
         for box, _ in wide
-        if any(meet(box, each) for each in reached)
-        and not any(overlap(box, each) == box for each in changes)
+        if any(meet(box, other) for other in reached)
+        and not any(overlap(box, other) == box for other in changes)
     ]
 
 

@@ -23,6 +23,8 @@ def grain(
         return np.sum(grains, axis=0)
     rng = np.random.default_rng((*place, *(part.start for part in cell)))
     curves, spectra = noise.for_components(block.shape[1])
-    unit = to_colours(np.stack([each.draw(box_shape(cell), rng) for each in spectra], axis=1))
+    unit = to_colours(
+        np.stack([spectrum.draw(box_shape(cell), rng) for spectrum in spectra], axis=1)
+    )
     variances = [curve(block[:, colour]) for colour, curve in enumerate(curves)]
     return crop(unit, within(region, cell)) * np.sqrt(np.stack(variances, axis=1))

@@ -44,8 +44,8 @@ class Iterated:
         solve = _fill_holes if self.cascade.fills_holes else _denoise_holes
         filled = block.copy()
         for plane in np.flatnonzero(missing.any(axis=(1, 2, 3)) & ~missing.all(axis=(1, 2, 3))):
-            own = slice(plane, plane + 1)
-            filled[own] = solve(self.cascade, block[own], missing[own], self.quality)
+            alone = slice(plane, plane + 1)
+            filled[alone] = solve(self.cascade, block[alone], missing[alone], self.quality)
         if self.depth_cascade is None or (missing == missing[0]).all():
             return filled
         between, reached = across_planes(filled, missing)

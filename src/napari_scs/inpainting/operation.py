@@ -10,13 +10,14 @@ from napari_scs.inpainting.grain import grain
 from napari_scs.inpainting.peaks import PEAK_REACH, peaks
 from napari_scs.inpainting.plain import PlainFill
 from napari_scs.inpainting.rounding import dither
-from napari_scs.inpainting.texture.channels import Texture
+from napari_scs.inpainting.texture.across_channels import Texture
 from napari_scs.noise.model import NoiseModel
 from napari_scs.parallel.threads import parallel_map
 from napari_scs.tiling.axes import Axes, Box, overlap, within
 from napari_scs.tiling.cache import ArrayCache
+from napari_scs.tiling.job import Job
 from napari_scs.tiling.masks import Scan
-from napari_scs.tiling.sources import Source
+from napari_scs.tiling.sources import Source, read
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Inpainting:
     grain: NoiseModel | None = None
     texture: Texture | None = None
     saturated: bool = False
+    # Fills the opacity of RGBA. It is taken where a hole was erased, which would hide the fill.
+    alpha: "Inpainting | None" = None
     # What planning has seen of the missing pixels, so that no tile is searched twice.
     scan: Scan | None = None
     cache: ArrayCache = field(default_factory=ArrayCache)
@@ -80,6 +83,13 @@ class Inpainting:
             self._write(values, crop(missing, inside), crop(target, inside), part_of(cell))
 
         parallel_map(finish, range(len(cells)))
+        if self.alpha is not None:
+            self.alpha.fill_erased((*wanted[:-1], slice(0, 1)), result[..., 3:])
+
+    def fill_erased(self, box: Box, opacity: Array) -> None:
+        assert self.mask is not None
+        if (erased := read(self.mask, box) & (opacity == 0)).any():
+            opacity[erased] = Job(self.source, self.axes, self, opacity.dtype).compute(box)[erased]
 
     def _with_peaks(self, values: Array, plain: PlainFill, part: Box, cell: Region) -> Array:
         axes, region = self.axes, self.axes.region(part)

@@ -66,9 +66,9 @@ class PlainFill:
         block, region, level = self.holed(box), self.axes.region(box), self.level(box)
         for cell in level.cells_in(region):
             shared = overlap(cell, region)
-            own = crop(block, within(shared, region))
-            if np.isnan(own).any():
+            target = crop(block, within(shared, region))
+            if np.isnan(target).any():
                 key = "cell", self.axes.place(box), *(part.start for part in cell)
                 values = self.cache.compute_once(key, partial(level.fill, cell, cell))
-                own[:] = crop(values, within(shared, cell))
+                target[:] = crop(values, within(shared, cell))
         return block

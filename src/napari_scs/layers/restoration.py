@@ -40,8 +40,7 @@ def denoise_layer(
     background_layer
         One that marks where there is nothing but noise.
     **options
-        Those of `napari_scs.denoise`, and ``impulses=True``, which treats hot pixels, salt and
-        pepper as missing.
+        Those of `napari_scs.denoise`.
     """
     settings = DenoiseSettings.from_keywords(options)
     request = denoising_request(viewer, image_layer, settings, mask_layer, background_layer)

@@ -69,7 +69,7 @@ class ChannelNoise:
         # Not 0, so that the model still suits an image that has other colours.
         shares = np.maximum(3 * shares / shares.sum(), _LEAST_SHARE)
         spectra = tuple(first.noise.spectra[0].scaled(float(share)) for share in shares)
-        caution = next((own.noise.caution for own in stains if own.noise.caution), "")
+        caution = next((stain.noise.caution for stain in stains if stain.noise.caution), "")
         return replace(first.noise, spectra=spectra, stains=tuple(stains), caution=caution)
 
     @property
@@ -128,12 +128,14 @@ class ChannelNoise:
                 return stain.noise
         curves, spectra = self.for_components(3)
         spectrum = spectra[0].scaled(1 / spectra[0].variance)
-        own = curves[int(np.argmax(colour))]
-        return replace(self, curves=(own,), spectra=(spectrum,), stains=(), series=None)
+        curve = curves[int(np.argmax(colour))]
+        return replace(self, curves=(curve,), spectra=(spectrum,), stains=(), series=None)
 
     def __str__(self) -> str:
         if self.stains:
-            return "; ".join(f"{colour_name(own.colour)} stain: {own.noise}" for own in self.stains)
+            return "; ".join(
+                f"{colour_name(stain.colour)} stain: {stain.noise}" for stain in self.stains
+            )
         curve, spectrum = self.curves[0], self.spectra[0]
         if self.is_silent:
             return "no noise"

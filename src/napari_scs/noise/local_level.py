@@ -61,8 +61,8 @@ def features(
         for level in (0, 1):
             energies = ratios[2 * level : 2 * level + 2]
             _add_energies(pyramid[level][plane], top >> level, left >> level, 2 - level, energies)
-        own = expected[plane % len(spectra)]
-        ratios /= variance[plane] * own[:, None, None]
+        responses = expected[plane % len(spectra)]
+        ratios /= variance[plane] * responses[:, None, None]
         np.minimum(ratios, _MOST_RATIO, out=ratios)
         # Rises from 0 to 1 without a step, so that rounding cannot tip it.
         live = ratios[1] ** 2 / (ratios[1] ** 2 + _FLAT**2)
@@ -80,7 +80,9 @@ def features(
                 means[4:],
                 sums[9:],
             ]
-        common = np.append(np.log(own / own.max()) / 4, (3 * drift, plane % len(spectra) > 0))
+        common = np.append(
+            np.log(responses / responses.max()) / 4, (3 * drift, plane % len(spectra) > 0)
+        )
         parts += [near[8:9], np.broadcast_to(common[:, None, None], (6, *cells.shape[1:]))]
         found.append(np.concatenate(parts, dtype=np.float32).transpose(1, 2, 0))
     return np.array(found)

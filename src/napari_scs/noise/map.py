@@ -138,7 +138,7 @@ def working_units(
 ) -> tuple[Stabiliser, NoiseMapper]:
     """Return what scales pixels so that their noise is near 1, and the mapper of such pixels."""
     curves, spectra = noise.for_components(colours)
-    variance = max(max(float(own(anchor)), own.gain**2, *own.variances) for own in curves)
+    variance = max(max(float(curve(anchor)), curve.gain**2, *curve.variances) for curve in curves)
     scaling = Stabiliser.of([VarianceCurve.line(0, variance)] * colours, anchor)
     scaled = tuple(curve.in_units(anchor, variance**0.5) for curve in curves)
     return scaling, NoiseMapper(scaled, spectra, noise.drift, strength)

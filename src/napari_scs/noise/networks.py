@@ -18,17 +18,13 @@ NETWORK_FOLDER = Path(__file__).parent / "weights"
 def shipped_network(name: str) -> Network:
     path = NETWORK_FOLDER / f"{name}.npz"
     note_weights(path)
-    return _read_once(path, path.stat().st_mtime_ns)
+    return _read(path)
 
 
-# Keyed by the file's time too, since training replaces the files as it goes.
 @cache
-def _read_once(path: Path, modified: int) -> Network:
+def _read(path: Path) -> Network:
     with np.load(path) as arrays:
         return {layer: arrays[layer].astype(np.float32) for layer in arrays}
-
-
-shipped_network.cache_clear = _read_once.cache_clear  # type: ignore[attr-defined]
 
 
 def dense(network: Network, layer: str, inputs: Array, xp: ModuleType) -> Array:

@@ -78,28 +78,41 @@ class Stabiliser:
         """Give each colour of a block noise of variance 1. NaN and infinity come out as NaN."""
         stable = np.empty(block.shape, np.float32)
         for plane, colour in np.ndindex(block.shape[:2]):
-            own = self.transforms[colour]
+            transform = self.transforms[colour]
             source = np.require(
                 block[plane, colour], working_dtype(block.dtype), ["C", "W"]
             ).ravel()
             target = stable[plane, colour].ravel()
-            if own.is_linear:
-                _scale(source, self.anchor, 1 / own.deviations[0], target)
+            if transform.is_linear:
+                _scale(source, self.anchor, 1 / transform.deviations[0], target)
             else:
-                _forward(source, own.knots, own.deviations, own.slopes, own.heights, target)
+                _forward(
+                    source,
+                    transform.knots,
+                    transform.deviations,
+                    transform.slopes,
+                    transform.heights,
+                    target,
+                )
         return stable
 
     def restore(self, denoised: Floats, stable: Floats, block: Array) -> Array:
         """Return denoised intensities, given the block and what `stabilise` made of it."""
         result = np.empty(block.shape, working_dtype(block.dtype))
         for plane, colour in np.ndindex(block.shape[:2]):
-            own, at = self.transforms[colour], (plane, colour)
-            if own.is_linear:
+            transform, at = self.transforms[colour], (plane, colour)
+            if transform.is_linear:
                 np.subtract(denoised[at], stable[at], out=result[at])
-                result[at] *= own.deviations[0].item()
+                result[at] *= transform.deviations[0].item()
                 result[at] += block[at]
             else:
-                parts = own.knots, own.deviations, own.slopes, own.heights, own.bias
+                parts = (
+                    transform.knots,
+                    transform.deviations,
+                    transform.slopes,
+                    transform.heights,
+                    transform.bias,
+                )
                 _inverse(denoised[at].ravel(), *parts, result[at].ravel())
         return result
 
@@ -140,8 +153,8 @@ def _forward(
         for index in range(len(values)):
             past = values[index] - knot
             deviation = np.sqrt(max(first * first + slope * max(past, 0.0), 0.0))
-            own = _bounded(height + 2 * past / (deviation + first), values[index])
-            stable[index] = own if at == 0 or past >= 0 else stable[index]
+            stabilised = _bounded(height + 2 * past / (deviation + first), values[index])
+            stable[index] = stabilised if at == 0 or past >= 0 else stable[index]
 
 
 @kernel

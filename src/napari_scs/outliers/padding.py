@@ -64,9 +64,18 @@ def _mark_runs(colours: Array, found: Mask) -> None:
                 lengths[x] *= row[x] == above[x]
             for x in range(width - 1):
                 repeats[x] *= row[x] == row[np.uintp(x + 1)]
-        length = 1
+        # Nearly always no run is near, which loops that vectorise can tell.
+        near = np.int32(0)
         for x in range(width):
             lengths[x] += 1
+            near |= np.int32(lengths[x] >= _RUN)
+        for x in range(width - _RUN + 1):
+            in_run = repeats[x]
+            for ahead in range(3, _RUN - 1, 3):
+                in_run &= repeats[np.uintp(x + ahead)]
+            near |= in_run
+        length = 1
+        for x in range(width if near else 0):
             if lengths[x] >= _RUN:
                 for back in range(_RUN if lengths[x] == _RUN else 1):
                     found[y - back, x] = True

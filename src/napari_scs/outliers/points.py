@@ -48,21 +48,38 @@ def _scan(
         lowest = min(lowest, knots[1, knot])
     # The neighbours of a point may be lifted a little.
     step = 0.8 * deviations
-    least_step, steep = step * np.sqrt(lowest), 0
+    steep, suspects = 0, np.ones(width, np.bool_)
     ring, queue = np.empty(8 * _RING), np.empty((_HIT_AREA + 8, 2), np.intp)
     for y in range(height):
         up, row, down = plane[max(y - 1, 0)], plane[y], plane[min(y + 1, height - 1)]
+        _suspect(up, row, down, step**2 * lowest, step**2 * gain, knots[0, -1], suspects)
         for x in range(width):
-            value, other, largest = row[x], row[x], least_step
+            if not suspects[x] or not np.isfinite(row[x]):
+                continue
+            value, other, largest = row[x], row[x], 0.0
             for near in (row[max(x - 1, 0)], row[min(x + 1, width - 1)], up[x], down[x]):
                 if abs(value - near) > largest:
                     other, largest = near, abs(value - near)
-            if largest == least_step or not np.isfinite(value):
-                continue
             if largest > step * _deviation(knots, gain, other, value):
                 steep += 1
                 _judge(plane, y, x, knots, gain, deviations, sharpness, ring, queue, found)
     return steep
+
+
+@subroutine
+def _suspect(
+    up: Array, row: Array, down: Array, least: float, slope: float, knot: float, suspects: Mask
+) -> None:
+    """Mark the inner pixels whose step to a neighbour may be large enough. It vectorises."""
+    number = row.dtype.type
+    floor, rise, start, zero = number(least), number(slope), number(knot), number(0)
+    for x in range(len(row) - 2):
+        at = np.uintp(x + 1)
+        value, is_suspect = row[at], False
+        for near in (row[x], row[np.uintp(x + 2)], up[at], down[at]):
+            limit = floor + rise * max(min(value, near) - start, zero)
+            is_suspect |= (value - near) * (value - near) >= limit
+        suspects[at] = is_suspect
 
 
 @subroutine
@@ -114,7 +131,7 @@ def _judge(
     found: Mask,
 ) -> None:
     """Mark a pixel if it stands out alone, or the hit whose edge it is."""
-    count = _sorted_ring(plane, y, x, np.intp(_RING), ring)
+    count = _sorted_ring(plane, y, x, _RING, ring)
     if count < 5:
         return
     value, ground = np.float64(plane[y, x]), ring[count // 2]
@@ -122,7 +139,7 @@ def _judge(
     spread = (ring[count - 1 - count // 4] - ring[count // 4]) / 2
     sigma = max(_deviation(knots, gain, ground, value), spread)
     sign, height = np.sign(value - ground), abs(value - ground)
-    count = _sorted_ring(plane, y, x, np.intp(1), ring) if height > deviations * sigma else 0
+    count = _sorted_ring(plane, y, x, 1, ring) if height > deviations * sigma else 0
     if count < 3:
         return
     # The highest neighbour is left out, as it may be the other of a pair.
@@ -138,7 +155,7 @@ def _judge(
         # Noise may have lowered both.
         sides = max(sign * (before - ground), 0) + 1.6 * sigma
         sides *= max(sign * (after - ground), 0) + 1.6 * sigma
-        if np.isfinite(before + after) and sides < sharpness * height * height:
+        if np.isfinite(before) and np.isfinite(after) and sides < sharpness * height * height:
             rim = 3 * max(_deviation(knots, gain, ground, ground), spread)
             _mark_hit(plane, y, x, ground, sign, max(_SHOULDER * height, rim), rim, queue, found)
             return

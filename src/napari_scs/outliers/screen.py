@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, Mask
+from napari_scs.core.blocks import Array, Mask, working_dtype
 from napari_scs.noise import fit_curve
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.curve import VarianceCurve
@@ -86,7 +86,8 @@ class Screen:
 
     def __call__(self, block: Array) -> Found:
         outliers, padding, steep = np.zeros(block.shape, bool), np.zeros(block.shape, bool), 0
-        for z, colours in enumerate(block):
+        for z in range(len(block)):
+            colours = np.require(block[z], working_dtype(block.dtype), ["C", "W"])
             if self.data is not None:
                 padding[z] = find_padding(colours, self.data)
             for colour, curve in enumerate(self.curves):

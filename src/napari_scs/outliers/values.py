@@ -42,17 +42,16 @@ def salt_and_pepper_values(sample: Sequence[Array]) -> tuple[float, ...]:
             weights = ndimage.uniform_filter(ordinary * 1.0, 5)
             sums = ndimage.uniform_filter(np.where(ordinary, plane - value, 0), 5)
             far = (weights > 0.1) & (np.abs(sums) > 0.3 * (high - low) * weights)
-            exact += np.count_nonzero(plane[far] == value)
-            places += np.count_nonzero(far)
+            exact += int((plane[far] == value).sum())
+            places += int(far.sum())
             others.append(abs(plane[far & ordinary] - value))
             # Pixels of a saturated area do not stand alone.
-            alone += np.count_nonzero(
-                (ndimage.uniform_filter((plane == value) * 9.0, 3) < 1.5) & (plane == value)
-            )
+            counts = ndimage.uniform_filter((plane == value) * 9.0, 3)
+            alone += int((counts[plane == value] < 1.5).sum())
         # With few levels, as in photon counts, the next level is near however far it is.
         distances = np.concatenate(others)
         next_level = min(abs(p[(p > low) & (p < high)] - value).min(initial=np.inf) for p in planes)
-        nearly = np.count_nonzero(distances <= max(0.1 * (high - low), next_level))
+        nearly = int((distances <= max(0.1 * (high - low), next_level)).sum())
         return exact > max(2 * nearly, 5e-4 * places, 4) and alone > 4
 
     return tuple(filter(is_sprinkled, (low, high))) if low < high else ()

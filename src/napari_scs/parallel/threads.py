@@ -28,7 +28,7 @@ _blas_users = 0
 
 def thread_count() -> int:
     """Return how many threads a loop started here may use. ``NAPARI_SCS_THREADS`` sets it."""
-    if getattr(_this_thread, "serial", False):
+    if getattr(_this_thread, "helping", 0):
         return 1
     if setting := os.environ.get("NAPARI_SCS_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
@@ -79,7 +79,7 @@ def one_blas_thread() -> Iterator[None]:
 
 def helping_threads() -> int:
     """Return how many threads `run_all` may use here, if they are idle."""
-    return _this_thread.helping if getattr(_this_thread, "serial", False) else thread_count()
+    return getattr(_this_thread, "helping", 0) or thread_count()
 
 
 @contextmanager
@@ -88,13 +88,14 @@ def serial(*, helped: bool = False) -> Iterator[None]:
 
     If ``helped``, idle threads may still join in `run_all`, which never waits for one to be free.
     """
-    before = getattr(_this_thread, "serial", False), helping_threads()
-    _this_thread.serial, _this_thread.helping = True, before[1] if helped else 1
+    # It is 0 on a thread that may spread its own work.
+    before = getattr(_this_thread, "helping", 0)
+    _this_thread.helping = helping_threads() if helped else 1
     try:
         with one_blas_thread():
             yield
     finally:
-        _this_thread.serial, _this_thread.helping = before
+        _this_thread.helping = before
 
 
 @cache
@@ -108,10 +109,10 @@ def _run_serially(function: Callable[[Item], Result], item: Item) -> Result:
         return function(item)
 
 
-def shares(span: slice) -> list[slice]:
-    """Cut a span into one stretch for each thread, or fewer if it is too short."""
+def shares(span: slice, count: int = 0) -> list[slice]:
+    """Cut a span into stretches: by default one for each thread, and fewer if it is too short."""
     length = span.stop - span.start
-    count = max(min(thread_count(), length), 1)
+    count = max(min(count or thread_count(), length), 1)
     edges = (span.start + length * part // count for part in range(count + 1))
     return [slice(*pair) for pair in pairwise(edges)]
 

@@ -18,7 +18,7 @@ from napari_scs.outliers.screen import blank
 from napari_scs.outliers.stuck import StuckPixels
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.parallel.threads import one_blas_thread
-from napari_scs.planning.channels import ChannelPlanner
+from napari_scs.planning.denoisers import ChannelPlanner
 from napari_scs.planning.inpainting import plan_filling
 from napari_scs.planning.inputs import checked_mask
 from napari_scs.planning.noise import (
@@ -50,8 +50,8 @@ class Settled:
     source: Source
     axes: Axes
     screening: Screening
-    # Returns what denoises an image of screened pixels.
-    operation_on: Callable[[Source], Operation]
+    # Returns what denoises an image of screened pixels, along the motion of any ``like=`` it.
+    operation_on: Callable[..., Operation]
     provenance: Provenance
 
 

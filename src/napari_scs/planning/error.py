@@ -32,10 +32,9 @@ def plan_error(image: Any, settings: DenoiseSettings, progress: Progress | None 
     images = [
         Probed(screened, Probe(settled.axes, noises, seed), amplitudes) for seed in range(_PROBES)
     ]
-    probed = tuple((image, settled.operation_on(image)) for image in images)
-    operation = ErrorMapping(
-        settled.screening, noises, settled.operation_on(screened), probed, float(settings.grain)
-    )
+    plain = settled.operation_on(screened)
+    probed = tuple((image, settled.operation_on(image, like=plain)) for image in images)
+    operation = ErrorMapping(settled.screening, noises, plain, probed, float(settings.grain))
     job = Job(settled.source, settled.axes, operation, result_dtype(None, settled.source.dtype))
     with_grain = replace(provenance.settings, grain=settings.grain)  # type: ignore[call-arg]
     return Plan(job, replace(provenance, operation="error", settings=with_grain), tuple(notes))

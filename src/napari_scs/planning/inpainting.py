@@ -12,7 +12,7 @@ from napari_scs.inpainting.cells import Solver
 from napari_scs.inpainting.methods import METHODS
 from napari_scs.inpainting.operation import Inpainting
 from napari_scs.inpainting.task import InpaintingTask
-from napari_scs.inpainting.texture.channels import Texture
+from napari_scs.inpainting.texture.across_channels import Texture
 from napari_scs.inpainting.texture.search import EFFORTS
 from napari_scs.notes import collected_notes, warn
 from napari_scs.parallel.progress import Progress, waiting
@@ -27,8 +27,10 @@ from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job
 from napari_scs.tiling.masks import GrownMask, MissingPixels, Scan
 from napari_scs.tiling.sources import Source
+from napari_scs.tiling.views import part
 
 NOTHING_TO_FILL = "The mask covers no pixel of the image, which comes back unchanged."
+ERASED = "Some filled pixels were transparent, so their opacity is filled in too."
 _FILLS_POORLY = (
     "The basis {!r} suits denoising and inpaints poorly, about 6 dB worse than the default. "
     "Leave the basis out, or learn one for inpainting."
@@ -54,7 +56,8 @@ def plan_inpainting(
         samples = Samples(source, axes, missing)
         noise = measure_noise(samples, waiting(progress)) if settings.grain else None
         saturated = bool(settings.saturated)
-        operation = Inpainting(source, axes, missing, solver, noise, texture, saturated)
+        alpha = _alpha(source, axes, missing, settings.quality)
+        operation = Inpainting(source, axes, missing, solver, noise, texture, saturated, alpha)
         job = Job(source, axes, operation, source.dtype)
         # A lazy image would have to be read whole to tell.
         if isinstance(source, np.ndarray):
@@ -69,6 +72,22 @@ def plan_filling(source: Source, axes: Axes, quality: str) -> Job:
     """Plan the fill of NaN, which denoising starts from when it is given a mask."""
     _, solver = _solver(InpaintSettings(quality=quality), None, axes)
     return Job(source, axes, Inpainting(source, axes, None, solver), working_dtype(source.dtype))
+
+
+def _alpha(source: Source, axes: Axes, missing: Source | None, quality: str) -> Inpainting | None:
+    """Return the fill of an RGBA image's opacity, as a grey image."""
+    if axes.colour is None or axes.shape[-1] < 4 or missing is None:
+        return None
+    opacity, holes = (
+        part(source, {axes.colour: slice(3, 4)}),
+        part(missing, {axes.colour: slice(0, 1)}),
+    )
+    grey = replace(axes, shape=(*axes.shape[:-1], 1), colour=None)
+    if isinstance(source, np.ndarray) and (np.asarray(holes) & (source[..., 3:] == 0)).any():
+        warn(UserWarning(ERASED))
+    return Inpainting(
+        opacity, grey, holes, _solver(InpaintSettings(quality=quality), None, grey)[1]
+    )
 
 
 def _fills_poorly(basis: Basis) -> bool:
@@ -90,7 +109,7 @@ def _solver(settings: InpaintSettings, basis: Basis | None, axes: Axes) -> tuple
     """Return the name of the method, and the method set up."""
     method, planes = chosen_method(METHODS, settings, basis), axes.extent[0]
     if planes > 1 and not method.uses_depth:
-        able = " or ".join(f'"{each.name}"' for each in METHODS.values() if each.uses_depth)
+        able = " or ".join(f'"{other.name}"' for other in METHODS.values() if other.uses_depth)
         raise ValueError(
             f'method="{method.name}" fills plane by plane: depth_axis needs method={able}.'
         )

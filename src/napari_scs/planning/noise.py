@@ -87,7 +87,7 @@ def _with_stuck_pixels(noise: ChannelNoise, samples: Samples, channel: int) -> C
 
 
 def of_channel(channel: int, channels: int) -> str:
-    return f" of channel {channel}" if channels > 1 else ""
+    return f" of the channel at index {channel}" if channels > 1 else ""
 
 
 def warn_of_caution(model: NoiseModel) -> None:
@@ -97,8 +97,8 @@ def warn_of_caution(model: NoiseModel) -> None:
                 NoiseWarning(
                     f"The noise{of_channel(index, len(model.channels))} is uncertain: "
                     f"{channel.caution}. Less was removed than usual, so noise may be left. For "
-                    "raw data use correlated=False (--no-correlated); if the grain is all noise, "
-                    "correlated=True. Or give the noise, or a background region."
+                    'raw data, use correlated=False (--no-correlated, "Raw data"). If grain is '
+                    "all noise, use correlated=True. Or give the noise, or a background."
                 )
             )
 
@@ -109,7 +109,7 @@ def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
         raise ValueError("Give sigma or noise, not both.")
     if sigma is not None:
         sigmas = list(sigma) if np.ndim(sigma) == 1 else [sigma]
-        noise = NoiseModel(tuple(NoiseModel.white(each).channels[0] for each in sigmas))
+        noise = NoiseModel(tuple(NoiseModel.white(level).channels[0] for level in sigmas))
     elif (noise := _loaded(noise)) is None:
         return None
     channels: tuple[ChannelNoise, ...] = noise.channels

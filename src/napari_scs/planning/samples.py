@@ -1,5 +1,6 @@
 """The bounded sample of each channel, from which all that is global is settled."""
 
+import math
 from dataclasses import dataclass, field
 
 from napari_scs.core.blocks import Array
@@ -11,7 +12,7 @@ from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.sampling import read_sample, sample_boxes
 from napari_scs.tiling.sources import Source
 
-SAMPLE_PIXELS = 1 << 19
+SAMPLE_PIXELS, _GLIMPSE_PIXELS = 1 << 19, 1 << 17
 # The samples of so many channels stay in memory between the estimate and the set-up.
 _KEPT_CHANNELS = 4
 
@@ -28,10 +29,20 @@ class Samples:
     _layouts: dict[int, Layout] = field(default_factory=dict)
     _rough_screens: dict[int, Screen] = field(default_factory=dict)
 
+    @property
+    def _pixels(self) -> int:
+        """With sigma given, the default method needs only a glimpse of a large grey image."""
+        said, axes = self.settings, self.axes
+        is_default = said.method in (None, "context") and said.basis is None and not said.impulses
+        is_large = math.prod(axes.shape) > SAMPLE_PIXELS * axes.channels and axes.colour is None
+        return (
+            _GLIMPSE_PIXELS if said.sigma is not None and is_default and is_large else SAMPLE_PIXELS
+        )
+
     def blocks(self, channel: int, progress: Progress | None) -> list[Array]:
         """Return float blocks of single planes, with NaN where pixels are missing."""
         if (blocks := self._blocks.get(channel)) is None:
-            boxes = sample_boxes(self.axes, channel, SAMPLE_PIXELS)
+            boxes = sample_boxes(self.axes, channel, self._pixels)
             blocks = read_sample(self.source, self.axes, boxes, self.missing, progress)
             if channel < _KEPT_CHANNELS:
                 self._blocks[channel] = blocks

@@ -55,7 +55,7 @@ class Settings:
         """Return the options that have a value."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         unset = (None, Axis.AS_LABELLED)
-        return {name: v for name, v in values.items() if all(v is not each for each in unset)}
+        return {name: v for name, v in values.items() if all(v is not blank for blank in unset)}
 
     def changed(self) -> dict[str, object]:
         """Return the options that differ from their defaults."""

@@ -49,8 +49,8 @@ def table(*rows: Row) -> dict[str, Row]:
 
 def foreign_options(methods: Mapping[str, Row], name: str | None) -> set[str]:
     """Return the settings that some method takes, and the one of this name does not."""
-    own = methods[name].options if name else ()
-    return {option for method in methods.values() for option in method.options} - set(own)
+    accepted = methods[name].options if name else ()
+    return {option for method in methods.values() for option in method.options} - set(accepted)
 
 
 def has_cascade(basis: "Basis") -> bool:

@@ -2,7 +2,8 @@
 
 For an estimator of least squared error, the variance that a pixel has left is the noise's variance
 times the derivative of the result by that pixel (Tweedie's formula). The derivative is measured by
-denoising the image again with a faint probe added.
+denoising the image again with a faint probe added. Two probes give it only over a wide area, so it
+is joined by a figure that they give sharply: how much of the probe's power the result lets pass.
 """
 
 from dataclasses import dataclass
@@ -18,13 +19,15 @@ from napari_scs.tiling.job import Operation
 from napari_scs.tiling.sources import read
 from napari_scs.uncertainty.probes import Probed
 
-# In pixels: the blurs over which the derivative is averaged, and the noise's local level.
-_NEAR, _WIDE, _LEVEL = 1.5, 4.0, 8.0
-_REACH = round(3 * _LEVEL)
+# In pixels: the blurs over which the responses' power is averaged, and all else.
+_NEAR, _WIDE = 2.2, 8.0
+_REACH = round(3 * _WIDE)
+# The derivative's weight beside the responses' power, fitted to the errors on training scenes.
+_DERIVATIVE = 0.45
+# Of the noise's variance. Where nothing passes, faint texture may still have been lost.
+_LEAST_SHARE = 0.002
 # A decision that a probe tips, such as a series' shift, is no derivative.
 _MOST_RESPONSE = 4
-P = dict(near=0.5, wide=0.5, squares=0.0, mottle=0.0, floor=0.0)
-DEBUG = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +73,11 @@ class ErrorMapping:
         noise, kept = self.noises[axes.channel_of(wanted)], axes.region(within(wanted, wide))
         for part in axes.split(wide):
             at = within(part, wide)
-            blocks = (np.array([axes.block(a[at]) for a in both]) for both in (probes, responses))
+            asked, answered = (
+                np.array([axes.block(a[at]) for a in both]) for both in (probes, responses)
+            )
             raw = axes.block(pixels[within(part, needed)])
-            variance = _variance(raw, axes.block(plain[at]), *blocks, noise, self.grain)
+            variance = _variance(raw, axes.block(plain[at]), asked, answered, noise, self.grain)
             target = axes.with_region(part, axes.region(wanted))
             axes.block(result[within(target, wanted)])[:] = np.sqrt(crop(variance, kept))
         if self.screening.missing is not None:
@@ -92,31 +97,15 @@ def _variance(
             return sums
         return sums / (ndimage.gaussian_filter(known.astype(np.float32), **blur) + 1e-20)
 
-    power = (probes**2).mean(axis=(0,))
-    products, squares = (probes * responses).mean(axis=0), (responses**2).mean(axis=0)
-    near, wide = (
-        mean_around(products, width) / (mean_around(power, width) + 1e-20)
-        for width in (_NEAR, _WIDE)
-    )
-    scatter = mean_around(squares, _NEAR) / (mean_around(power, _WIDE) + 1e-20)
+    power = mean_around((probes**2).mean(axis=0), _WIDE) + 1e-20
+    derivative = (mean_around((probes * responses).mean(axis=0), _WIDE) / power).clip(0, 1)
+    passed = mean_around((responses**2).mean(axis=0), _NEAR) / power
     levels = np.where(known, denoised, noise.typical).swapaxes(0, 1)
     curves = zip(noise.by_colour(len(levels)), levels, strict=True)
     variance = np.stack([curve(level) for curve, level in curves], axis=1)
-    removed = (raw - denoised) / np.sqrt(variance + 1e-300)
     if noise.is_uneven:
-        expected = mean_around(1 - wide.clip(0, 1), _LEVEL)
+        removed = mean_around((raw - denoised) ** 2 / (variance + 1e-300), _WIDE)
         # Where little was removed, little is known of the level, and the model holds.
-        variance *= (mean_around(removed**2, _LEVEL) + 0.05) / (expected + 0.05)
-    DEBUG.append(
-        (
-            near,
-            wide,
-            scatter,
-            mean_around(removed, 1.5),
-            variance,
-            mean_around(products, 8),
-            mean_around(squares, 4),
-        )
-    )
-    share = np.maximum((near + wide) / 2, scatter).clip(0, 1)
+        variance *= (removed + 0.05) / (1 - derivative + 0.05)
+    share = np.minimum(passed + _DERIVATIVE * derivative + _LEAST_SHARE, 1)
     return np.where(known, variance * (share + grain**2 * (1 - share)), np.nan)

@@ -85,9 +85,9 @@ def _correlated(spectrum: Spectrum, region: Region, key: tuple[int, ...]) -> Flo
     planes, rows, columns = region
 
     def signs(*parts: slice) -> Floats:
-        drawn = np.empty(box_shape(parts), np.float32)
+        drawn, (first, top, left) = np.empty(box_shape(parts), np.float32), (p.start for p in parts)
         # Python's hash of whole numbers is the same in every process.
-        _fill_signs(np.uint64(hash(key) % (1 << 63)), *(part.start for part in parts), drawn)
+        _fill_signs(np.uint64(hash(key) % (1 << 63)), first, top, left, drawn)
         return drawn
 
     if len(spectrum.power) == 1:

@@ -111,13 +111,17 @@ class ContextDenoiser:
     ) -> "ContextDenoiser":
         """``across_depth`` is the noise of each plane of the DCT, if planes share their noise."""
         estimated = mapper is not None and mapper.drift is not None
-        planes = [PassNoise.of(cascade.layouts, own, estimated) for own in (noises, *across_depth)]
+        planes = [
+            PassNoise.of(cascade.layouts, spectra, estimated) for spectra in (noises, *across_depth)
+        ]
         tuned = []
         for index, (layout, alone, *mixed) in enumerate(zip(cascade.layouts, *planes, strict=True)):
             met = mixed if mixed and not layout.per_plane else [alone]
             weights = cascade.by_component(index, len(noises))
             tunings = (map(partial(tune, layout), weights, noise.split()) for noise in met)
-            tuned.append(tuple(tuple(own.tuned.packed() for own in each) for each in tunings))
+            tuned.append(
+                tuple(tuple(tuning.tuned.packed() for tuning in plane) for plane in tunings)
+            )
         return cls(cascade, tuple(tuned), mapper)
 
     @property

@@ -80,12 +80,12 @@ def _carry(links: Links, row: int, column: int, first: int, features: Floats) ->
 @subroutine
 def _mix(weights: PackedPass, mixed: Floats, row: int, rows: int, column: int, to: Floats) -> None:
     """Weigh each unit over the 3 x 3 patches around, and rectify. Edge rows are repeated."""
-    above, own, below = max(row - 1, 0) % 3, row % 3, min(row + 1, rows - 1) % 3
+    above, middle, below = max(row - 1, 0) % 3, row % 3, min(row + 1, rows - 1) % 3
     for unit in range(mixed.shape[1]):
         total = spread(weights.input_bias[unit])
         for x in range(3):
             total += weights.neighbours[x, unit] * load(mixed, (above, unit, column + x))
-            total += weights.neighbours[3 + x, unit] * load(mixed, (own, unit, column + x))
+            total += weights.neighbours[3 + x, unit] * load(mixed, (middle, unit, column + x))
             total += weights.neighbours[6 + x, unit] * load(mixed, (below, unit, column + x))
         store(to, (unit, 0), max(total, _ZERO))
 
@@ -206,11 +206,11 @@ def run_rows(
             ready += 1
 
         # Rows before the first only complete its pixels: another thread hands on their layers.
-        own = row >= first
+        is_in_band = row >= first
         lines.find_places(total, row, places)
         for column in range(0, columns, LANES):
             _mix(weights, mixed, row, grid.rows, column, inputs)
-            if own and len(links.guiding):
+            if is_in_band and len(links.guiding):
                 multiply(weights.guide, inputs, outputs)
                 for unit in range(hidden):
                     store(links.guiding, (row, unit, column), load(outputs, (unit, 0)))
@@ -221,13 +221,13 @@ def run_rows(
                     units += load(links.guidance, (row, unit, column))
                 units = max(units, _ZERO)
                 store(inputs, (unit, 0), units)
-                if own and len(links.after):
+                if is_in_band and len(links.after):
                     store(links.after, (row, unit, column), units)
             multiply(weights.output, inputs, outputs)
             _shrink(weights, outputs, codes, local, row, column, inputs)
             multiply(weights.synthesis, inputs, outputs)
             lines.add_patches(outputs, places, column, total)
         for line in range(row * stride, (row + 1) * stride):
-            if own and 0 <= line - grid.top < height:
+            if is_in_band and 0 <= line - grid.top < height:
                 lines.write_line(total, line % size, grid.left, removed, line - grid.top, result)
             lines.clear_line(total, line % size)

@@ -57,9 +57,11 @@ class GsmDenoiser:
                 orientation: int,
                 band: Floats,
                 parent: Floats | None,
-                own: int = component,
+                model_index: int = component,
             ) -> Floats:
-                return self.models[own][stage][orientation].estimate(band, _or_zeros(parent, band))
+                return self.models[model_index][stage][orientation].estimate(
+                    band, _or_zeros(parent, band)
+                )
 
             noisy = block[keep[0]][plane, component]
             # The edge of padding or saturation would ring far into both sides.

@@ -66,23 +66,23 @@ def _angles(shape: tuple[int, int]) -> Array:
 def stages(shape: tuple[int, int]) -> tuple[Stage, ...]:
     result: list[Stage] = []
     for stage in range(SCALES + 1):
-        own = shape[0] // spacing(stage), shape[1] // spacing(stage)
-        radius = np.hypot(*_frequencies(own))
+        stage_shape = shape[0] // spacing(stage), shape[1] // spacing(stage)
+        radius = np.hypot(*_frequencies(stage_shape))
         lows = [np.ones(radius.shape)] + [_lowpass(radius, np.pi / 2**k) for k in range(3)]
         rings = [
             np.sqrt(np.maximum(lows[k] ** 2 - lows[k + 1] ** 2, 0)).astype("f4") for k in range(3)
         ]
         first = min(stage, 1)
-        angles = result[0].angles if stage == 1 else _angles(own)
+        angles = result[0].angles if stage == 1 else _angles(stage_shape)
         result.append(
-            Stage(own, angles, rings[first], rings[first + 1] if stage < SCALES else None)
+            Stage(stage_shape, angles, rings[first], rings[first + 1] if stage < SCALES else None)
         )
     return tuple(result)
 
 
-def _rows(own: int, full: int) -> Array:
+def _rows(count: int, full: int) -> Array:
     """Return where the rows of a smaller spectrum lie in the full one."""
-    return np.r_[: own // 2, full - own // 2 : full]
+    return np.r_[: count // 2, full - count // 2 : full]
 
 
 def part_of(spectrum: Array, stage: Stage) -> Array:

@@ -69,10 +69,10 @@ class Site:
         if not self.piece:
             return 1.0
         fades = []
-        for part, own, length in zip(self.box, self.piece, shape, strict=True):
+        for part, piece, length in zip(self.box, self.piece, shape, strict=True):
             at = np.arange(part.start, part.stop) + 0.5
-            after = at - own.start if own.start else np.inf
-            before = own.stop - at if own.stop < length else np.full_like(at, np.inf)
+            after = at - piece.start if piece.start else np.inf
+            before = piece.stop - at if piece.stop < length else np.full_like(at, np.inf)
             fades.append((np.minimum(after, before) / _FADE + 0.5).clip(0, 1))
         return np.outer(*fades).astype(np.float32)
 
@@ -114,10 +114,10 @@ class WideHoles:
         window = padded(start, 1, self._grid)
         while True:
             labels = ndimage.label(self._occupied(window), np.ones((3, 3)))[0]
-            own = np.setdiff1d(labels[within(start, window)], 0)
-            if not len(own):
+            touched = np.setdiff1d(labels[within(start, window)], 0)
+            if not len(touched):
                 return []
-            extent = placed(bounds(np.isin(labels, own)), window)
+            extent = placed(bounds(np.isin(labels, touched)), window)
             needed = overlap(padded(extent, 1, self._grid), limit)
             if overlap(needed, window) == needed:
                 break
@@ -128,8 +128,10 @@ class WideHoles:
             )
         boxes = ndimage.find_objects(labels)
         return [
-            Site(self._in_pixels(placed(boxes[each - 1], window)), labels[boxes[each - 1]] == each)
-            for each in own
+            Site(
+                self._in_pixels(placed(boxes[label - 1], window)), labels[boxes[label - 1]] == label
+            )
+            for label in touched
         ]
 
     def _piece(self, piece: Box) -> Site | None:
@@ -137,9 +139,9 @@ class WideHoles:
         blocks = np.zeros(box_shape(around), bool)
         for group in self._groups(around):
             if _too_long(group.box):
-                own = self._in_blocks(group.box)
-                shared = overlap(own, around)
-                blocks[within(shared, around)] |= group.blocks[within(shared, own)]
+                group_box = self._in_blocks(group.box)
+                shared = overlap(group_box, around)
+                blocks[within(shared, around)] |= group.blocks[within(shared, group_box)]
         if not blocks.any():
             return None
         used = bounds(blocks)

@@ -27,7 +27,7 @@ def repeating_shifts(brightness: Floats, known: Mask) -> Array:
     )
     pattern = (fine - coarse) * weights
     shape = [fft.next_fast_len(2 * side, real=True) for side in known.shape]
-    values, squares, ones = (fft.rfft2(each, shape) for each in (pattern, pattern**2, weights))
+    values, squares, ones = (fft.rfft2(plane, shape) for plane in (pattern, pattern**2, weights))
     products = fft.irfft2(abs(values) ** 2, shape)
     energy = fft.irfft2((squares * ones.conj()).real, shape)
     overlap = fft.irfft2(abs(ones) ** 2, shape)

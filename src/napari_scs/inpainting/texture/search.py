@@ -40,7 +40,7 @@ EFFORTS = {"fast": Effort(2, 60), "balanced": Effort(3, 120), "best": Effort(5, 
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class SearchArea:
     """A window of the image at one size."""
 
     features: Floats
@@ -51,9 +51,9 @@ class Scene:
     # How much of each pixel lies in a thin hole, and so is a plain fill.
     filled: Floats
 
-    def halved(self) -> "Scene":
+    def halved(self) -> "SearchArea":
         known, marked = pooled(self.known) == 1, pooled(self.marked) > 0
-        return Scene(pooled(self.features), known, marked, pooled(self.filled))
+        return SearchArea(pooled(self.features), known, marked, pooled(self.filled))
 
     @cached_property
     def usable(self) -> Mask:
@@ -67,8 +67,8 @@ class Scene:
 
 
 def find_matches(
-    target: Scene,
-    donor: Scene,
+    target: SearchArea,
+    donor: SearchArea,
     depth: float,
     effort: Effort,
     rng: np.random.Generator,

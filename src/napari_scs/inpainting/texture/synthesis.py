@@ -9,7 +9,7 @@ from napari_scs.inpainting.texture.blending import blended
 from napari_scs.inpainting.texture.features import COLOURS, colour_axes, features
 from napari_scs.inpainting.texture.planes import FRAME, framed
 from napari_scs.inpainting.texture.repeats import repeating_shifts
-from napari_scs.inpainting.texture.search import Effort, Scene, find_matches
+from napari_scs.inpainting.texture.search import Effort, SearchArea, find_matches
 from napari_scs.tiling.axes import Box, overlap, within
 
 # Statistics need no more pixels than this.
@@ -41,25 +41,25 @@ def synthesise(
     """Return what to add to the target's pixels in ``hole``, from the donor's in ``allowed``."""
     low = np.minimum(target.pixels.min(axis=(1, 2)), donor.pixels[:, allowed].min(axis=1))
     high = np.maximum(target.pixels.max(axis=(1, 2)), donor.pixels[:, allowed].max(axis=1))
-    low, high = (each.astype(float).reshape(-1, 1, 1) for each in (low, high))
+    low, high = (limit.astype(float).reshape(-1, 1, 1) for limit in (low, high))
     span = np.where(high > low, high - low, 1)
     plain, source = (
-        ((each.pixels - low) / span).clip(0, 1).astype(np.float32) for each in (target, donor)
+        ((image.pixels - low) / span).clip(0, 1).astype(np.float32) for image in (target, donor)
     )
-    own, offered = _colours(plain, source, _sample(source, allowed))
+    described, offered = _colours(plain, source, _sample(source, allowed))
     offered = features(offered, ~donor.wide)
     samples = _sample(offered, allowed)
-    own = features(own, ~target.wide, float(np.median(samples[COLOURS])))
+    described = features(described, ~target.wide, float(np.median(samples[COLOURS])))
     # A donor that is all darker than the hole, say, would only ever give its brightest patch.
-    level = _sample(own, hole).mean(axis=1)
+    level = _sample(described, hole).mean(axis=1)
     offered += (level - level.clip(*np.quantile(samples, _RANGE, axis=1))).reshape(-1, 1, 1)
     shifts = None
     if overlap(target.box, donor.box) == target.box:
         corner = [part.start for part in within(target.box, donor.box)]
         shifts = corner + repeating_shifts(offered[:COLOURS].sum(axis=0), ~donor.wide)
     matches = find_matches(
-        Scene(own, ~target.wide, hole, target.missing & ~target.wide),
-        Scene(offered, ~donor.wide, ~allowed, donor.missing & ~donor.wide),
+        SearchArea(described, ~target.wide, hole, target.missing & ~target.wide),
+        SearchArea(offered, ~donor.wide, ~allowed, donor.missing & ~donor.wide),
         depth,
         effort,
         rng,

@@ -80,7 +80,7 @@ class Texturing:
         hole = self.holes.wide(site.box) & site.pixels()
         depth = float(ndimage.distance_transform_edt(np.pad(hole, 1)).max())
         tight, margin = placed(bounds(hole), site.box), int(np.clip(2 * depth, _NEAREST, _FURTHEST))
-        around, near = (padded(tight, each, self.shape) for each in (margin // 2, margin))
+        around, near = (padded(tight, width, self.shape) for width in (margin // 2, margin))
         enough = 1
         if self.region is None:
             enough = min(int(_ENOUGH_SHARE * hole.sum()), _ALWAYS_ENOUGH) + 1
@@ -90,7 +90,7 @@ class Texturing:
         return hole, depth, around, donor
 
     def _detail_of(self, site: Site) -> Array:
-        own, depth, around, donor = self._layout(site)
+        outline, depth, around, donor = self._layout(site)
         if donor is None and self.region is not None:
             raise ValueError(
                 f"The region to take texture from holds no square of {PATCH} x {PATCH} pixels of "
@@ -98,9 +98,9 @@ class Texturing:
             )
         target = self._window(around)
         if donor is None:
-            return np.zeros((len(target.pixels), *own.shape), target.pixels.dtype)
+            return np.zeros((len(target.pixels), *outline.shape), target.pixels.dtype)
         hole, inside = np.zeros(box_shape(around), bool), within(site.box, around)
-        hole[inside] = own
+        hole[inside] = outline
         rng = np.random.default_rng([self.seed, *site.key])
         detail = synthesise(
             target, hole, depth, self._window(donor), self._allowed(donor), self.effort, rng

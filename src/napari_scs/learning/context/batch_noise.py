@@ -37,7 +37,9 @@ class BatchNoise:
             rows, columns = (
                 slice(at >> cells.level, at + side >> cells.level) for at in (top, left)
             )
-            moments = (each[..., rows, columns] for each in (cells.variance, cells.third_moment))
+            moments = (
+                moment[..., rows, columns] for moment in (cells.variance, cells.third_moment)
+            )
             levels.append(Cells(cells.level, cells.corner, *moments))
         return BatchNoise(self.passes, levels)
 
@@ -47,16 +49,17 @@ class BatchNoise:
         members = len(crops[0].map[0].variance)
 
         def planes(arrays: list[Floats]) -> Floats:
-            each = [np.broadcast_to(array, (members, *array.shape[1:])) for array in arrays]
-            return np.stack(each, axis=1).reshape(-1, *arrays[0].shape[1:])
+            spread = [np.broadcast_to(array, (members, *array.shape[1:])) for array in arrays]
+            return np.stack(spread, axis=1).reshape(-1, *arrays[0].shape[1:])
 
         passes = [
             PassNoise(
-                planes([each.covariance for each in own]), planes([each.cues for each in own])
+                planes([noise.covariance for noise in of_pass]),
+                planes([noise.cues for noise in of_pass]),
             )
-            for own in zip(*(crop.passes for crop in crops), strict=True)
+            for of_pass in zip(*(crop.passes for crop in crops), strict=True)
         ]
-        levels = [_joined(own) for own in zip(*(crop.map for crop in crops), strict=True)]
+        levels = [_joined(of_level) for of_level in zip(*(crop.map for crop in crops), strict=True)]
         return cls(passes, levels)
 
 

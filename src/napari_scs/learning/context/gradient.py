@@ -105,7 +105,7 @@ def removed_noise(
     backs = []
     state = None
     run_pass = _run_parted_pass if cascade.parts_chromas(members) else _run_pass
-    for layout, weights, own in zip(layouts, cascade.weights, noise.passes, strict=True):
+    for layout, weights, pass_noise in zip(layouts, cascade.weights, noise.passes, strict=True):
         shape = pyramid[layout.level].shape
         if removed.shape != shape:
             removed = double(removed.reshape(-1, *removed.shape[2:]), 0, 0, *shape[2:])
@@ -114,7 +114,9 @@ def removed_noise(
         cells = cells_for(layout.level, noise.map) if noise.map else None
         if cells and cascade.guided_by_depth and not layout.per_plane:
             cells = cells.mixed(dct_matrix(members))
-        change, state, _, pass_back = run_pass(layout, weights, _Inputs(own, cells, *inputs, state))
+        change, state, _, pass_back = run_pass(
+            layout, weights, _Inputs(pass_noise, cells, *inputs, state)
+        )
         removed = removed + turned(layout, change, back=True)
         if missing is not None and not layout.level:
             removed *= missing
@@ -143,8 +145,8 @@ def _run_parted_pass(layout: PassLayout, weights: Weights, inputs: _Inputs) -> _
     change, (placed, units) = np.zeros_like(inputs.noisy), luminance.state
     change[:1] = luminance.change
     if layout.own_chromas:
-        own = inputs.members(slice(1, 3))
-        chromas = _run_pass(layout, chroma_weights(weights), own, luminance.context)
+        of_chromas = inputs.members(slice(1, 3))
+        chromas = _run_pass(layout, chroma_weights(weights), of_chromas, luminance.context)
         change[1:], units = chromas.change, np.concatenate([units, chromas.state[1]])
 
     def back(d_change: Floats, d_state: Floats | None, _: Floats | None) -> _Slopes:
@@ -187,11 +189,11 @@ def _run_pass(
     codes = (patches @ tuned.analysis).reshape(2, -1, layout.atoms)
     local = np.zeros((4, codes.shape[1]), np.float32)
     if cells:
-        each = [
+        by_plane = [
             patch_noise(cells, (member, crop), placed, grid.columns)
             for member, crop in np.ndindex(noisy.shape[:2])
         ]
-        local = np.stack(each, axis=1).reshape(4, -1)
+        local = np.stack(by_plane, axis=1).reshape(4, -1)
 
     def rescale(quantity: int, *matrices: Floats) -> None:
         for matrix in matrices if cells else ():

@@ -132,7 +132,7 @@ class Trainer:
             self.cascade.weights, self._optimisers, gradients, strict=True
         ):
             for name, gradient in layer.items():
-                own_rate = rate * _RELATIVE_RATES.get(_kind(name), 1.0)
+                layer_rate = rate * _RELATIVE_RATES.get(_kind(name), 1.0)
                 if _kind(name) in _DECAYED:
                     weights[name][:] *= np.float32(1 - _DECAY * rate)
-                optimisers[name].step(weights[name], gradient * np.float32(kept / norm), own_rate)
+                optimisers[name].step(weights[name], gradient * np.float32(kept / norm), layer_rate)

@@ -18,7 +18,7 @@ from napari_scs.denoising.stains import StainDenoiser
 from napari_scs.denoising.task import DenoisingTask
 from napari_scs.estimation.layout import Layout
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
-from napari_scs.noise.map import working_units
+from napari_scs.noise.map import NoiseMapper, working_units
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.noise.stains import colour_name
 from napari_scs.noise.sums import dct_variances, of_sum, spectra_under
@@ -43,6 +43,26 @@ _EMPTIED = (
 )
 
 
+def parts_of(
+    noise: ChannelNoise, layout: Layout, blocks: list[Array]
+) -> list[tuple[ChannelNoise, list[Array]]]:
+    """Return the noise and the blocks of each part of a channel that is denoised by itself."""
+    if stains := layout.stains:
+        return [(noise.of_stain(c), stains.one(at, blocks)) for at, c in enumerate(stains.colours)]
+    return [(noise, list(map(packed, blocks)) if layout.mosaic else blocks)]
+
+
+def met_with(
+    noise: ChannelNoise, colours: int, anchor: float, strength: float, *, uses_map: bool
+) -> tuple[Stabiliser, NoiseMapper | None]:
+    """Return what brings pixels to a denoiser's units, and the map of noise that stays uneven."""
+    if not uses_map or noise.is_plain:
+        return Stabiliser.for_noise(noise, colours, anchor, strength), None
+    if noise.drift is not None and not noise.spectra[0].is_nearly_white:
+        strength *= _CORRELATED_STRENGTH
+    return working_units(noise, colours, anchor, strength)
+
+
 @dataclass(frozen=True)
 class ChannelPlanner:
     method: RestoreMethod[DenoisingTask, Denoiser]
@@ -60,23 +80,16 @@ class ChannelPlanner:
         settings, (strength,) = self.settings, self.settings.strengths
         if not strength or noise.is_silent:
             return None
+        # Each part's runs have the same noise as its sample.
+        split = zip(parts_of(noise, layout, sample), parts_of(noise, layout, runs()), strict=True)
+        denoisers = tuple(self._colours(*part, blocks) for part, (_, blocks) in split)
         if stains := layout.stains:
             if stains.leak:
                 warn(NoiseWarning(_EMPTIED.format(colour_name(tuple(stains.lit * 1.0)))))
-            blocks = runs()
-            denoisers = (
-                self._colours(
-                    noise.of_stain(colour), stains.one(at, sample), stains.one(at, blocks)
-                )
-                for at, colour in enumerate(stains.colours)
-            )
-            return StainDenoiser(stains, tuple(denoisers), float(strength))
-        if layout.mosaic:
-            if settings.mosaic is None:
-                warn(NoiseWarning(_MOSAIC))
-            inner = self._colours(noise, list(map(packed, sample)), list(map(packed, runs())))
-            return inner and MosaicDenoiser(inner)
-        return self._colours(noise, sample, runs())
+            return StainDenoiser(stains, denoisers, float(strength))
+        if layout.mosaic and settings.mosaic is None:
+            warn(NoiseWarning(_MOSAIC))
+        return MosaicDenoiser(denoisers[0]) if layout.mosaic and denoisers[0] else denoisers[0]
 
     def _colours(
         self, noise: ChannelNoise, sample: list[Array], runs: list[Array]
@@ -93,13 +106,8 @@ class ChannelPlanner:
         self, colours: int, anchor: float, sample: list[Array], noise: ChannelNoise, planes: int
     ) -> ChannelDenoiser:
         """Return the plan for one plane, or for one window of several."""
-        strength, mapper = float(self.settings.strengths[0]), None
-        if self.method.uses_map(self.basis) and not noise.is_plain:
-            if noise.drift is not None and not noise.spectra[0].is_nearly_white:
-                strength *= _CORRELATED_STRENGTH
-            stabiliser, mapper = working_units(noise, colours, anchor, strength)
-        else:
-            stabiliser = Stabiliser.for_noise(noise, colours, anchor, strength)
+        strength, uses_map = float(self.settings.strengths[0]), self.method.uses_map(self.basis)
+        stabiliser, mapper = met_with(noise, colours, anchor, strength, uses_map=uses_map)
 
         def stable() -> list[Floats]:
             return [to_components(stabiliser.stabilise(block)) for block in sample]

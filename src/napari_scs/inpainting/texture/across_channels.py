@@ -25,8 +25,8 @@ class Texture:
         """Return the block to add to the plain fill in a box, or ``None`` if there is none."""
         axes = plain.axes
         first = axes.channel_of(box) * axes.components
-        own = slice(first, first + axes.components)
-        detail = self.of_plane(plain, box).detail(axes.region(box)[1:], own)
+        colours = slice(first, first + axes.components)
+        detail = self.of_plane(plain, box).detail(axes.region(box)[1:], colours)
         return None if detail is None else detail[np.newaxis]
 
     def of_plane(self, plain: PlainFill, inside: Box) -> Texturing:
