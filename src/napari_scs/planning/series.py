@@ -119,7 +119,9 @@ class SeriesSamples:
             return Denoising(self.axes, tuple(denoisers), grain)
         if isinstance(like, SeriesDenoising):
             return like.on(source)
-        channels = tuple(found and self._following(found, at) for at, found in enumerate(denoisers))
+        channels = tuple(
+            self._following(found, at) if found else None for at, found in enumerate(denoisers)
+        )
         return SeriesDenoising(source, self.axes, channels, grain, _STACK_STEPS[settings.quality])
 
     def _following(self, denoiser: BlockDenoiser, channel: int) -> Following:
