@@ -149,7 +149,8 @@ def test_a_series_replaces_those_that_stay_put_but_not_points_of_light(drift, rn
     assert abs(result - truth)[:, points > 0].mean() < 1
 
     beads = ndimage.gaussian_filter(points, 0.55)
-    result = scs.denoise(rng.poisson(truth[:1] + beads, truth.shape), depth_axis=0)
+    with pytest.warns(scs.NoiseWarning, match="left as they are"):
+        result = scs.denoise(rng.poisson(truth[:1] + beads, truth.shape), depth_axis=0)
     assert (result - truth[:1])[:, points > 0].mean() > 0.9 * beads.max()
 
 

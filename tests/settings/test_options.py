@@ -15,8 +15,8 @@ import napari_scs as scs
 from napari_scs import layers
 from napari_scs.cli import arguments, main
 from napari_scs.denoising import methods as denoising
+from napari_scs.estimation import noise
 from napari_scs.notes import warn
-from napari_scs.planning import noise
 from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.settings.base import Axis
 from napari_scs.settings.denoising import DenoiseSettings
@@ -95,13 +95,13 @@ def test_the_parser_does_not_wait_for_the_numerical_code():
 @pytest.fixture
 def doubtful(monkeypatch):
     """Make every measurement of noise leave a note."""
-    sample = noise.channel_sample
+    estimate = noise.estimate_channel
 
     def with_a_note(*given):
         warn(UserWarning("The noise is <b>odd."))
-        return sample(*given)
+        return estimate(*given)
 
-    monkeypatch.setattr(noise, "channel_sample", with_a_note)
+    monkeypatch.setattr(noise, "estimate_channel", with_a_note)
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
-from specimens import camera, cells
+from specimens import camera
 
 import napari_scs as scs
 
-LIGHT = cells()
+# Real tissue: a ground that is exactly flat has less error than any denoiser could know.
+LIGHT = 1 - ndimage.gaussian_filter(data.immunohistochemistry()[100:292, 200:392, 2] / 255, 1)
 
 
 def photons(rng):
@@ -64,7 +65,8 @@ def test_it_is_in_the_images_units_and_the_noise_where_nothing_is_removed(noisy)
 
 
 def test_tiles_give_the_numbers_of_the_whole(rng):
-    strip = np.stack([np.hstack([correlated(rng)[0][:64] for _ in range(4)]) for _ in range(2)])
+    strip = np.pad(100 * LIGHT[:64], ((0, 0), (0, 576)), "symmetric")
+    strip = strip + ndimage.gaussian_filter(rng.normal(0, 25, (2, 64, 768)), (0, 0.7, 0.7))
     lazy = scs.estimate_error(da.from_array(strip, 300), quality="fast", channel_axis=0)
     assert lazy.numblocks[2] > 1
     whole = scs.estimate_error(strip, quality="fast", channel_axis=0)

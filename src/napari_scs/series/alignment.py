@@ -149,7 +149,7 @@ def _slopes_and_noise(means: Array) -> Array:
     slopes, noise = (found[0] + found[1]) / 2, found[0] - found[1]
     # Brought near 1, so that squares fit in single precision. A power of two rounds nothing.
     unit = 2.0 ** np.frexp(abs(noise).max())[1]
-    energy = np.mean((noise / unit) ** 2, axis=0, dtype=np.float32)
+    energy = ((noise / unit) ** 2).mean(axis=0, dtype=np.float32)
     return np.array([*slopes, 0.7 * unit * np.sqrt(blurred(blurred(blurred(energy))))])
 
 

@@ -17,7 +17,8 @@ class Frames:
 
     @classmethod
     def of(cls, block: Array) -> "Frames":
-        return cls(lambda region: crop(block, region), (len(block), *block.shape[2:]))
+        depth, _, height, width = block.shape
+        return cls(lambda region: crop(block, region), (depth, height, width))
 
     def part(self, planes: slice) -> "Frames":
         """Return some consecutive planes as a series of their own."""

@@ -128,7 +128,8 @@ def fringes_shift(runs: Iterable[Array]) -> bool:
     """Tell whether planes have fringes that their mean lacks. Those of a lattice stay put."""
     found = []
     for run in runs:
-        middle = run[..., *(slice(max(side - _TRIED_SIDE, 0) // 2, None) for side in run.shape[2:])]
+        top, left = (max(side - _TRIED_SIDE, 0) // 2 for side in run.shape[2:])
+        middle = run[..., top:, left:]
         grey = middle[..., :_TRIED_SIDE, :_TRIED_SIDE].mean(axis=1, dtype=float)
         if min(grey.shape[1:]) > 4 * _AROUND[1]:
             mean = finite_mean(grey)

@@ -72,7 +72,7 @@ class _Matcher:
     def place(self, plane: int, others: Array, like: int) -> None:
         """Match a plane with others. It is expected at the shift of the plane ``like``."""
         shift, spectrum = self.shifts[like].copy(), self._spectra[plane]
-        template = sum(self._aligned[other] for other in others)
+        template = sum((self._aligned[other] for other in others), np.zeros_like(spectrum))
         # A fixed pattern matches wherever one of the others lay. That much is taken off.
         down, along = self._ramps(-self.shifts[others])
         pattern = (down.T * self._shared[abs(others - plane)].astype(np.float32)) @ along

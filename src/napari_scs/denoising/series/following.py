@@ -73,7 +73,7 @@ class Following:
     def _followed(
         self, frames: Frames, motion: Motion, segment: slice, kept: slice, area: Region
     ) -> Array:
-        results = {}
+        results: dict[int, Array] = {}
         for first in np.unique(motion.subseries[kept]):
             planes = np.flatnonzero(motion.subseries == first)
             inner, wanted = (
@@ -98,7 +98,8 @@ class Following:
             needed = shared
         depth, reach, _ = self.denoiser.halo
         halo = depth, reach + SLOPE_REACH * self.period, reach + SLOPE_REACH * self.period
-        extent, region = (count, *box_shape(canvas)), (kept, *within(needed, canvas))
+        height, width = box_shape(canvas)
+        extent, region = (count, height, width), (kept, *within(needed, canvas))
         held = placed(grown(region, halo, extent)[1:], canvas)
         key = alignment.frames.key, int(alignment.planes[0])
         groups = max(round(count / _SLOPE_PLANES), 1)
@@ -117,10 +118,12 @@ class Following:
             return np.concatenate(parts)
 
         result = self._denoised(Frames(read, extent, key), region, halo)
-        inside = ..., *within(needed, held)
+        rows, columns = within(needed, held)
         return np.array(
             [
-                alignment.put_back(plane, result[plane - kept.start], needed, slopes[inside], area)
+                alignment.put_back(
+                    plane, result[plane - kept.start], needed, slopes[..., rows, columns], area
+                )
                 for part, slopes in by_group(kept)
                 for plane in range(part.start, part.stop)
             ]

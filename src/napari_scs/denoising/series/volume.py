@@ -94,7 +94,7 @@ class VolumeDenoiser:
             volume = with_gaps_filled(volume.astype(codes.dtype))
             mean = codes[time, 0] = finite_mean(volume)
             volume = np.where(np.isnan(volume), mean, volume)
-            smooth = np.array([fill_gaps(np.float32(colour - self.anchor)) for colour in mean])
+            smooth = np.array(list(map(fill_gaps, (mean - self.anchor).astype(np.float32))))
             for _ in range(_BLURS):
                 smooth = blurred(smooth)
             for colour, curve in enumerate(self.curves):

@@ -111,7 +111,7 @@ def _means(
         share = likeness([scene_frames[::step]], sample.noises[0])
         weights = _weights(motion.subseries, lag, count)
         steady = np.all([changes.steady(weights) for changes in components], axis=0)
-        held = structure[steady[:, ::2, ::2] & weights.any(axis=1)[:, None, None]].sum()
+        held = structure[steady[:, ::2, ::2] & weights.any(axis=1).reshape(-1, 1, 1)].sum()
         if held <= least or (
             share is not None and share < (_FURTHER_ALIKE if chosen else _NEAREST_ALIKE)
         ):
