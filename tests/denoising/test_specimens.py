@@ -101,3 +101,10 @@ def test_a_tomogram_in_quiet_air_is_denoised(rng):
     noise = rng.normal(size=sums.shape) * 0.3 * np.exp(sums / 70)
     noisy, truth = (transform.iradon(s, angles, filter_name="hann") for s in (sums + noise, sums))
     assert decibels(scs.denoise(noisy), truth) < best_blur(noisy, truth) - 1
+
+
+@pytest.mark.filterwarnings("ignore:.* far out")
+def test_a_picture_of_two_tones_is_not_taken_for_clean(rng):
+    truth = 255.0 * (ndimage.gaussian_filter(rng.normal(size=(192, 192)), 1.5) > 0)
+    noisy = rng.normal(truth, 20).clip(0, 255).round().astype(np.uint8)
+    assert decibels(scs.denoise(noisy), truth) < decibels(noisy, truth) - 1.5

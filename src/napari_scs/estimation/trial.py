@@ -29,7 +29,7 @@ _FINEST = 5
 # Noise whose neighbours are this alike is a sum of several draws, and so is nearly Gaussian: it has
 # no more skewness than this beyond its photons', and at least this kurtosis.
 _CORRELATED, _MOST_SKEWNESS, _LEAST_KURTOSIS = 0.2, 0.35, 2.3
-# A change is noticed from this share of the image's deviation on.
+# A change is noticed from this share of the image's contrast on.
 _NOTICEABLE = 0.1
 
 
@@ -37,7 +37,7 @@ _NOTICEABLE = 0.1
 class _Removed:
     """What the fast cascade takes from squares of the luminance."""
 
-    # Its deviation, over that of the squares.
+    # Its deviation, over the squares' contrast.
     share: float
     # Beyond what the growth of the noise with intensity explains.
     skewness: float
@@ -125,7 +125,9 @@ def _removed(noise: ChannelNoise, squares: list[Array]) -> _Removed | None:
         luminances.append(luminance[0, 0])
         taken.append((luminance - denoised)[0, 0])
         deviations.append(np.sqrt(variance[0] * mapper.spectra[0].variance))
-    share = np.std(taken, dtype=float) / (np.std(luminances, dtype=float) + 1e-30)
+    # A picture of two tones has twice the usual deviation for its range, and hides no more noise.
+    contrast = min(np.std(luminances, dtype=float), np.ptp(luminances) / 4)
+    share = np.std(taken, dtype=float) / (contrast + 1e-30)
     pixels = np.divide(taken, deviations, dtype=float)
     power = np.mean(pixels**2) + 1e-100
     skewness = abs(np.mean(pixels**3)) / power**1.5 - abs(np.mean(skews))

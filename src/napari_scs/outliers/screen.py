@@ -24,6 +24,7 @@ REACH = max(points.REACH, PADDING_REACH)
 _SET_ASIDE, _FILLED = 9.0, 6.0
 # Rounding is noise too. Floats are taken to be rounded to this share of their usual range.
 _FLOAT_STEP, _USUAL_RANGE = 1e-3, (0.01, 0.99)
+_ANYTHING = VarianceCurve.line(0, 1e30)
 
 
 class Found(NamedTuple):
@@ -65,7 +66,14 @@ class Screen:
         )
 
     def for_noise(self, noise: ChannelNoise) -> "Screen":
-        return replace(self, curves=noise.by_colour(len(self.curves))) if self.curves else self
+        if not self.curves:
+            return self
+        curves = noise.by_colour(len(self.curves))
+        if noise.stains and len(curves) == 3:
+            # A colour without a stain holds only what JPEG spread there, which has no noise model.
+            lit = np.any([stain.colour for stain in noise.stains], axis=0)
+            curves = tuple(c if shown else _ANYTHING for c, shown in zip(curves, lit, strict=True))
+        return replace(self, curves=curves)
 
     def for_sample(self, sample: Sequence[Array]) -> "Screen":
         """Return a screen for the time before the noise is estimated, which outliers mislead.

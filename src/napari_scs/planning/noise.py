@@ -98,7 +98,8 @@ def warn_of_caution(model: NoiseModel) -> None:
                     f"The noise{of_channel(index, len(model.channels))} is uncertain: "
                     f"{channel.caution}. Less was removed than usual, so noise may be left. For "
                     'raw data, use correlated=False (--no-correlated, "Raw data"). If grain is '
-                    "all noise, use correlated=True. Or give the noise, or a background."
+                    'all noise, use correlated=True (--correlated, "Fine grain is all noise"). '
+                    "Or give the noise, or a background."
                 )
             )
 
