@@ -7,6 +7,7 @@ from skimage import data
 from specimens import best_blur, camera, cells, decibels
 
 import napari_scs as scs
+from napari_scs.estimation.mosaic import is_mosaic
 
 LIGHT = cells()
 EMPTY = np.zeros_like(LIGHT)
@@ -15,6 +16,14 @@ EMPTY = np.zeros_like(LIGHT)
 def test_a_faint_offset_in_squares_of_four_is_no_mosaic(rng):
     frame = camera(2 + 40 * LIGHT, rng)[0] + np.tile([[0, 3], [4, 0]], (96, 96))
     assert not scs.estimate_noise(frame).channels[0].mosaic
+
+
+def test_a_colour_that_was_interpolated_from_a_mosaic_is_none(rng):
+    """Its measured pixels have twice the noise of those between."""
+    sparse = np.zeros((192, 192))
+    sparse[::2, ::2] = rng.normal(40 + 20 * LIGHT[::2, ::2], 10)
+    frame = ndimage.convolve(sparse, np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]), mode="mirror")
+    assert not is_mosaic([(frame + np.tile([[0, 3], [3, 0]], (96, 96)))[None, None]])
 
 
 def test_the_guess_of_a_mosaic_gives_way_in_both_directions(rng):

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array
 
-_CELL, _MOST_SIDE = 6, 256
+_CELL, _BIN, _MOST_SIDE = 6, 4, 256
 # The pattern of a mosaic is the same from cell to cell, and that of noise or of an edge is not.
 _COHERENCE = 0.3
 # In standard errors, so that a few cells cannot agree by chance.
@@ -50,8 +50,19 @@ def _is_filtered(plane: Array) -> bool:
     if not all(map(len, places)):
         return False
     means, deviations = np.transpose([(values.mean(), values.std()) for values in places])
-    is_scaled = deviations.max() > _LEAST_GAIN * deviations.min()
+    contrasts = list(map(_contrast, colour_planes([plane])))
+    is_scaled = max(contrasts) > _LEAST_GAIN * min(contrasts)
     return bool(is_scaled or np.ptp(means) > _LEAST_OFFSET * deviations.max())
+
+
+def _contrast(plane: Array) -> float:
+    """Return the deviation of local means: demosaicing leaves each place a noise of its own."""
+    rows, columns = (side // _BIN for side in plane.shape)
+    bins = plane[: rows * _BIN, : columns * _BIN].reshape(rows, _BIN, columns, _BIN)
+    known = np.isfinite(bins)
+    counts = known.sum(axis=(1, 3))
+    means = bins.sum(axis=(1, 3), where=known)[counts > 0] / counts[counts > 0]
+    return float(means.std()) if len(means) else 0.0
 
 
 def _alternates(planes: list[Array], axes: tuple[int, ...]) -> bool:
