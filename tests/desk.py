@@ -85,7 +85,10 @@ class Desk:
     def pick(self, combo, text):
         """Open a menu, and click on an entry."""
         self.settle()
-        box, handle = self.reveal(combo), self.window.windowHandle()
+        # A folded part that has just been opened takes a few turns of the event loop to lay out.
+        for _ in range(3):
+            box, handle = self.reveal(combo), self.window.windowHandle()
+            self.qtbot.wait(50)
         # On a slow machine, letting go of the button would choose whichever entry is under it.
         place = box.mapTo(self.window, box.rect().center())
         QTest.mousePress(handle, LEFT, NO_KEY, place)

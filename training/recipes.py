@@ -22,6 +22,17 @@ class Recipe:
 
 
 @dataclass(frozen=True)
+class Quieting:
+    """What a Gaussian cascade ends with. Those that start from it take it as it was before."""
+
+    # As shares of its own.
+    batches: float
+    rate: float
+    # One batch of empty fields comes with this many others.
+    every: int
+
+
+@dataclass(frozen=True)
 class NetworkSize:
     """One network of the noise estimator."""
 
@@ -55,6 +66,7 @@ CASCADES = {
     "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),
     "inpaint": Recipe("inpaint", _BALANCED + 3 * [_FINE], 20_000, 2.5e-3, "gaussian-balanced"),
 }
+QUIETING = Quieting(0.04, 0.05, 8)
 # The cascades of each context basis.
 CONTEXT_BASES = {
     "context-fast": ("gaussian-fast", "mapped-fast"),

@@ -16,7 +16,7 @@ from training.estimation import level
 from training.estimation import network as estimator
 from training.instruments import noise_models
 from training.instruments.library import ExposureLibrary
-from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS
+from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS, QUIETING
 from training.scenes.pools import QuietScenes, Scenes
 
 _COLOURS = {"grey": 1, "colour": 3}
@@ -54,8 +54,19 @@ class Run:
 
     def _context_basis(self, name: str) -> Basis:
         batches = {row: self._store.scaled(CASCADES[row].batches) for row in CONTEXT_BASES[name]}
-        first, *second = map(self.cascade, CONTEXT_BASES[name])
+        first, *second = map(self._shipped, CONTEXT_BASES[name])
         return from_cascade(name, first, {"steps": batches, "seed": self._store.seed}, *second)
+
+    def _shipped(self, name: str) -> Cascade:
+        recipe, cascade = CASCADES[name], self.cascade(name)
+        if recipe.lesson != "gaussian":
+            return cascade
+
+        def quiet(rng: np.random.Generator) -> Cascade:
+            batches, teach = self._store.scaled(recipe.batches), self._lesson(recipe.lesson)
+            return fitting.quieted(cascade, recipe, batches, teach, rng)
+
+        return self._store.kept(f"quiet-{name}", (self._key(name), QUIETING), quiet)
 
     def _dictionary(self, name: str) -> Basis:
         store, options = self._store, DICTIONARIES[name]

@@ -185,7 +185,8 @@ def test_the_command_rounds_and_clips_a_picture_and_keeps_its_alpha(rng):
     iio.imwrite("é in.PNG", picture)
     assert main(["denoise", "é in.PNG", "é out.png", "--sigma", "30"]) == 0
     result = iio.imread("é out.png")
-    np.testing.assert_allclose(result, scs.denoise(picture, sigma=30).clip(0, 255), atol=0.51)
+    with pytest.warns(scs.NoiseWarning, match="the fourth for alpha"):
+        np.testing.assert_allclose(result, scs.denoise(picture, sigma=30).clip(0, 255), atol=0.51)
     np.testing.assert_array_equal(result[..., 3], picture[..., 3])
 
 

@@ -212,6 +212,7 @@ def test_only_rgb_takes_the_chromas_short_way(components, rng):
     np.testing.assert_array_equal(*results)
 
 
+@pytest.mark.filterwarnings("ignore:The last axis was taken")
 @pytest.mark.parametrize("gain", [0, 1])
 @pytest.mark.parametrize("tint", [(1, 0.1, 0), (0.2, 0.3, 1)])
 def test_spots_keep_their_colour(tint, gain, rng):
@@ -220,6 +221,6 @@ def test_spots_keep_their_colour(tint, gain, rng):
     clean = ndimage.gaussian_filter(points, 1.5)[..., None] * tint
     noise = rng.normal(size=clean.shape) * np.sqrt(1 + 0.1 * gain * clean)
     model = scs.NoiseModel.from_camera(0.1, 0, 1) if gain else scs.NoiseModel.white(1)
-    mean = sum(scs.denoise(clean + sign * noise, noise=model) for sign in (1, -1)) / 2
+    mean = sum(scs.denoise(clean + sign * noise, noise=model, rgb=True) for sign in (1, -1)) / 2
     near = ndimage.binary_dilation(points > 0, np.ones((15, 15)))
     np.testing.assert_allclose(mean[near].sum(0) / points.sum(), tint, atol=0.01)

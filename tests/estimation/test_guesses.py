@@ -1,5 +1,6 @@
 """What is guessed of an image needs evidence, is told, and can be overruled."""
 
+import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -86,3 +87,12 @@ def test_labels_are_named():
     labels = ndimage.label(ndimage.gaussian_filter(data.coins(), 2) > 120)[0]
     with pytest.warns(scs.NoiseWarning, match="looks like labels"):
         scs.denoise(labels)
+
+
+@pytest.mark.filterwarnings("ignore:A regular pattern")
+def test_tiles_give_the_pixels_of_the_whole_under_a_ripple(rng):
+    frame = camera(np.pad(1 + 15 * LIGHT[:100], ((0, 0), (0, 900)), "symmetric"), rng)[0]
+    frame = frame + 10 * np.sin(np.indices(frame.shape).sum(axis=0) * 1.3)
+    lazy = scs.denoise(da.from_array(frame, 300), quality="fast")
+    assert lazy.numblocks[1] > 1
+    np.testing.assert_allclose(lazy, scs.denoise(frame, quality="fast"), atol=2e-3)

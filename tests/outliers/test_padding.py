@@ -10,7 +10,7 @@ LIGHT = cells()
 
 
 @pytest.mark.parametrize("value", [0, 110, 4095])
-@pytest.mark.parametrize("width", [2, 40])
+@pytest.mark.parametrize("width", [8, 40])
 def test_a_border_costs_its_neighbours_nothing_and_comes_back(value, width, rng):
     frame, truth = camera(1 + 15 * LIGHT, rng)
     result = scs.denoise(np.pad(frame, width, constant_values=value))

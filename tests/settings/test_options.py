@@ -50,7 +50,8 @@ def test_a_function_hands_on_every_keyword_and_shares_its_default(function, kind
         raise scs.Cancelled(settings)
 
     monkeypatch.setattr(kind, "__post_init__", stop)
-    given = {name: object() for name in options_of(function)}
+    off = type("Off", (), {"__bool__": lambda _: False})
+    given = {n: off() if usual is True else object() for n, usual in options_of(function).items()}
     with pytest.raises(scs.Cancelled) as caught:
         function(None, **given)
     assert caught.value.args[0].changed() == given
@@ -98,7 +99,7 @@ def doubtful(monkeypatch):
     estimate = noise.estimate_channel
 
     def with_a_note(*given):
-        warn(UserWarning("The noise is <b>odd."))
+        warn(scs.NoiseWarning("The noise is <b>odd."))
         return estimate(*given)
 
     monkeypatch.setattr(noise, "estimate_channel", with_a_note)

@@ -9,8 +9,9 @@ from napari_scs.core.cascade import CHROMA, Cascade, PassLayout
 from napari_scs.learning.context.gradient import Gradients
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
 from training.cascades.lessons import Lesson
+from training.cascades.spots import step_on_empty_fields
 from training.checkpoints import CheckpointStore
-from training.recipes import CASCADES, NEW_COARSE_PASSES, Recipe
+from training.recipes import CASCADES, NEW_COARSE_PASSES, QUIETING, Recipe
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
 _CHECKPOINT_EVERY = 1000
@@ -95,4 +96,17 @@ def trained(
             print(f"{name}: batch {batch + 1} of {batches}, loss {np.mean(losses):.4f}", flush=True)
             losses.clear()
             store.save(name, key, (batch + 1, rng, trainer))
+    return trainer.cascade
+
+
+def quieted(
+    cascade: Cascade, recipe: Recipe, batches: int, teach: Lesson, rng: np.random.Generator
+) -> Cascade:
+    """Go on with a trained cascade's lesson, with empty fields in between."""
+    trainer, count = PairingTrainer(cascade), round(QUIETING.batches * batches)
+    for batch in range(count):
+        rate = QUIETING.rate * recipe.rate * annealed(batch // 2, count // 2 + 1)
+        teach(trainer, batch, 1.0, rate, rng)
+        if batch % QUIETING.every == 0:
+            step_on_empty_fields(trainer, rate, rng)
     return trainer.cascade

@@ -30,6 +30,8 @@ _ORDER_COST, _LIGHT_COST, _SPECK_COST, _EMPTY = 0.3, 7.0, 600.0, 0.3
 _FULL_COSTS_FROM = 0.3
 # In noise deviations: a peak that is too faint to pass for a spot.
 _UNSEEN = 0.5
+# What is allowed at last, once a cascade can tell an empty field from one of spots.
+_QUIET = 0.25
 
 
 def _noise_of(
@@ -116,9 +118,9 @@ def _lost_light(field: SpotField, error: np.ndarray) -> np.ndarray:
     return 2 * blurred(under * blurred(error)) / error.size
 
 
-def _specks(error: np.ndarray) -> np.ndarray:
+def _specks(error: np.ndarray, allowed: float = _UNSEEN) -> np.ndarray:
     """Return the gradient of the squared excess over what an empty field may show."""
-    return 2 * (error - error.clip(-_UNSEEN, _UNSEEN)) / error.size
+    return 2 * (error - error.clip(-allowed, allowed)) / error.size
 
 
 def _rare_peak(noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -170,6 +172,15 @@ def step_on_faint_spots(
         slope[:, crop] += min(done / _FULL_COSTS_FROM, 1) * pull / count
     trainer.descend(back((-slope / deviation).astype(np.float32)), rate)
     return loss
+
+
+def step_on_empty_fields(trainer: Trainer, rate: float, rng: np.random.Generator) -> None:
+    added = rng.standard_normal((1, 2, 96, 96), np.float32)
+    for crop in range(added.shape[1]):
+        added[:, crop] += rng.uniform(0.7, 1) * _rare_peak(added[:, crop], rng)
+    removed, back = removed_noise(trainer.cascade, added, WhiteNoise())
+    slope = log_error(removed - added)[1] + _SPECK_COST * _specks(removed - added, _QUIET)
+    trainer.descend(back(slope.astype(np.float32)), rate)
 
 
 def _bright_spots(planes: int, rng: np.random.Generator) -> tuple[np.ndarray, list]:

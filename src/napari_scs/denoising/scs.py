@@ -85,11 +85,8 @@ def set_up(task: DenoisingTask) -> Patchwise:
         else:
             # The statistics are those of images of unit variance, as in the paper.
             values = np.concatenate([plane[np.isfinite(plane)] for plane in planes] or [[0]])
-            unit = np.sqrt(
-                max(
-                    np.var(values, dtype=float) - covariance[0, 0], _LEAST_SIGNAL * covariance[0, 0]
-                )
-            )
+            variance = np.var(values, dtype=float) if len(values) else 0
+            unit = np.sqrt(max(variance - covariance[0, 0], _LEAST_SIGNAL * covariance[0, 0]))
         units = _CONTRASTS * patch_noise if normalise else [unit]
         tables = np.empty((len(units), basis.n_atoms, _STEPS + 1), np.float32)
         for atom, row in enumerate(rows):

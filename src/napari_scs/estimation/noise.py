@@ -10,13 +10,14 @@ from napari_scs.core.blocks import Array
 from napari_scs.core.gaps import flat_areas
 from napari_scs.core.patches import windows
 from napari_scs.core.statistics import typical_intensity
+from napari_scs.denoising.waves import without_waves
 from napari_scs.estimation.enlargement import find_enlargement
 from napari_scs.estimation.interpretation import interpret, line_from, misfit
 from napari_scs.estimation.layout import Layout
 from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.estimation.network import read_noise
 from napari_scs.estimation.patch_features import describe
-from napari_scs.estimation.periodic import find_waves, without_waves
+from napari_scs.estimation.periodic import find_waves
 from napari_scs.estimation.trial import USUAL_DOUBT, tried, white_floor
 from napari_scs.noise import fit_curve
 from napari_scs.noise.background import from_background
@@ -30,8 +31,8 @@ from napari_scs.series.shared_noise import revised_by_runs
 
 _PATTERN = (
     "A regular pattern with a period of {:.2g} pixels runs through the image. It may be the "
-    "specimen's, so it does not count as noise, and stays as far as it stands out. A detector's "
-    "ripple needs a notch filter."
+    "specimen's, so it does not count as noise, and stays. A detector's ripple needs a notch "
+    "filter."
 )
 # The log odds from which noise is plain. Rounded noise looks the same, and so takes half the odds.
 _PLAIN = -1.2

@@ -16,8 +16,6 @@ _PROMINENCE = 25
 # In pixels: a longer wave is smooth within a patch, and misleads no estimate.
 _LONGEST_PERIOD = 24
 _MOST_WAVES = 6
-# In pixels: a wave's amplitude and phase may change over this distance.
-_COHERENCE = 6
 
 
 def find_waves(sample: Sequence[Array]) -> Array:
@@ -52,22 +50,3 @@ def find_waves(sample: Sequence[Array]) -> Array:
     peaks &= np.maximum(abs(down), abs(along)) < 0.5 - 1 / side
     order = np.argsort(-power[peaks])[:_MOST_WAVES]
     return np.stack([down[peaks], along[peaks]], axis=1)[order]
-
-
-def without_waves(block: Array, waves: Array) -> Array:
-    """Subtract each wave, at the amplitude and phase that it has around each pixel."""
-    known = np.isfinite(block)
-
-    def smoothed(planes: Array) -> Array:
-        return ndimage.gaussian_filter(planes, _COHERENCE, axes=(2, 3), mode="constant", truncate=3)
-
-    weights = smoothed(known.astype(np.float32)) + 1e-6
-    y, x = np.indices(block.shape[2:])
-    offset = np.nanmean(block) if known.any() else 0
-    rest = np.where(known, block - offset, 0)
-    ground = smoothed(rest) / weights
-    for down, along in waves:
-        phase = 2 * np.pi * (down * y + along * x)
-        for wave in (np.cos(phase).astype(np.float32), np.sin(phase).astype(np.float32)):
-            rest = rest - 2 * wave * smoothed((rest - ground) * known * wave) / weights
-    return np.where(known, rest + offset, np.nan)

@@ -68,7 +68,9 @@ class Screen:
     def for_noise(self, noise: ChannelNoise) -> "Screen":
         if not self.curves:
             return self
-        curves = noise.by_colour(len(self.curves))
+        # Where the level varies, a point must stand out in the noisier places too.
+        drift = max(part.drift or 0 for part in (noise, *(stain.noise for stain in noise.stains)))
+        curves = tuple(c.scaled(np.exp(2 * drift)) for c in noise.by_colour(len(self.curves)))
         if noise.stains and len(curves) == 3:
             # A colour without a stain holds only what JPEG spread there, which has no noise model.
             lit = np.any([stain.colour for stain in noise.stains], axis=0)

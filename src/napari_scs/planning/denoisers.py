@@ -16,6 +16,7 @@ from napari_scs.denoising.depth import AcrossDepth
 from napari_scs.denoising.mosaic import MosaicDenoiser, packed
 from napari_scs.denoising.stains import StainDenoiser
 from napari_scs.denoising.task import DenoisingTask
+from napari_scs.denoising.waves import WaveDenoiser
 from napari_scs.estimation.layout import Layout
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.map import NoiseMapper, working_units
@@ -98,9 +99,15 @@ class ChannelPlanner:
             return None
         anchor = typical_intensity(sample)
         set_up = partial(self._set_up, sample[0].shape[1], anchor, sample)
-        if self.planes == 1:
-            return set_up(noise, 1)
-        return plan_series(noise, runs, set_up, self.settings, self.planes, anchor, self.stack)
+        if self.planes > 1:
+            return plan_series(noise, runs, set_up, self.settings, self.planes, anchor, self.stack)
+        if noise.measured and self.method.uses_map(self.basis):
+            # Imported late: given noise should not wait for SciPy's larger modules.
+            from napari_scs.estimation.periodic import find_waves
+
+            if len(waves := find_waves(sample)):
+                return WaveDenoiser(set_up(noise, 1), waves)
+        return set_up(noise, 1)
 
     def _set_up(
         self, colours: int, anchor: float, sample: list[Array], noise: ChannelNoise, planes: int

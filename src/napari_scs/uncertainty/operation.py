@@ -99,7 +99,9 @@ def _variance(
 
     power = mean_around((probes**2).mean(axis=0), _WIDE) + 1e-20
     derivative = (mean_around((probes * responses).mean(axis=0), _WIDE) / power).clip(0, 1)
-    passed = mean_around((responses**2).mean(axis=0), _NEAR) / power
+    # Correlated probes hold fewer draws in an area, and such noise hides more of the scene.
+    alike = max(*noise.spectra[0].correlation, 0)
+    passed = mean_around((responses**2).mean(axis=0), _NEAR + alike * (_WIDE - _NEAR)) / power
     levels = np.where(known, denoised, noise.typical).swapaxes(0, 1)
     curves = zip(noise.by_colour(len(levels)), levels, strict=True)
     variance = np.stack([curve(level) for curve, level in curves], axis=1)
@@ -107,5 +109,5 @@ def _variance(
         removed = mean_around((raw - denoised) ** 2 / (variance + 1e-300), _WIDE)
         # Where little was removed, little is known of the level, and the model holds.
         variance *= (removed + 0.05) / (1 - derivative + 0.05)
-    share = np.minimum(passed + _DERIVATIVE * derivative + _LEAST_SHARE, 1)
+    share = np.minimum(passed + (_DERIVATIVE + alike) * derivative + _LEAST_SHARE, 1)
     return np.where(known, variance * (share + grain**2 * (1 - share)), np.nan)
