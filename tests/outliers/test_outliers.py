@@ -188,3 +188,8 @@ def test_hot_pixels_are_found_and_the_rest_is_spared(rng):
     image[tuple(np.transpose(places))] = 900, 2000, 0, 700, 800
     assert np.argwhere(scs.find_impulses(image.astype(np.uint16))).tolist() == places
     assert scs.find_impulses(rng.poisson(ndimage.gaussian_filter(points, 2) / 10 + 0.3)).sum() <= 2
+
+
+def test_sparse_photons_are_denoised_alike_as_integers_and_as_floats(rng):
+    counts = rng.poisson(0.005 + LIGHT)
+    np.testing.assert_allclose(scs.denoise(counts * 3.0) / 3, scs.denoise(counts), atol=0.02)

@@ -65,7 +65,7 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
     share, flaw = math.exp(_CAUTION * min(bearable - doubt, 0)), "could be fine structure"
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
         share, flaw = 0, "is made of even patches"
-    elif is_correlated and removed.skewness > _MOST_SKEWNESS:
+    elif is_correlated and doubt > 2 * USUAL_DOUBT and removed.skewness > _MOST_SKEWNESS:
         return replace(
             white_floor(noise), caution="what would be removed is skewed, as particles are"
         )

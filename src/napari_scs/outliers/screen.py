@@ -24,6 +24,8 @@ REACH = max(points.REACH, PADDING_REACH)
 _SET_ASIDE, _FILLED = 9.0, 6.0
 # Rounding is noise too. Floats are taken to be rounded to this share of their usual range.
 _FLOAT_STEP, _USUAL_RANGE = 1e-3, (0.01, 0.99)
+# Of the steps between pixels. With fewer, the least of them may be an outlier's.
+_SOME_MOVES = 0.01
 _ANYTHING = VarianceCurve.line(0, 1e30)
 
 
@@ -130,6 +132,9 @@ def _least_deviation(sample: Sequence[Array], integers: bool) -> float:
     if not (known := np.isfinite(steps)).any():
         return 0.0
     rounding = 1.0 if integers else _FLOAT_STEP * np.ptp(np.quantile(values[known], _USUAL_RANGE))
+    # Counts may be stored as floats, or scaled.
+    if (moves := steps > 0).mean() > _SOME_MOVES:
+        rounding = max(rounding, steps[moves].min())
     return float(max(rounding, np.quantile(steps[known], 0.45)))
 
 
