@@ -72,8 +72,10 @@ def error_map(given) -> None:
         cases[f"{name}, {peak} photons"] = camera(dark + peak * _light(given, name, 256), rng)
     photo = images(given.data / "eval/set12", "05.png")[0]
     cases["photo, sigma 25"] = rng.normal(photo, 25), photo
+    other = images(given.data / "eval/set12", "01.png")[0]
     blotches = ndimage.gaussian_filter(rng.normal(0, 40, photo.shape), 0.8)
-    cases["photo, correlated noise"] = photo + blotches, photo
+    cases["photo, correlated noise"] = other + blotches, other
+    cases["busy photo, the same, uncertain"] = photo + blotches, photo
     colour = images(given.data / "eval/cbsd68")[0][:256, :256]
     cases["colour photo, sigma 25"] = rng.normal(colour, 25), colour
     cases["series"] = camera(np.stack([2 + 10 * _light(given, "TwoPhoton_BPAE_R", 128)] * 16), rng)

@@ -232,6 +232,7 @@ def test_the_flag_for_impulses(image):
     np.testing.assert_array_equal(tifffile.imread("out.tif"), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The last axis was taken")
 @pytest.mark.parametrize(
     ("name", "flags", "roles"),
     [

@@ -122,6 +122,7 @@ def test_stretching_loses_no_bright_point(rng):
     assert abs(result - noisy)[tuple(points)].max() < 0.25 * 3000
 
 
+@pytest.mark.filterwarnings("ignore:.* replaced as hot pixels")
 def test_a_fixed_pattern_is_removed_from_a_scene_that_moves(rng):
     truth = moving(jitter(16), 128)
     noisy = rng.poisson(truth) + rng.normal(0, 2, (128, 128)) + rng.normal(0, 1.2, 128)
@@ -147,9 +148,10 @@ def test_a_spike_on_a_moving_cell_keeps_its_height_and_its_time(ground, rng):
     inside, spikes = np.hypot(y - 30, x - 16 - times) < 6, np.arange(66) % 13 == 6
     cell = ndimage.gaussian_filter(1.0 * inside, (0, 1, 1))
     resting = 10 + ground * tissue()[:64, :96] + 40 * cell
-    noisy = rng.poisson(resting + 6 * cell * spikes[:, None, None])
-    result = scs.denoise(noisy, noise=PHOTONS, depth_axis=0)
-    raw, ours = (np.mean(film - resting, axis=(1, 2), where=inside) for film in (noisy, result))
+    # The five spikes of one film scatter too much.
+    noisy = rng.poisson([resting + 6 * cell * spikes[:, None, None]] * 3)
+    result = scs.denoise(noisy, noise=PHOTONS, depth_axis=1)
+    raw, ours = (np.mean(f - resting, axis=(0, 2, 3), where=inside) for f in (noisy, result))
     raw, ours = (trace - trace[~spikes].mean() for trace in (raw, ours))
     assert 0.85 < ours[spikes].mean() / raw[spikes].mean() < 1.1
     assert abs(ours[np.roll(spikes, -1)].mean()) < 0.15 * raw[spikes].mean()

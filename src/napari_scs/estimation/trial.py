@@ -29,6 +29,8 @@ _FINEST = 5
 # Noise whose neighbours are this alike is a sum of several draws, and so is nearly Gaussian: it has
 # no more skewness than this beyond its photons', and at least this kurtosis.
 _CORRELATED, _MOST_SKEWNESS, _LEAST_KURTOSIS = 0.2, 0.35, 2.3
+# Where the estimator has no doubt, it takes this much.
+_SURE_SKEWNESS = 0.65
 # A change is noticed from this share of the image's contrast on.
 _NOTICEABLE = 0.1
 
@@ -65,7 +67,7 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
     share, flaw = math.exp(_CAUTION * min(bearable - doubt, 0)), "could be fine structure"
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
         share, flaw = 0, "is made of even patches"
-    elif is_correlated and doubt > 2 * USUAL_DOUBT and removed.skewness > _MOST_SKEWNESS:
+    elif is_correlated and removed.skewness > max(_MOST_SKEWNESS, _SURE_SKEWNESS - doubt):
         return replace(
             white_floor(noise), caution="what would be removed is skewed, as particles are"
         )

@@ -31,8 +31,6 @@ from napari_scs.settings.methods import RestoreMethod
 # Reads blocks of consecutive planes, with NaN where pixels are missing.
 Runs: TypeAlias = Callable[[], list[Array]]
 
-# On real cameras, the estimate of correlated noise falls short by about this factor.
-_CORRELATED_STRENGTH = 1.12
 _MOSAIC = (
     "The image is a Bayer mosaic: its colours were kept apart, and it stays one. If it is none, "
     "use mosaic=False (--no-mosaic)."
@@ -59,8 +57,6 @@ def met_with(
     """Return what brings pixels to a denoiser's units, and the map of noise that stays uneven."""
     if not uses_map or noise.is_plain:
         return Stabiliser.for_noise(noise, colours, anchor, strength), None
-    if noise.drift is not None and not noise.spectra[0].is_nearly_white:
-        strength *= _CORRELATED_STRENGTH
     return working_units(noise, colours, anchor, strength)
 
 
