@@ -31,6 +31,8 @@ _FINEST = 5
 _CORRELATED, _MOST_SKEWNESS, _LEAST_KURTOSIS = 0.2, 0.35, 2.3
 # Where the estimator has no doubt, it takes this much.
 _SURE_SKEWNESS = 0.65
+# Narrow particles reach the finest frequencies too, so only this share of those counts as noise.
+_FLOOR_SHARE = 0.7
 # A change is noticed from this share of the image's contrast on.
 _NOTICEABLE = 0.1
 
@@ -68,9 +70,8 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
         share, flaw = 0, "is made of even patches"
     elif is_correlated and removed.skewness > max(_MOST_SKEWNESS, _SURE_SKEWNESS - doubt):
-        return replace(
-            white_floor(noise), caution="what would be removed is skewed, as particles are"
-        )
+        floor = _scaled(white_floor(noise), _FLOOR_SHARE)
+        return replace(floor, caution="what would be removed is skewed, as particles are")
     if (share := max(share, _LEAST_SHARE)) == 1:
         return noise
     is_noticeable = removed.share * (1 - share**0.5) > _NOTICEABLE
