@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from desk import PATIENCE
 from napari.components import ViewerModel
-from scipy import ndimage
 
 from napari_scs.plugin.widgets.inpaint import InpaintWidget
 from napari_scs.plugin.widgets.learn import LearnWidget
@@ -28,13 +27,10 @@ def learn(qtbot):
 
 
 def test_a_basis_that_helps_is_recommended_and_shown(viewer, learn, rng):
-    # Blurred as by a lens: a still texture of single pixels passes for a sensor's pattern.
-    texture = np.tile(
-        ndimage.gaussian_filter(rng.normal(20, 8, (7, 7)), 0.6, mode="wrap"), (25, 25)
-    )
+    texture = np.tile(rng.normal(20, 4, (7, 7)), (25, 25))
     viewer.add_image(rng.poisson([texture] * 6), axis_labels=("time", "y", "x"))
     widget = LearnWidget(viewer)
-    said = learn(widget, quality="fast", iterations=60)
+    said = learn(widget, quality="fast", iterations=200)
     assert "dB better" in said
     assert said.endswith("Press Use this basis to choose it in Denoise.")
     assert widget.model.basis.value.info["from_neighbours"]

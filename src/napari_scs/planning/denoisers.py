@@ -97,8 +97,7 @@ class ChannelPlanner:
         set_up = partial(self._set_up, sample[0].shape[1], anchor, sample)
         if self.planes > 1:
             return plan_series(noise, runs, set_up, self.settings, self.planes, anchor, self.stack)
-        # A basis of the user's may have learned the pattern, and then does better with it.
-        if noise.measured and self.settings.basis is None and self.method.uses_map(self.basis):
+        if noise.measured and self.method.uses_map(self.basis):
             # Imported late: given noise should not wait for SciPy's larger modules.
             from napari_scs.estimation.periodic import find_waves
 

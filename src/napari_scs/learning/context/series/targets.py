@@ -10,6 +10,7 @@ from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.cascade import Cascade
 from napari_scs.core.statistics import finite_mean
 from napari_scs.estimation.noise import estimate_channel
+from napari_scs.estimation.periodic import find_waves
 from napari_scs.learning.context.crops import LEAST_SIDE, Sheet
 from napari_scs.learning.context.series.changes import Changes, bands
 from napari_scs.learning.sample import ChannelSample, denoised, known_pixels, without_gaps
@@ -158,8 +159,9 @@ def _without_pattern(means: Floats) -> Floats:
     """Denoise means of frames, in which a sensor's fixed pattern is most of the noise."""
     cleaned = means.copy()
     for planes in cleaned.swapaxes(0, 1):
-        noise = estimate_channel([planes[at][None, None] for at in (0, -1)])
-        if noise.is_silent:
+        ends = [planes[at][None, None] for at in (0, -1)]
+        # A lattice is as still and as fine as a sensor's pattern, and denoising would wear it down.
+        if len(find_waves(ends)) or (noise := estimate_channel(ends)).is_silent:
             continue
         scaling, mapper = working_units(noise, 1, noise.typical)
         cascade = shipped("context-balanced").cascade_for(plain=False)
