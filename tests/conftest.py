@@ -39,6 +39,15 @@ def _empty_library():
 
 
 @pytest.fixture
+def viewer(qapp):
+    from napari.components import ViewerModel
+
+    model = ViewerModel()
+    yield model
+    model.layers.clear()
+
+
+@pytest.fixture
 def desk(make_napari_viewer, qtbot):
     from desk import Desk
 

@@ -9,7 +9,6 @@ import dask.array as da
 import numpy as np
 import pytest
 from desk import LEFT, NO_KEY, PATIENCE, Desk
-from napari.components import ViewerModel
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QPoint
 from qtpy.QtTest import QTest
@@ -22,13 +21,6 @@ from napari_scs.plugin.widgets.denoise import DenoiseWidget
 from napari_scs.tiling.axes import Axes
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
-
-
-@pytest.fixture
-def viewer(qapp):
-    model = ViewerModel()
-    yield model
-    model.layers.clear()
 
 
 @pytest.fixture

@@ -1,17 +1,9 @@
 import numpy as np
 import pytest
 from desk import PATIENCE
-from napari.components import ViewerModel
 
 from napari_scs.plugin.widgets.inpaint import InpaintWidget
 from napari_scs.plugin.widgets.learn import LearnWidget
-
-
-@pytest.fixture
-def viewer(qapp):
-    model = ViewerModel()
-    yield model
-    model.layers.clear()
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ import pytest
 import tifffile
 from helpers import counting, on_screen
 from magicgui.widgets import Container, Label
-from napari.components import ViewerModel
 from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QLabel
 
@@ -22,13 +21,6 @@ from napari_scs.plugin.widgets.learn import LearnWidget
 
 # Long enough for numba to compile.
 PATIENCE = 180_000
-
-
-@pytest.fixture
-def viewer(qapp):
-    model = ViewerModel()
-    yield model
-    model.layers.clear()
 
 
 @pytest.fixture
