@@ -19,12 +19,18 @@ class BlockDenoiser(Protocol):
     def __call__(self, block: Array, origin: Position, keep: Region, planes: Planes, /) -> Array:
         """Return the kept region in the input's units, with NaN wherever it was not finite.
 
-        ``planes`` is for a plan that looks further along depth than its halo.
+        ``planes`` is for a denoiser that looks further along depth than its halo.
         """
 
 
-def widest_halo(plans: Iterable[BlockDenoiser | None]) -> Position:
-    depth, down, sideways = np.max([(0, 0, 0), *(plan.halo for plan in plans if plan)], axis=0)
+def widened(halo: Position, reach: int) -> Position:
+    """Return a halo that reaches further within the plane."""
+    depth, down, sideways = halo
+    return depth, down + reach, sideways + reach
+
+
+def widest_halo(denoisers: Iterable[BlockDenoiser | None]) -> Position:
+    depth, down, sideways = np.max([(0, 0, 0), *(d.halo for d in denoisers if d)], axis=0)
     return int(depth), int(down), int(sideways)
 
 
@@ -36,8 +42,7 @@ class ChannelDenoiser:
 
     @property
     def halo(self) -> Position:
-        depth, down, sideways = self.denoiser.halo
-        return depth, down + FILL_REACH, sideways + FILL_REACH
+        return widened(self.denoiser.halo, FILL_REACH)
 
     def __call__(self, block: Array, origin: Position, keep: Region, _: object = None, /) -> Array:
         result, missing = self.across_gaps(block, origin, keep)

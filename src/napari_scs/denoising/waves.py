@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop
-from napari_scs.denoising.channel import BlockDenoiser
+from napari_scs.denoising.channel import BlockDenoiser, widened
 from napari_scs.denoising.planes import Planes
 
 # In pixels: a wave's amplitude and phase may change over this distance.
@@ -38,8 +38,7 @@ class WaveDenoiser:
 
     @property
     def halo(self) -> Position:
-        (depth, down, sideways), reach = self.inner.halo, 3 * _COHERENCE * (1 + len(self.waves))
-        return depth, down + reach, sideways + reach
+        return widened(self.inner.halo, 3 * _COHERENCE * (1 + len(self.waves)))
 
     def __call__(self, block: Array, origin: Position, keep: Region, planes: Planes, /) -> Array:
         rest = without_waves(block, self.waves)

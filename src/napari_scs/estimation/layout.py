@@ -1,4 +1,4 @@
-"""What an array's values say it is: colours or channels, stains, a mosaic, or labels."""
+"""What an array's values say it is: colours or channels, stains, a mosaic, waves, or labels."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.estimation.mosaic import is_mosaic
+from napari_scs.estimation.mosaic import colour_planes, is_mosaic
 from napari_scs.estimation.stains import find_stains
 from napari_scs.noise.stains import Stains
 
@@ -25,11 +25,24 @@ class Layout(NamedTuple):
 
     stains: Stains | None = None
     mosaic: bool = False
+    # The frequencies of the regular patterns in each stain, or in the whole, once they were sought.
+    waves: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, sample: Sequence[Array], stains: bool, mosaic: bool | None) -> "Layout":
         """The options are those of `denoise`."""
         return cls(find_stains(sample) if stains else None, is_mosaic(sample, mosaic))
+
+    def with_waves(self, sample: Sequence[Array]) -> "Layout":
+        if self.waves:
+            return self
+        # Imported late: given noise should not wait for SciPy's larger modules.
+        from napari_scs.estimation.periodic import find_waves
+
+        parts = [colour_planes(sample) if self.mosaic else sample]
+        if stains := self.stains:
+            parts = [stains.one(at, sample) for at in range(len(stains.colours))]
+        return self._replace(waves=tuple(map(find_waves, parts)))
 
 
 def last_axis_kind(

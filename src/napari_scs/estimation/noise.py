@@ -17,7 +17,7 @@ from napari_scs.estimation.layout import Layout
 from napari_scs.estimation.mosaic import colour_planes
 from napari_scs.estimation.network import read_noise
 from napari_scs.estimation.patch_features import describe
-from napari_scs.estimation.periodic import find_waves
+from napari_scs.estimation.periodic import with_specks_copied
 from napari_scs.estimation.trial import USUAL_DOUBT, tried, white_floor
 from napari_scs.noise import fit_curve
 from napari_scs.noise.background import from_background
@@ -63,16 +63,18 @@ def estimate_channel(
     Blocks of ``background``, if given, hold noise alone, and settle its level and spectrum.
     ``runs`` are blocks of consecutive planes. ``correlated`` is as for `denoise`.
     """
-    (stains, mosaic), every = layout or Layout(), (sample, background, runs)
-    estimate = partial(estimate_channel, layout=None, correlated=correlated)
+    stains, mosaic, waves = (layout or Layout()).with_waves(sample)
+    estimate, every = partial(estimate_channel, correlated=correlated), (sample, background, runs)
     if stains:
         noises = (
-            estimate(*(stains.one(at, b) for b in every)) for at in range(len(stains.colours))
+            estimate(*(stains.one(at, blocks) for blocks in every), layout=Layout(waves=(found,)))
+            for at, found in enumerate(waves)
         )
         return ChannelNoise.of_stains(list(map(Stain, stains.colours, noises)))
     if mosaic:
-        return replace(estimate(*map(colour_planes, every)), mosaic=True)
-    noise = _from_planes(sample, correlated)
+        noise = estimate(*map(colour_planes, every), layout=Layout(waves=waves))
+        return replace(noise, mosaic=True)
+    noise = _from_planes(sample, waves[0], correlated)
     if noise.is_silent:
         return noise
     if background:
@@ -81,9 +83,9 @@ def estimate_channel(
     return revised_by_runs(noise, runs, estimate) if runs else noise
 
 
-def _from_planes(sample: Sequence[Array], correlated: bool | None) -> ChannelNoise:
-    sample = list(map(_with_specks_copied, sample))
-    if len(waves := find_waves(sample)):
+def _from_planes(sample: Sequence[Array], waves: Array, correlated: bool | None) -> ChannelNoise:
+    sample = list(map(with_specks_copied, sample))
+    if len(waves):
         warn(NoiseWarning(_PATTERN.format(1 / np.hypot(*waves[0]))))
         sample = [without_waves(block, waves) for block in sample]
     noise, doubt = _estimated(sample)
@@ -95,19 +97,6 @@ def _from_planes(sample: Sequence[Array], correlated: bool | None) -> ChannelNoi
         if original_doubt < doubt:
             noise, doubt = enlargement.applied_to(original), original_doubt
     return noise if correlated or noise.is_silent else tried(noise, doubt, sample)
-
-
-def _with_specks_copied(block: Array) -> Array:
-    """Give lone missing pixels the value of one nearby, so that few patches have to be dropped."""
-    if not np.isnan(block).any():
-        return block
-    block = block.copy()
-    for target, source in (
-        (np.s_[..., 2:], np.s_[..., :-2]),
-        (np.s_[..., :-2, :], np.s_[..., 2:, :]),
-    ):
-        block[target] = np.where(np.isnan(block[target]), block[source], block[target])
-    return block
 
 
 def _estimated(sample: Sequence[Array]) -> tuple[ChannelNoise, float]:

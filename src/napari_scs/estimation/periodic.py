@@ -18,6 +18,19 @@ _LONGEST_PERIOD = 24
 _MOST_WAVES = 6
 
 
+def with_specks_copied(block: Array) -> Array:
+    """Give lone missing pixels the value of one nearby, so that few patches have to be dropped."""
+    if not np.isnan(block).any():
+        return block
+    block = block.copy()
+    for target, source in (
+        (np.s_[..., 2:], np.s_[..., :-2]),
+        (np.s_[..., :-2, :], np.s_[..., 2:, :]),
+    ):
+        block[target] = np.where(np.isnan(block[target]), block[source], block[target])
+    return block
+
+
 def find_waves(sample: Sequence[Array]) -> Array:
     """Return the frequencies (y, x) of the waves, in cycles a pixel, strongest first."""
     shortest = min(min(block.shape[2:]) for block in sample)
@@ -29,7 +42,7 @@ def find_waves(sample: Sequence[Array]) -> Array:
         for left in range(0, block.shape[3] - side + 1, side)
     ]
     planes = [s.mean(axis=0, dtype=float) for s in squares[:: -(-len(squares) // _SQUARES)]]
-    planes = [plane for plane in planes if np.isfinite(plane).mean() > 0.9]
+    planes = [plane for plane in map(with_specks_copied, planes) if np.isfinite(plane).mean() > 0.9]
     if side < _LEAST_SIDE or not planes:
         return np.empty((0, 2))
     window = np.outer(*2 * [np.hanning(side)])

@@ -78,10 +78,15 @@ class NoiseModel:
     def __str__(self) -> str:
         if len(self.channels) == 1:
             return str(self.channels[0])
-        return "; ".join(f"channel {index}: {noise}" for index, noise in enumerate(self.channels))
+        return "; ".join(f"{channel_name(at)}: {noise}" for at, noise in enumerate(self.channels))
 
     def __repr__(self) -> str:
         return f"<NoiseModel: {self}>"
+
+
+def channel_name(index: int) -> str:
+    """The widgets and the methods text count channels from 1, and Python counts from 0."""
+    return f"channel {index + 1} (index {index})"
 
 
 def as_document(model: NoiseModel) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_scs.core.blocks import Array, Mask, Position, store, working_dtype
+from napari_scs.denoising.channel import widened
 from napari_scs.outliers.screen import REACH, Screen
 from napari_scs.outliers.stuck import StuckPixels, mend
 from napari_scs.tiling.axes import Axes, Box, within
@@ -97,8 +98,7 @@ class SettingAside:
 
     @property
     def halo(self) -> Position:
-        depth, down, sideways = self.operation.halo
-        return depth, down + REACH, sideways + REACH
+        return widened(self.operation.halo, REACH)
 
     @property
     def joined_axis(self) -> int | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from napari_scs.denoising.depth import AcrossDepth
 from napari_scs.denoising.mosaic import MosaicDenoiser, packed
 from napari_scs.denoising.stains import StainDenoiser
 from napari_scs.denoising.task import DenoisingTask
-from napari_scs.denoising.waves import WaveDenoiser
+from napari_scs.denoising.waves import WaveDenoiser, without_waves
 from napari_scs.estimation.layout import Layout
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
 from napari_scs.noise.map import NoiseMapper, working_units
@@ -31,6 +31,7 @@ from napari_scs.settings.methods import RestoreMethod
 # Reads blocks of consecutive planes, with NaN where pixels are missing.
 Runs: TypeAlias = Callable[[], list[Array]]
 
+_NO_WAVES = np.empty((0, 2))
 _MOSAIC = (
     "The image is a Bayer mosaic: its colours were kept apart, and it stays one. If it is none, "
     "use mosaic=False (--no-mosaic)."
@@ -42,22 +43,53 @@ _EMPTIED = (
 )
 
 
-def parts_of(
-    noise: ChannelNoise, layout: Layout, blocks: list[Array]
-) -> list[tuple[ChannelNoise, list[Array]]]:
-    """Return the noise and the blocks of each part of a channel that is denoised by itself."""
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What is denoised by itself: a stain, a packed mosaic, or the whole of a channel."""
+
+    noise: ChannelNoise
+    blocks: list[Array]
+    # The frequencies of the regular patterns that are kept out of denoising.
+    waves: Array
+    # Whether the denoiser takes a map of the noise. If not, the noise is made even for it.
+    uses_map: bool
+
+    @classmethod
+    def all_of(
+        cls, noise: ChannelNoise, layout: Layout, blocks: list[Array], *, uses_map: bool
+    ) -> list["Part"]:
+        noises = [noise.of_stain(c) for c in layout.stains.colours] if layout.stains else [noise]
+        is_sought = uses_map and any(part.measured for part in noises)
+        waves = layout.with_waves(blocks).waves if is_sought else [_NO_WAVES] * len(noises)
+        parts = zip(noises, _split(layout, blocks), waves, strict=True)
+        return [cls(*part, uses_map) for part in parts]
+
+    @property
+    def colours(self) -> int:
+        return self.blocks[0].shape[1]
+
+    @cached_property
+    def anchor(self) -> float:
+        return typical_intensity(self.blocks)
+
+    def units(
+        self, noise: ChannelNoise, strength: float = 1
+    ) -> tuple[Stabiliser, NoiseMapper | None]:
+        """Return what brings pixels to a denoiser's units, and the map of any uneven noise."""
+        if not self.uses_map or noise.is_plain:
+            return Stabiliser.for_noise(noise, self.colours, self.anchor, strength), None
+        return working_units(noise, self.colours, self.anchor, strength)
+
+    def components(self, stabiliser: Stabiliser) -> list[Floats]:
+        """Return the blocks as the denoiser meets them."""
+        blocks = (without_waves(b, self.waves) if len(self.waves) else b for b in self.blocks)
+        return [to_components(stabiliser.stabilise(block)) for block in blocks]
+
+
+def _split(layout: Layout, blocks: list[Array]) -> list[list[Array]]:
     if stains := layout.stains:
-        return [(noise.of_stain(c), stains.one(at, blocks)) for at, c in enumerate(stains.colours)]
-    return [(noise, list(map(packed, blocks)) if layout.mosaic else blocks)]
-
-
-def met_with(
-    noise: ChannelNoise, colours: int, anchor: float, strength: float, *, uses_map: bool
-) -> tuple[Stabiliser, NoiseMapper | None]:
-    """Return what brings pixels to a denoiser's units, and the map of noise that stays uneven."""
-    if not uses_map or noise.is_plain:
-        return Stabiliser.for_noise(noise, colours, anchor, strength), None
-    return working_units(noise, colours, anchor, strength)
+        return [stains.one(at, blocks) for at in range(len(stains.colours))]
+    return [list(map(packed, blocks)) if layout.mosaic else blocks]
 
 
 @dataclass(frozen=True)
@@ -77,9 +109,8 @@ class ChannelPlanner:
         settings, (strength,) = self.settings, self.settings.strengths
         if not strength or noise.is_silent:
             return None
-        # Each part's runs have the same noise as its sample.
-        split = zip(parts_of(noise, layout, sample), parts_of(noise, layout, runs()), strict=True)
-        denoisers = tuple(self._colours(*part, blocks) for part, (_, blocks) in split)
+        parts = Part.all_of(noise, layout, sample, uses_map=self.method.uses_map(self.basis))
+        denoisers = tuple(map(self._denoiser, parts, _split(layout, runs())))
         if stains := layout.stains:
             if stains.leak:
                 warn(NoiseWarning(_EMPTIED.format(colour_name(tuple(stains.lit * 1.0)))))
@@ -88,35 +119,23 @@ class ChannelPlanner:
             warn(NoiseWarning(_MOSAIC))
         return MosaicDenoiser(denoisers[0]) if layout.mosaic and denoisers[0] else denoisers[0]
 
-    def _colours(
-        self, noise: ChannelNoise, sample: list[Array], runs: list[Array]
-    ) -> BlockDenoiser | None:
-        if noise.is_silent:
+    def _denoiser(self, part: Part, runs: list[Array]) -> BlockDenoiser | None:
+        if (noise := part.noise).is_silent:
             return None
-        anchor = typical_intensity(sample)
-        set_up = partial(self._set_up, sample[0].shape[1], anchor, sample)
         if self.planes > 1:
-            return plan_series(noise, runs, set_up, self.settings, self.planes, anchor, self.stack)
-        if noise.measured and self.method.uses_map(self.basis):
-            # Imported late: given noise should not wait for SciPy's larger modules.
-            from napari_scs.estimation.periodic import find_waves
+            set_up = partial(self._set_up, replace(part, waves=_NO_WAVES))
+            return plan_series(
+                noise, runs, set_up, self.settings, self.planes, part.anchor, self.stack
+            )
+        denoiser = self._set_up(part, noise, 1)
+        return WaveDenoiser(denoiser, part.waves) if len(part.waves) else denoiser
 
-            if len(waves := find_waves(sample)):
-                return WaveDenoiser(set_up(noise, 1), waves)
-        return set_up(noise, 1)
-
-    def _set_up(
-        self, colours: int, anchor: float, sample: list[Array], noise: ChannelNoise, planes: int
-    ) -> ChannelDenoiser:
-        """Return the plan for one plane, or for one window of several."""
-        strength, uses_map = float(self.settings.strengths[0]), self.method.uses_map(self.basis)
-        stabiliser, mapper = met_with(noise, colours, anchor, strength, uses_map=uses_map)
-
-        def stable() -> list[Floats]:
-            return [to_components(stabiliser.stabilise(block)) for block in sample]
-
+    def _set_up(self, part: Part, noise: ChannelNoise, planes: int) -> ChannelDenoiser:
+        """Return the denoiser of one plane, or of one window of several."""
+        stabiliser, mapper = part.units(noise, float(self.settings.strengths[0]))
+        colours, sample = part.colours, partial(part.components, stabiliser)
         spectra = noise.for_components(colours)[1]
-        task = DenoisingTask(self.settings, self.basis, spectra, planes, stable, mapper)
+        task = DenoisingTask(self.settings, self.basis, spectra, planes, sample, mapper)
         if planes == 1:
             return ChannelDenoiser(stabiliser, self.method(task))
         if not self.method.uses_depth:

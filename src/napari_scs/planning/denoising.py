@@ -1,6 +1,5 @@
 """Planning a denoising."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_scs.bases.catalogue import checked_basis, noting_weights
+from napari_scs.denoising.channel import BlockDenoiser
 from napari_scs.denoising.methods import METHODS
 from napari_scs.estimation.layout import looks_like_labels
 from napari_scs.noise.channel import NoiseWarning
@@ -30,6 +30,7 @@ from napari_scs.planning.noise import (
 )
 from napari_scs.planning.outliers import warn_of_outliers
 from napari_scs.planning.plan import Plan
+from napari_scs.planning.series import SeriesSamples
 from napari_scs.provenance.model import Provenance
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.methods import chosen_method
@@ -50,9 +51,18 @@ class Settled:
     source: Source
     axes: Axes
     screening: Screening
-    # Returns what denoises an image of screened pixels, along the motion of any ``like=`` it.
-    operation_on: Callable[..., Operation]
+    series: SeriesSamples
+    # By channel; None where there is nothing to remove.
+    denoisers: tuple[BlockDenoiser | None, ...]
+    settings: DenoiseSettings
     provenance: Provenance
+
+    def operation_on(
+        self, screened: Source, *, grain: float, like: Operation | None = None
+    ) -> Operation:
+        """Return what denoises screened pixels. A series follows the motion of any ``like``."""
+        settings = replace(self.settings, grain=grain)
+        return self.series.operation(screened, self.denoisers, settings, like)
 
 
 @noting_weights()
@@ -60,7 +70,8 @@ def plan_denoising(image: Any, settings: DenoiseSettings, progress: Progress | N
     with one_blas_thread(), collected_notes() as notes:
         settled = settle(image, settings, waiting(progress))
     source, screening = settled.source, settled.screening
-    operation = SettingAside(settled.operation_on(Screened(source, screening)), screening)
+    denoising = settled.operation_on(Screened(source, screening), grain=settings.grain)
+    operation = SettingAside(denoising, screening)
     job = Job(source, settled.axes, operation, result_dtype(settings.dtype, source.dtype))
     return Plan(job, settled.provenance, tuple(notes))
 
@@ -76,7 +87,7 @@ def settle(image: Any, settings: DenoiseSettings, progress: Progress | None) -> 
     source, axes = samples.source, samples.axes
     strengths = _by_channel(settings.strengths, axes)
     background = checked_mask(settings.background, axes, "background")
-    given = given_noise(settings.sigma, settings.noise, axes)
+    given = given_noise(settings.sigma, samples.noise, axes)
     series = screened_series(samples, progress)
     model = given or measure_noise(samples, progress, background=background, series=series)
     warn_of_caution(model)
@@ -86,10 +97,12 @@ def settle(image: Any, settings: DenoiseSettings, progress: Progress | None) -> 
         screen = samples.screen(channel, progress).for_noise(noise)
         blocks = samples.blocks(channel, progress)
         found = list(map(screen, blocks))
-        layout = samples.layout(channel, list(map(blank, blocks, found)))
+        sample = list(map(blank, blocks, found))
+        layout = samples.layout(channel, sample)
         if layout.mosaic:
             screen = replace(screen, hits=False)
             found = list(map(screen, blocks))
+            sample = list(map(blank, blocks, found))
         is_sought = settings.outliers and strength and axes.extent[0] > 1
         share = noise.series.hot_pixels if noise.series and is_sought else 0
         if looks_like_labels(blocks):
@@ -102,14 +115,13 @@ def settle(image: Any, settings: DenoiseSettings, progress: Progress | None) -> 
         alone = replace(settings, strength=strength)
         planner = ChannelPlanner(method, alone, basis, axes.extent[0], series.stack(noise, channel))
         runs = partial(series.runs, channel, progress)
-        denoisers.append(planner.plan(noise, layout, list(map(blank, blocks, found)), runs))
+        denoisers.append(planner.plan(noise, layout, sample, runs))
 
     screening = Screening(axes, tuple(screens), samples.missing, tuple(stuck))
     if samples.missing is not None or settings.impulses:
         screening = _with_fill(screening, source, settings)
-    operation_on = partial(series.operation, denoisers=denoisers, settings=settings)
     provenance = Provenance.of("denoising", settings, method.name, basis, axes, model)
-    return Settled(source, axes, screening, operation_on, provenance)
+    return Settled(source, axes, screening, series, tuple(denoisers), settings, provenance)
 
 
 def _with_fill(screening: Screening, source: Source, settings: DenoiseSettings) -> Screening:

@@ -23,7 +23,7 @@ _AMPLITUDE = 0.1
 @noting_weights()
 def plan_error(image: Any, settings: DenoiseSettings, progress: Progress | None = None) -> Plan:
     with one_blas_thread(), collected_notes() as notes:
-        settled = settle(image, replace(settings, grain=0.0), waiting(progress))
+        settled = settle(image, settings, waiting(progress))
     provenance = settled.provenance
     assert provenance.noise is not None
     noises, screened = provenance.noise.channels, Screened(settled.source, settled.screening)
@@ -32,9 +32,8 @@ def plan_error(image: Any, settings: DenoiseSettings, progress: Progress | None 
     images = [
         Probed(screened, Probe(settled.axes, noises, seed), amplitudes) for seed in range(_PROBES)
     ]
-    plain = settled.operation_on(screened)
-    probed = tuple((image, settled.operation_on(image, like=plain)) for image in images)
+    plain = settled.operation_on(screened, grain=0)
+    probed = tuple((image, settled.operation_on(image, grain=0, like=plain)) for image in images)
     operation = ErrorMapping(settled.screening, noises, plain, probed, float(settings.grain))
     job = Job(settled.source, settled.axes, operation, result_dtype(None, settled.source.dtype))
-    with_grain = replace(provenance.settings, grain=settings.grain)  # type: ignore[call-arg]
-    return Plan(job, replace(provenance, operation="error", settings=with_grain), tuple(notes))
+    return Plan(job, replace(provenance, operation="error"), tuple(notes))

@@ -18,9 +18,9 @@ from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.parallel.progress import Progress
-from napari_scs.planning.denoisers import met_with, parts_of
+from napari_scs.planning.denoisers import Part
 from napari_scs.planning.inputs import checked_image, checked_mask
-from napari_scs.planning.noise import given_noise, measure_noise
+from napari_scs.planning.noise import given_noise, loaded_noise, measure_noise
 from napari_scs.planning.samples import Samples
 from napari_scs.settings.learning import LearnSettings
 from napari_scs.tiling.axes import Axes
@@ -76,12 +76,11 @@ class Channel:
         blocks = (self._runs(progress) if self.axes.extent[0] > 1 else []) or sample
         layout, samples = Layout.of(blocks, stains=True, mosaic=None), []
         uses_map = METHODS["context"].uses_map(start)
-        for noise, part in parts_of(self.noise, layout, blocks):
-            if not noise.is_silent:
-                colours, anchor = part[0].shape[1], typical_intensity(part)
-                stabiliser, mapper = met_with(noise, colours, anchor, 1, uses_map=uses_map)
-                stable = [to_components(stabiliser.stabilise(block)) for block in part]
-                samples.append(ChannelSample(stable, noise.for_components(colours)[1], mapper))
+        for part in Part.all_of(self.noise, layout, blocks, uses_map=uses_map):
+            if not part.noise.is_silent:
+                stabiliser, mapper = part.units(part.noise)
+                spectra = part.noise.for_components(part.colours)[1]
+                samples.append(ChannelSample(part.components(stabiliser), spectra, mapper))
         return samples
 
     def _runs(self, progress: Progress | None) -> list[Array]:
@@ -114,10 +113,11 @@ def channels_of(
     if len(images) == 1 and isinstance(settings.depth_axis, tuple):
         settings = replace(settings, depth_axis=settings.depth_axis[:1])
     columns = [_for_each(name, getattr(settings, name), images) for name in names]
+    given = loaded_noise(settings.noise)
     for image, mask, region, *roles in zip(images, *columns, strict=True):
         source, axes = checked_image(image, *roles)
         missing, inside = checked_mask(mask, axes), checked_mask(region, axes, "region")
-        model = given_noise(settings.sigma, settings.noise, axes)
+        model = given_noise(settings.sigma, given, axes)
         if settings.noisy and model is None:
             model = measure_noise(
                 Samples(source, replace(axes, depth=None, stack=None), missing), progress

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_scs.bases.basis import Basis
 from napari_scs.noise.channel import ChannelNoise, NoiseWarning
-from napari_scs.noise.model import NoiseModel
+from napari_scs.noise.model import NoiseModel, channel_name
 from napari_scs.notes import warn
 from napari_scs.outliers.operation import Screened, Screening
 from napari_scs.outliers.screen import blank
@@ -27,14 +27,14 @@ _STUCK_RUNS = 24, 224, 4
 
 
 def checked_samples(image: Any, settings: DenoiseSettings, progress: Progress | None) -> Samples:
-    """Check an image and its mask, and settle the roles of its axes."""
+    """Check an image and its mask, read any noise file, and settle the roles of the axes."""
     source, axes = checked_image(image, settings.rgb, settings.channel_axis, settings.depth_axis)
     missing = checked_mask(settings.mask, axes)
-    model = _loaded(settings.noise)
+    model = loaded_noise(settings.noise)
     if not (model and any(map(_is_of_colours, model.channels))):
         given = settings.rgb is not None or axes.letters.endswith("S")
         axes = with_last_axis_judged(source, axes, missing, waiting(progress), given=given)
-    return Samples(source, axes, missing, settings)
+    return Samples(source, axes, missing, settings, model)
 
 
 def screened_series(samples: Samples, progress: Progress | None) -> SeriesSamples:
@@ -72,7 +72,8 @@ def measure_noise(
             channels.append(from_sparsest_components(quiet or sample, sparsest_of))
             continue
         runs = series.runs(channel, waiting(report))
-        noise = estimate_channel(sample, quiet, runs, samples.layout(channel, sample), correlated)
+        layout = samples.layout(channel, sample, waves=True)
+        noise = estimate_channel(sample, quiet, runs, layout, correlated)
         channels.append(_with_stuck_pixels(series.with_motion(noise, channel), samples, channel))
     return NoiseModel(tuple(channels))
 
@@ -87,7 +88,7 @@ def _with_stuck_pixels(noise: ChannelNoise, samples: Samples, channel: int) -> C
 
 
 def of_channel(channel: int, channels: int) -> str:
-    return f" of the channel at index {channel}" if channels > 1 else ""
+    return f" of {channel_name(channel)}" if channels > 1 else ""
 
 
 def warn_of_caution(model: NoiseModel) -> None:
@@ -104,28 +105,27 @@ def warn_of_caution(model: NoiseModel) -> None:
             )
 
 
-def given_noise(sigma: Any, noise: Any, axes: Axes) -> NoiseModel | None:
+def given_noise(sigma: Any, noise: NoiseModel | None, axes: Axes) -> NoiseModel | None:
     """Check the user's noise options, and return a model with an entry for each channel."""
     if sigma is not None and noise is not None:
         raise ValueError("Give sigma or noise, not both.")
     if sigma is not None:
         sigmas = list(sigma) if np.ndim(sigma) == 1 else [sigma]
         noise = NoiseModel(tuple(NoiseModel.white(level).channels[0] for level in sigmas))
-    elif (noise := _loaded(noise)) is None:
+    elif noise is None:
         return None
-    channels: tuple[ChannelNoise, ...] = noise.channels
+    channels = noise.channels
     if len(channels) not in (1, axes.channels):
         raise ValueError(
             f"The noise is given for {len(channels)} channels, but with "
-            f"channel_axis={axes.channel} "
-            f"the image has {axes.channels}."
+            f"channel_axis={axes.channel} the image has {axes.channels}."
         )
     if axes.colour is None and any(map(_is_of_colours, channels)):
         raise ValueError("The noise model is of an RGB image, but this image is not RGB.")
     return NoiseModel(channels * (axes.channels // len(channels)))
 
 
-def _loaded(noise: Any) -> NoiseModel | None:
+def loaded_noise(noise: Any) -> NoiseModel | None:
     if isinstance(noise, str) or hasattr(noise, "__fspath__"):
         return NoiseModel.load(noise)
     if noise is not None and not isinstance(noise, NoiseModel):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from napari_scs.core.blocks import Array
 from napari_scs.estimation.layout import Layout
+from napari_scs.noise.model import NoiseModel
 from napari_scs.outliers.screen import Screen
 from napari_scs.parallel.progress import Progress
 from napari_scs.settings.denoising import DenoiseSettings
@@ -14,7 +15,7 @@ from napari_scs.tiling.sources import Source
 
 SAMPLE_PIXELS, _GLIMPSE_PIXELS = 1 << 19, 1 << 17
 # The samples of so many channels stay in memory between the estimate and the set-up.
-_KEPT_CHANNELS = 4
+KEPT_CHANNELS = 4
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Samples:
     missing: Source | None
     # Says which guesses about the image may be made.
     settings: DenoiseSettings = field(default_factory=DenoiseSettings)
+    # The model that the settings give or name.
+    noise: NoiseModel | None = None
     _blocks: dict[int, list[Array]] = field(default_factory=dict)
     _screens: dict[int, Screen] = field(default_factory=dict)
     _layouts: dict[int, Layout] = field(default_factory=dict)
@@ -44,7 +47,7 @@ class Samples:
         if (blocks := self._blocks.get(channel)) is None:
             boxes = sample_boxes(self.axes, channel, self._pixels)
             blocks = read_sample(self.source, self.axes, boxes, self.missing, progress)
-            if channel < _KEPT_CHANNELS:
+            if channel < KEPT_CHANNELS:
                 self._blocks[channel] = blocks
         return blocks
 
@@ -67,9 +70,11 @@ class Samples:
             self._rough_screens[channel] = self.screen(channel, None).for_sample(blocks)
         return self._rough_screens[channel]
 
-    def layout(self, channel: int, screened: list[Array]) -> Layout:
+    def layout(self, channel: int, screened: list[Array], *, waves: bool = False) -> Layout:
         """Return what a channel is made of, given its blocks without outliers."""
         if channel not in self._layouts:
             said = self.settings
             self._layouts[channel] = Layout.of(screened, said.stains, said.mosaic)
+        if waves:
+            self._layouts[channel] = self._layouts[channel].with_waves(screened)
         return self._layouts[channel]

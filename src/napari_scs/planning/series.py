@@ -26,6 +26,7 @@ from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import NoiseMapper, working_units
 from napari_scs.noise.sums import added, changing_part, noise_gain, of_means, of_sum, spectra_under
 from napari_scs.parallel.progress import Progress
+from napari_scs.planning.samples import KEPT_CHANNELS
 from napari_scs.series.likeness import are_unrelated, likeness
 from napari_scs.series.sample import AlignedRuns, aligned_runs
 from napari_scs.series.shared_noise import under_given
@@ -41,8 +42,6 @@ SetUp: TypeAlias = Callable[[ChannelNoise, int], ChannelDenoiser]
 
 # Runs are long enough to tell a running mean from a fixed pattern.
 _RUN_PLANES, _RUN_SIDE, _RUN_PIXELS, _MOST_RUNS = 24, 224, 1 << 22, 8
-# The runs of so many channels stay in memory between the estimate and the set-up.
-_KEPT_CHANNELS = 4
 # In planes this many times wider than a run, the shift of a run may differ across the field.
 _WIDE_FIELD = 2
 # How many planes apart the windows start: along depth, and along a second depth axis.
@@ -76,7 +75,7 @@ class SeriesSamples:
             runs = self._read(self.axes, channel, progress)
             mosaic = is_mosaic([run[len(run) // 2, None] for run in runs])
             found = aligned_runs(runs, align=self.align, period=2 if mosaic else 1)
-            self._measured[channel] = found if channel < _KEPT_CHANNELS else replace(found, runs=[])
+            self._measured[channel] = found if channel < KEPT_CHANNELS else replace(found, runs=[])
         return found.runs
 
     def with_motion(self, noise: ChannelNoise, channel: int) -> ChannelNoise:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_scs.core.blocks import Array, Position, crop, working_dtype
+from napari_scs.denoising.channel import widened
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.outliers.operation import Screening, SettingAside
 from napari_scs.tiling.axes import Axes, Box, box_shape, within
@@ -43,8 +44,7 @@ class ErrorMapping:
 
     @property
     def halo(self) -> Position:
-        depth, down, sideways = SettingAside(self.denoising, self.screening).halo
-        return depth, down + _REACH, sideways + _REACH
+        return widened(SettingAside(self.denoising, self.screening).halo, _REACH)
 
     @property
     def joined_axis(self) -> int | None:
