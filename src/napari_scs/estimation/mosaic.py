@@ -28,11 +28,11 @@ def is_mosaic(sample: Sequence[Array], said: bool | None = None) -> bool:
     planes = [_middle(block[0, 0]) for block in sample if min(block.shape[2:]) > 3 * _CELL]
     if sample[0].shape[1] != 1 or not planes:
         return False
-    if 2 * sum(map(_is_filtered, planes)) < len(planes):
-        return False
     alternates = partial(_alternates, planes)
     # Along one axis alone, it is a sensor's odd and even lines.
-    return alternates((0, 1)) or (alternates((0,)) and alternates((1,)))
+    if not (alternates((0, 1)) or (alternates((0,)) and alternates((1,)))):
+        return False
+    return 2 * sum(map(_is_filtered, planes)) >= len(planes)
 
 
 def colour_planes(sample: Sequence[Array]) -> list[Array]:

@@ -127,7 +127,7 @@ def whole_patches(sample: Sequence[Array]) -> Array | None:
     patches = windows([block[0] for block in sample], BINS, _PATCHES)
     if not len(patches):
         return None
-    spans = np.ptp(patches, axis=(2, 3)).max(axis=1)
+    spans = np.ptp(patches.reshape(*patches.shape[:2], -1), axis=2).max(axis=1)
     steps = np.quantile(abs(np.diff(patches[..., ::5, :])).max(axis=1), 0.75, axis=(1, 2))
     glaring = (spans > _GLARE * steps) & (steps > 0)
     patches = patches[(spans > 0) & ~(glaring & (glaring.mean() < 0.5))]

@@ -16,6 +16,9 @@ _PROMINENCE = 25
 # In pixels: a longer wave is smooth within a patch, and misleads no estimate.
 _LONGEST_PERIOD = 24
 _MOST_WAVES = 6
+# In frequency bins: half of a ring around a peak.
+_APART = 4
+_AROUND = np.array([(4, 0), (0, 4), (3, 3), (3, -3), (4, 2), (2, 4), (4, -2), (2, -4)])
 
 
 def with_specks_copied(block: Array) -> Array:
@@ -46,19 +49,21 @@ def find_waves(sample: Sequence[Array]) -> Array:
     if side < _LEAST_SIDE or not planes:
         return np.empty((0, 2))
     window = np.outer(*2 * [np.hanning(side)])
-    detail = np.nan_to_num([plane - np.nanmean(plane) for plane in planes])
-    powers = abs(fft.fft2((detail / (abs(detail).max() + 1e-300) * window).astype("f4"))) ** 2
-    power = np.sort(powers, axis=0)[len(powers) // 4] + np.float32(1e-12)
-    # Edges and stripes draw lines through the spectrum, so a peak must stand out in any direction.
-    steps = [(4, 0), (0, 4), (3, 3), (3, -3), (4, 2), (2, 4), (4, -2), (2, -4)]
-    smooth = ndimage.uniform_filter(power, 3, mode="wrap")
-    around = [np.roll(smooth, (s * y, s * x), (0, 1)) for y, x in steps for s in (1, -1)]
-    down, along = np.meshgrid(*2 * [fft.fftfreq(side)], indexing="ij")
-    peaks = power > _PROMINENCE * np.maximum(np.mean(around, axis=0), np.max(around, axis=0) / 3)
-    peaks &= power == ndimage.maximum_filter(power, 5, mode="wrap")
-    peaks &= (np.hypot(down, along) > 1 / _LONGEST_PERIOD) & (
-        (down > 0) | ((down == 0) & (along > 0))
+    detail = np.array([plane - plane.mean(where=np.isfinite(plane)) for plane in planes])
+    detail[~np.isfinite(detail)] = 0
+    detail = (detail / (abs(detail).max() + 1e-300) * window).astype(np.float32)
+    power = np.sort(abs(fft.fft2(detail)) ** 2, axis=0)[len(detail) // 4] + np.float32(1e-12)
+    smooth = np.pad(ndimage.uniform_filter(power, 3, mode="wrap"), _APART, "wrap")
+    around = np.array(
+        [smooth[_APART + y :, _APART + x :][:side, :side] for y, x in [*_AROUND, *-_AROUND]]
     )
+    # Edges and stripes draw lines through the spectrum, so a peak must stand out in any direction.
+    peaks = power > _PROMINENCE * np.maximum(around.mean(axis=0), around.max(axis=0) / 3)
+    down, along = np.meshgrid(*2 * [fft.fftfreq(side)], indexing="ij")
+    peaks &= power == ndimage.maximum_filter(power, 5, mode="wrap")
+    peaks &= np.hypot(down, along) > 1 / _LONGEST_PERIOD
+    # The spectrum holds each wave twice.
+    peaks &= (down > 0) | ((down == 0) & (along > 0))
     # A sensor's odd and even lines are noise.
     peaks &= np.maximum(abs(down), abs(along)) < 0.5 - 1 / side
     order = np.argsort(-power[peaks])[:_MOST_WAVES]

@@ -41,30 +41,34 @@ def find_stains(sample: Sequence[Array]) -> Stains | None:
 def _pixels_and_steps(sample: Sequence[Array]) -> tuple[Array, Array]:
     """Return some pixels, one a row, and the step from each to the next."""
     every = (sum(block[0, 0].size for block in sample) // _PIXELS) | 1
-    lines = [block[0].reshape(3, -1).T for block in sample]
-    pixels = np.concatenate([line[:-1:every] for line in lines], dtype=float)
-    steps = np.concatenate([line[1::every] for line in lines], dtype=float) - pixels
-    known = np.isfinite(steps).all(axis=1)
-    return pixels[known], steps[known]
+    lines = [block[0].reshape(3, -1) for block in sample]
+    pixels = np.hstack([line[:, :-1:every] for line in lines], dtype=float)
+    steps = np.hstack([line[:, 1::every] for line in lines], dtype=float) - pixels
+    known = np.isfinite(steps).all(axis=0)
+    return np.compress(known, pixels, axis=1).T, np.compress(known, steps, axis=1).T
 
 
 def _span(pixels: Array, steps: Array, count: int) -> Array | None:
     """Return orthonormal rows for the line or plane that the pixels lie in, if there is one."""
-    lengths = np.linalg.norm(steps, axis=1)
-    directions = steps[lengths > 0] / (lengths[lengths > 0, None] + lengths.mean())
+    lengths = _lengths(steps.T)
+    directions = np.compress(lengths > 0, steps.T / (lengths + lengths.mean()), axis=1)
     for _ in range(3):
-        axes = np.linalg.eigh(directions.T @ directions)[1].T[::-1]
-        astray = np.linalg.norm(directions @ axes[count:].T, axis=1)
-        directions = directions[astray <= np.quantile(astray, 1 - _OVERLAYS)]
-    beside = pixels @ axes[count:].T
-    beside = np.linalg.norm(beside - np.median(beside, axis=0), axis=1)
+        axes = np.linalg.eigh(directions @ directions.T)[1].T[::-1]
+        astray = _lengths(axes[count:] @ directions)
+        directions = np.compress(astray <= np.quantile(astray, 1 - _OVERLAYS), directions, axis=1)
+    beside = axes[count:] @ pixels.T
+    beside = _lengths(beside - np.median(beside, axis=1, keepdims=True))
     unexplained = beside[beside <= np.quantile(beside, 1 - _OVERLAYS)].mean()
     if unexplained >= _UNEXPLAINED * np.abs(steps @ axes[count - 1]).mean():
         return None
     # A faint, sparse stain is as rare as an overlay, but its pixels stand alone.
-    astray = np.linalg.norm(steps @ axes[count:].T, axis=1) > 0.5 * beside
+    astray = _lengths(axes[count:] @ steps.T) > 0.5 * beside
     far = beside > 8 * unexplained + 1e-6 * lengths.mean()
     return None if (astray & far).sum() > 0.7 * far.sum() + 8 else axes[:count]
+
+
+def _lengths(columns: Array) -> Array:
+    return np.sqrt(np.einsum("cn,cn->n", columns, columns))
 
 
 def _as_colour(direction: Array) -> Colour:

@@ -11,6 +11,9 @@ from napari_scs.noise.curve import VarianceCurve
 
 _SIZE, _PATCHES, _FEWEST_IN_BIN = 8, 20_000, 24
 _ORDER = np.add.outer(range(_SIZE), range(_SIZE)).ravel()
+# A patch's coarse and fine frequencies. Patches are chosen on the first and measured on the second,
+# so that choosing adds no bias.
+_BANDS = np.array([(_ORDER >= 1) & (_ORDER <= 6), _ORDER >= 8], float)
 
 
 @dataclass(frozen=True)
@@ -31,28 +34,28 @@ def measure(planes: list[Array]) -> Points | None:
     patches = windows(planes, _SIZE, _PATCHES)
     if not len(patches):
         return None
-    means = patches.mean(axis=(1, 2), dtype=float)
-    energies = cosine_codes(patches) ** 2
-    at_limit = ((patches == patches.min()) | (patches == patches.max())).mean(axis=(1, 2))
-
-    def band(low: int, high: int) -> Array:
-        return energies[:, (low <= _ORDER) & (high >= _ORDER)].mean(axis=1)
-
-    # Patches are chosen on one band and measured on another, so that choosing adds no bias.
-    chosen_on, measured_on = band(1, 6), band(8, 14)
-    rows = []
+    pixels, codes = patches.reshape(len(patches), -1), cosine_codes(patches)
+    means = np.einsum("pn->p", pixels, dtype=float) / _SIZE**2
+    extreme = np.flatnonzero((pixels == pixels.min()) | (pixels == pixels.max()))
+    at_limit = np.bincount(extreme // _SIZE**2, minlength=len(pixels)) / _SIZE**2
+    chosen_on, measured_on = _BANDS @ np.square(codes, out=codes).T / _BANDS.sum(axis=1)[:, None]
+    rows, columns = [], np.array([means, measured_on, chosen_on, at_limit])
     for members in intensity_bins(means, 16, _FEWEST_IN_BIN):
-        flat = members[chosen_on[members] <= 2 * np.quantile(chosen_on[members], 0.2)]
+        flat = members[chosen_on[members] <= 2 * _quantile(chosen_on[members], 0.2)]
         # Hot pixels and small spots.
-        flat = flat[measured_on[flat] <= 6 * np.quantile(measured_on[flat], 0.7)]
-        columns = means, measured_on, chosen_on, at_limit
-        rows.append([len(flat), *(column[flat].mean() for column in columns)])
+        flat = flat[measured_on[flat] <= 6 * _quantile(measured_on[flat], 0.7)]
+        rows.append([len(flat), *columns.take(flat, axis=1).mean(axis=1)])
     counts, intensities, variances, coarse, shares = np.transpose(rows)
     variances = np.maximum(variances, 1e-9 * variances.max() + 1e-300)
     # A bin with more coarse structure than the others has more of it in its fine band too.
     structure = (coarse + 1e-300) / variances
     purity = np.minimum(np.quantile(structure, 0.25) / structure, 1)
     return Points(intensities, variances, np.sqrt(np.minimum(counts, 400) * purity), shares > 0.02)
+
+
+def _quantile(values: Array, share: float) -> float:
+    """As `np.quantile`, whose checks take several times as long as sorting so few values."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def intensity_bins(means: Array, steps: int, fewest: int) -> list[Array]:

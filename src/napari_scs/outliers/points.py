@@ -52,8 +52,9 @@ def _scan(
     ring, queue = np.empty(8 * _RING), np.empty((_HIT_AREA + 8, 2), np.intp)
     for y in range(height):
         up, row, down = plane[max(y - 1, 0)], plane[y], plane[min(y + 1, height - 1)]
-        _suspect(up, row, down, step**2 * lowest, step**2 * gain, knots[0, -1], suspects)
-        for x in range(width):
+        some = _suspect(up, row, down, step**2 * lowest, step**2 * gain, knots[0, -1], suspects)
+        # Most rows have no suspect, and then only their two ends are left to test.
+        for x in range(0, width, 1 if some else max(width - 1, 1)):
             if not suspects[x] or not np.isfinite(row[x]):
                 continue
             value, other, largest = row[x], row[x], 0.0
@@ -69,10 +70,11 @@ def _scan(
 @subroutine
 def _suspect(
     up: Array, row: Array, down: Array, least: float, slope: float, knot: float, suspects: Mask
-) -> None:
-    """Mark the inner pixels whose step to a neighbour may be large enough. It vectorises."""
+) -> bool:
+    """Mark the inner pixels whose step to a neighbour may be large enough, and tell if any is."""
     number = row.dtype.type
     floor, rise, start, zero = number(least), number(slope), number(knot), number(0)
+    some = False
     for x in range(len(row) - 2):
         at = np.uintp(x + 1)
         value, is_suspect = row[at], False
@@ -80,6 +82,8 @@ def _suspect(
             limit = floor + rise * max(min(value, near) - start, zero)
             is_suspect |= (value - near) * (value - near) >= limit
         suspects[at] = is_suspect
+        some |= is_suspect
+    return some
 
 
 @subroutine
