@@ -91,6 +91,17 @@ def test_a_fixed_pattern_is_not_taught_as_signal(shape, rng):
     assert share_of(pattern, targets_of(frames) - truth) < left + 0.1 < 0.6
 
 
+@pytest.mark.filterwarnings("ignore:Learning did not improve")
+def test_still_grain_is_not_lost_for_the_sake_of_a_fixed_pattern(rng):
+    taught, other = 3.5 * ndimage.gaussian_filter(rng.normal(size=(2, 200, 200)), (0, 0.8, 0.8))
+    options, noisy = {"sigma": 1, "quality": "fast"}, rng.normal(other)
+    frames = rng.normal(taught, 1, (8, 200, 200))
+    basis = scs.learn_basis(frames, depth_axis=0, iterations=60, **options)
+    before, after = (psnr(scs.denoise(noisy, basis=b, **options), other) for b in (None, basis))
+    assert after > before - 0.03
+    assert basis.info["gain_db"] < after - before + 0.2
+
+
 def test_brief_spots_are_not_taught_as_noise(rng):
     spots = 16 * ndimage.gaussian_filter(1.0 * (rng.random(STILL.shape) < 0.001), (0, 1.2, 1.2))
     frames = rng.normal(STILL + spots)

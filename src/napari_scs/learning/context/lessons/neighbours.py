@@ -22,7 +22,7 @@ class Neighbours:
     enough_pixels, checked_pixels, least_gain = 1 << 18, 1 << 21, NOTICEABLE
 
     def __init__(self, sample: ChannelSample, start: Cascade, sheets: Sequence[Sheet]) -> None:
-        """The sheets' layers are the frame, its target, and the variance of the target's noise."""
+        """The sheets are those of `frames_with_targets`."""
         self.crops = Crops(sheets)
         self._sample = sample
         self._upright, self._transposed = (
@@ -31,14 +31,16 @@ class Neighbours:
 
     def teach(self, trainer: Trainer, rate: float, rng: np.random.Generator) -> None:
         layers, taught, transpose = in_any_orientation(*self.crops.batch(rng), rng)
-        (noisy, target, _), noise = layers, self._transposed if transpose else self._upright
+        (noisy, target, *_), noise = layers, self._transposed if transpose else self._upright
         strength = rng.lognormal(0, _MODEL_ERROR) if noise.estimated else 1.0
         trainer.step_towards(noisy, target, noise.of(noisy, strength), taught, rate)
 
     def errors(self, cascade: Cascade, sheets: Sequence[Sheet], rng: np.random.Generator) -> Errors:
         denoiser = self._sample.denoiser(cascade)
-        errors = [
-            (denoised(denoiser, noisy) - target) ** 2 - variance
-            for noisy, target, variance in (sheet.layers for sheet in sheets)
-        ]
-        return {BEST_GUESS: cell_sums(sheets, errors)}
+        errors = []
+        for sheet in sheets:
+            noisy, *targets, variance = sheet.layers
+            errors.append((denoised(denoiser, noisy) - targets) ** 2 - variance)
+        *cleaned, recorded = (cell_sums(sheets, found) for found in zip(*errors, strict=True))
+        # What was taken for a fixed pattern may be still texture, so removing it is no gain.
+        return {BEST_GUESS: recorded} | {"without the fixed pattern": sums for sums in cleaned}

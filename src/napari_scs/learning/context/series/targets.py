@@ -48,6 +48,7 @@ def frames_with_targets(
 ) -> list[Sheet]:
     """Return sheets of each frame, its target, and the variance of the target's noise.
 
+    If a fixed pattern was taken out of the targets, they follow once more with it left in.
     Where things change, the target is what ``start`` makes of the frame, so that it stays as it is
     for moving things and brief events. ``pulse`` is called now and then.
     """
@@ -137,12 +138,8 @@ def _layers(
     means = np.where(used, means, estimate)
     variance = (run - means) ** 2 * used / (counts + 1).astype(np.float32)
     means = estimate + _without_stripes(means - estimate, used)
-    if has_pattern:
-        cleaned = _without_pattern(means)
-        # Gains are still set against the error with the pattern, so strong ones need more proof.
-        variance += ((estimate - cleaned) ** 2 - (estimate - means) ** 2) * used
-        means = cleaned
-    return np.stack([run, np.where(used, means, estimate), variance], axis=1)
+    targets = [_without_pattern(means), means] if has_pattern else [means]
+    return np.stack([run, *(np.where(used, t, estimate) for t in targets), variance], axis=1)
 
 
 def _weights(subseries: Array, lag: int, count: int) -> Array:
