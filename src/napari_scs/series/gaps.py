@@ -1,5 +1,7 @@
 """Stand-ins for missing pixels, which leave neither an edge nor a quiet patch."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, working_dtype
@@ -29,7 +31,26 @@ def with_gaps_filled(block: Array) -> Array:
     filled = with_specks_filled(block)
     if filled is block or not np.isnan(filled).any():
         return filled
-    return _borrowed(filled, BORROWING_REACH)
+    return np.array([borrowed(filled.__getitem__, at, len(block)) for at in range(len(block))])
+
+
+def borrowed(plane_at: Callable[[int], Array], at: int, length: int) -> Array:
+    """Return one plane of a series, with its gaps filled from others.
+
+    Copies of one pixel's noise within a window would pass for signal. So the furthest plane comes
+    first, and nearer ones only serve if most planes have the pixel.
+    """
+    filled = plane_at(at).copy()
+    gaps = np.isnan(filled)
+    near = range(max(at - BORROWING_REACH, 0), min(at + BORROWING_REACH + 1, length))
+    values, known, is_far = filled[gaps], 0, False
+    for other in sorted(near, key=lambda other: (abs(other - at), -other)):
+        theirs = plane_at(other)[gaps]
+        has = ~np.isnan(theirs)
+        values, known = np.where(has, theirs, values), known + has
+        is_far |= has & (abs(other - at) == BORROWING_REACH)
+    filled[gaps] = np.where(is_far | (2 * known >= len(near)), values, np.nan)
+    return filled
 
 
 def well_covered_mean(block: Array) -> Array:
@@ -100,29 +121,4 @@ def _specks_filled(block: Array) -> Array:
                         if np.isfinite(plane[v, u]):
                             total, count = total + plane[v, u], count + 1
                 filled[at][y, x] = total / count if count >= _SURROUNDED else np.nan
-    return filled
-
-
-@kernel
-def _borrowed(block: Array, reach: int) -> Array:
-    """Copies of one pixel's noise within a window would pass for signal.
-
-    So the furthest plane comes first, and nearer ones only serve if most planes have the pixel.
-    """
-    filled, planes = block.copy(), len(block)
-    for plane, component, y in np.ndindex(block.shape[:3]):
-        row, near = (
-            filled[plane, component, y],
-            range(max(plane - reach, 0), min(plane + reach + 1, planes)),
-        )
-        for x in range(len(row)):
-            if not np.isnan(row[x]):
-                continue
-            furthest, known = plane, 0
-            for other in near:
-                if not np.isnan(block[other, component, y, x]):
-                    known += 1
-                    furthest = other if abs(other - plane) > abs(furthest - plane) else furthest
-            if abs(furthest - plane) == reach or 2 * known >= len(near):
-                row[x] = block[furthest, component, y, x]
     return filled

@@ -169,6 +169,8 @@ class ContextDenoiser:
             noisy = _Planes(pyramid[level].reshape(depth, components, *extent.shape), extent)
             cells = cells_for(level, noise_map) if noise_map else None
             if mixed:
+                box = next(b for b, at in zip(boxes, layouts, strict=True) if at.level == level)
+                noisy = _Planes(box.cut(*noisy), box)
                 return noisy.across(to_spectrum), cells.mixed(to_spectrum) if cells else None
             return noisy, cells
 

@@ -14,12 +14,13 @@ from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, 
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.long_average import LongAverage, group_count
 from napari_scs.denoising.series.stillness import BANDS, STILLNESS_REACH, Stillness
+from napari_scs.denoising.series.tile import FilledPlanes, Tile
 from napari_scs.denoising.series.trace_tests import PLANES_AROUND
 from napari_scs.noise.map import FINEST_CELLS, NoiseMapper
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
-from napari_scs.series.gaps import BORROWING_REACH, FILL_REACH, fill_in_planes, with_gaps_filled
+from napari_scs.series.gaps import FILL_REACH, fill_in_planes
 from napari_scs.series.scales import Placed, blurred
-from napari_scs.tiling.axes import grown, within
+from napari_scs.tiling.axes import within
 
 # How far past the kept region the result of the neighbouring planes is needed.
 MARGIN = max(2 * BLOB_REACH, STILLNESS_REACH)
@@ -43,19 +44,18 @@ class Refinement:
     average: tuple[LongAverage, Stillness] | None = None
 
     @property
-    def halo(self) -> Position:
-        reach = _EVENT_REACH + self.mapper.reach + FILL_REACH
-        if self.average:
-            reach = max(reach, MARGIN + self.average[0].reach)
-        return _EVENT_PLANES, reach, reach
+    def reach(self) -> int:
+        """In pixels: how far the raw planes matter to events."""
+        return _EVENT_REACH + self.mapper.reach + FILL_REACH
 
-    def __call__(
-        self, near: Array, block: Array, origin: Position, keep: Region, planes: Planes
-    ) -> Array:
+    def __call__(self, near: Array, tile: Tile) -> Array:
         """Return the kept region, given the result ``near`` of that region and its `MARGIN`."""
-        wide = grown_in(block, keep, (0, MARGIN, MARGIN))
-        noisy, variance, events = self._searched(block, origin, keep, wide)
-        result, corner = self.scaling.stabilise(near), _corner(origin, wide)
+        keep, wide = tile.keep, tile.grown(0, MARGIN)
+        averaged = None
+        if self.average and self.average[0].serves(tile.planes.length):
+            averaged = self.average[0](tile.keeping(wide))
+        noisy, variance, events = self._searched(tile, wide)
+        result, corner = self.scaling.stabilise(near), tile.corner_of(wide)
         fill_in_planes(result)
 
         change = np.empty_like(result)
@@ -70,11 +70,10 @@ class Refinement:
         inside = within(keep, wide)
         change = crop(change, inside)
 
-        if self.average and self.average[0].serves(planes.length):
-            average, stillness = self.average
+        if self.average and averaged:
+            (average, stillness), (groups, places) = self.average, averaged
             components = Placed(to_components(result).reshape(-1, *result.shape[2:]), *corner)
             variances = variance.under(cells).reshape(len(result), -1, *changed.shape[2:])
-            groups, places = average(planes, origin, wide)
             groups, lost = np.split(groups, [result.shape[1]], axis=1)
             taken = stillness(components, groups, places, variances, np.minimum(changed, 1))
             if average.texture:
@@ -83,15 +82,12 @@ class Refinement:
             change = change - to_colours(crop(taken, inside))
         return self.scaling.restore(change, np.zeros_like(change), crop(near, inside))
 
-    def _searched(
-        self, block: Array, origin: Position, keep: Region, wide: Region
-    ) -> tuple[Floats, Placed, list[Events]]:
+    def _searched(self, tile: Tile, wide: Region) -> tuple[Floats, Placed, list[Events]]:
         """Return the raw planes of ``wide``, their noise map, and each colour's events."""
-        reach = _EVENT_REACH + self.mapper.reach + FILL_REACH
-        seen = grown_in(block, keep, (_EVENT_PLANES, reach, reach))
-        kept, corner = within(keep, seen)[0], _corner(origin, seen)
-        searched = within(grown_in(block, keep, (SMEAR, 0, 0)), seen)[0]
-        raw = self.scaling.stabilise(crop(block, seen))
+        seen, area = (tile.grown(_EVENT_PLANES, reach) for reach in (self.reach, _EVENT_REACH))
+        kept, searched = (within(tile.grown(planes, 0), seen)[0] for planes in (0, SMEAR))
+        corner = tile.corner_of(seen)
+        raw = self.scaling.stabilise(FilledPlanes(tile, seen[1:])(seen[0].start, seen[0].stop))
         missing = np.isnan(raw[searched, 0])
         fill_in_planes(raw)
         variance, factors = self._noise_map(raw[searched], *corner)
@@ -100,12 +96,13 @@ class Refinement:
             cells = Placed(missing.astype(np.float32), *corner).pyramid(FINEST_CELLS + 1)[-1]
             doubling = 1 + np.minimum(_RIM * blurred(blurred(cells.planes)), 1)
             factors = factors.holding(factors.planes * doubling)
+        raw, corner = np.ascontiguousarray(crop(raw, within(area, seen))), tile.corner_of(area)
         events = [
             search(Placed(np.ascontiguousarray(colour), *corner), searched, kept, factors)
             for colour, search in zip(raw.swapaxes(0, 1), self.searches, strict=True)
         ]
         variance = variance[within((kept,), (searched,))].reshape(-1, *variance.shape[2:])
-        return crop(raw, within(wide, seen)).copy(), factors.holding(variance), events
+        return crop(raw, within(wide, area)).copy(), factors.holding(variance), events
 
     def _noise_map(self, raw: Floats, top: int, left: int) -> tuple[Floats, Placed]:
         """Return the variance of each plane and component, and each plane's local factor of it."""
@@ -130,45 +127,46 @@ class SeriesDenoiser:
 
     @property
     def halo(self) -> Position:
-        near = MARGIN + max(widest_halo([self.window, self.single])[1:])
-        depth, reach, _ = self.refinement.halo
-        reach = max(reach, near)
-        return depth + BORROWING_REACH, reach, reach
+        reaches = [*widest_halo([self.window, self.single])[1:]]
+        if self.refinement.average:
+            reaches.append(self.refinement.average[0].reach)
+        reach = max(MARGIN + max(reaches), self.refinement.reach)
+        return _EVENT_PLANES, reach, reach
 
     def __call__(self, block: Array, origin: Position, keep: Region, planes: Planes, /) -> Array:
-        if planes.length == 1:
-            return self.single(block, origin, keep)
-        if group_count(planes.length) == 1 and keep[0] != slice(0, len(block)):
-            # One mean is compared with the result of all its planes.
-            return self(block, origin, (slice(0, len(block)), *keep[1:]), planes)[keep[0]]
-        filled = with_gaps_filled(block)
-        near = self._near(filled, origin, grown_in(block, keep, (0, MARGIN, MARGIN)), planes.length)
-        result = self.refinement(near, filled, origin, keep, planes)
-        if filled is not block:
-            result[~np.isfinite(crop(block, keep))] = np.nan
+        result = self.denoised(Tile.of(block, origin, keep, planes))
+        result[~np.isfinite(crop(block, keep))] = np.nan
         return result
 
-    def _near(self, block: Array, origin: Position, keep: Region, length: int) -> Array:
+    def denoised(self, tile: Tile) -> Array:
+        """Return the kept region, with its gaps filled."""
+        length, (kept, *area) = tile.planes.length, tile.keep
+        if length == 1:
+            return self.single(tile.planes.read(0, 1), (0, *tile.corner), tile.keep)
+        if group_count(length) == 1 and kept != slice(0, length):
+            # One mean is compared with the result of all its planes.
+            return self.denoised(tile.keeping((slice(0, length), *area)))[kept]
+        return self.refinement(self._near(tile.keeping(tile.grown(0, MARGIN))), tile)
+
+    def _near(self, tile: Tile) -> Array:
         """Return the result of the windows, blended with that of single planes."""
-        windows, first = Windows(length, self.step), origin[0] + keep[0].start
+        windows, (kept, *area) = Windows(tile.planes.length, self.step), tile.keep
+        filled, singles = FilledPlanes(tile), list[Array]()
 
-        def run(denoiser: ChannelDenoiser, count: int, start: int, part: slice) -> Array:
-            planes = block[start - origin[0] :][:count]
-            return denoiser.across_gaps(planes, (start, *origin[1:]), (part, *keep[1:]))[0]
+        def denoised(denoiser: ChannelDenoiser, start: int, part: slice) -> Array:
+            block = filled(start, start + windows.size)
+            return denoiser.across_gaps(block, (start, *tile.corner), (part, *area))[0]
 
-        near = windows.blend(
-            first, origin[0] + keep[0].stop, partial(run, self.window, windows.size)
-        )
-        if self.single_share:
-            near += self.single_share * (
-                run(self.single, len(near), first, slice(0, len(near))) - near
-            )
+        def run(start: int, part: slice) -> Array:
+            left = slice(kept.start + len(singles) - start, part.stop)
+            if self.single_share and left.start < left.stop:
+                singles.extend(denoised(self.single, start, left))
+            # A window that reaches into the next tile serves that too.
+            whole = partial(denoised, self.window, start, slice(0, windows.size))
+            is_inside = part.stop - part.start == windows.size
+            return whole() if is_inside else tile.shared((self, start), whole)[part]
+
+        near = windows.blend(kept.start, kept.stop, run)
+        for plane, single in zip(near, singles, strict=False):
+            plane += self.single_share * (single - plane)
         return near
-
-
-def grown_in(block: Array, region: Region, margins: Position) -> Region:
-    return grown(region, margins, (len(block), *block.shape[2:]))
-
-
-def _corner(origin: Position, region: Region) -> tuple[int, int]:
-    return origin[1] + region[1].start, origin[2] + region[2].start

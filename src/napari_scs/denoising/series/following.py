@@ -9,6 +9,9 @@ import numpy as np
 from napari_scs.core.blocks import Array, Position, Region
 from napari_scs.denoising.channel import BlockDenoiser
 from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.series.denoiser import SeriesDenoiser
+from napari_scs.denoising.series.tile import Tile
+from napari_scs.denoising.series.volume import VolumeDenoiser
 from napari_scs.series.alignment import SLOPE_REACH, Alignment
 from napari_scs.series.frames import Frames
 from napari_scs.series.fringes import Fringes
@@ -39,7 +42,7 @@ class Following:
     fringes: bool = False
     # Each holds enough for the tiles in work. More would make memory grow with the length.
     motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
-    _averages: ArrayCache = field(default_factory=lambda: ArrayCache(16), init=False)
+    _shared: ArrayCache = field(default_factory=lambda: ArrayCache(16), init=False)
     _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8), init=False)
     _fringes: ArrayCache = field(default_factory=ArrayCache, init=False)
 
@@ -114,7 +117,11 @@ class Following:
                     yield part, self._slopes.get_or_compute(name, compute)
 
         def read(box: Region) -> Array:
-            parts = [alignment.gathered(part, held, slopes) for part, slopes in by_group(box[0])]
+            part = placed(box[1:], canvas)
+            parts = [
+                alignment.gathered(planes, part, slopes[..., *within(part, held)])
+                for planes, slopes in by_group(box[0])
+            ]
             return np.concatenate(parts)
 
         result = self._denoised(Frames(read, extent, key), region, halo)
@@ -130,7 +137,6 @@ class Following:
         )
 
     def _denoised(self, frames: Frames, region: Region, halo: Position) -> Array:
-        """Every read is of one area: that of the region and its halo."""
         held, layers = grown(region, halo, frames.extent), self.layers
 
         def read(first: int, end: int) -> Array:
@@ -138,13 +144,18 @@ class Following:
             return block.reshape(len(block) * layers, -1, *block.shape[2:])
 
         key = frames.key, *((part.start, part.stop) for part in held[1:])
-        planes, *area = within(region, held)
-        keep = slice(planes.start * layers, planes.stop * layers), *area
-        origin = held[0].start, held[1].start, held[2].start
-        block = read(held[0].start, held[0].stop)
-        result = self.denoiser(
-            block, origin, keep, Planes(read, key, frames.extent[0], self._averages)
-        )
+        planes = Planes(read, key, frames.extent[0], self._shared)
+        kept, area = region[0], within(region, held)[1:]
+        corner = held[1].start, held[2].start
+        if isinstance(self.denoiser, SeriesDenoiser | VolumeDenoiser):
+            # These need no block, and the kept planes with their halo are a large one.
+            height, width = box_shape(held[1:])
+            result = self.denoiser.denoised(Tile(planes, corner, (height, width), (kept, *area)))
+            result[~np.isfinite(frames.read(region)).reshape(result.shape)] = np.nan
+        else:
+            block = read(kept.start, kept.stop)
+            keep = slice(0, len(block)), *area
+            result = self.denoiser(block, (kept.start, *corner), keep, planes)
         return result.reshape(len(result) // layers, -1, *result.shape[2:])
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
 from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
 from napari_scs.denoising.depth import WINDOW, Windows
-from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.texture import TEXTURE_REACH, LostTexture
+from napari_scs.denoising.series.tile import Tile
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.series.gaps import with_gaps_filled
 from napari_scs.series.scales import Placed
@@ -45,26 +45,26 @@ class LongAverage:
     def serves(self, length: int) -> bool:
         return length in self.denoisers or group_count(length) > 1
 
-    def __call__(self, planes: Planes, origin: Position, keep: Region) -> tuple[Floats, Array]:
+    def __call__(self, tile: Tile) -> tuple[Floats, Array]:
         """Return the components of the groups around the kept planes, and where those planes lie.
 
         A place is the index of a group, with a fraction of the way to the next.
         """
+        planes, keep = tile.planes, tile.keep
         count = group_count(planes.length)
         denoiser = self.denoisers.get(planes.length) or self.denoisers[max(self.denoisers)]
         edges = np.arange(count + 1) * planes.length // count
-        kept = origin[0] + np.arange(keep[0].start, keep[0].stop)
+        kept = np.arange(keep[0].start, keep[0].stop)
         places = np.interp(kept + 0.5, (edges[1:] + edges[:-1]) / 2, np.arange(count))
         windows = Windows(count, _STEP)
 
         def denoised(start: int) -> Floats:
             groups = pairwise(edges[start : start + windows.size + 1].tolist())
             means = with_gaps_filled(np.stack([planes.mean(*group) for group in groups]))
-            return self._denoised(denoiser, means, (start, *origin[1:]), keep)
+            return self._denoised(denoiser, means, (start, *tile.corner), keep)
 
         def run(start: int, part: slice) -> Floats:
-            key = self, planes.key, start, *((side.start, side.stop) for side in keep[1:])
-            return planes.cache.compute_once(key, lambda: denoised(start))[part]
+            return tile.shared((self, start), lambda: denoised(start))[part]
 
         if count == 1:
             return run(0, slice(None)), places

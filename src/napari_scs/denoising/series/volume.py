@@ -5,7 +5,7 @@ noise's deviation, which the mean gives. No step bends intensities, so few photo
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -15,10 +15,12 @@ from napari_scs.core.gaps import GAP_REACH, fill_gaps
 from napari_scs.core.statistics import finite_mean
 from napari_scs.core.transforms import dct_matrix
 from napari_scs.denoising.planes import Planes
-from napari_scs.denoising.series.denoiser import MARGIN, Refinement, SeriesDenoiser, grown_in
+from napari_scs.denoising.series.denoiser import MARGIN, Refinement, SeriesDenoiser
+from napari_scs.denoising.series.tile import Tile
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.series.gaps import well_covered_mean, with_gaps_filled
 from napari_scs.series.scales import blurred
+from napari_scs.tiling.axes import box_shape, within
 
 # The deviations come from the mean after this many blurs of one pixel.
 _BLURS = 4
@@ -47,73 +49,83 @@ class VolumeDenoiser:
         return depth, reach, reach
 
     def __call__(self, block: Array, origin: Position, keep: Region, planes: Planes, /) -> Array:
-        layers = len(self.deviations)
-        volumes = self._volumes(block)
-        keep = slice(keep[0].start // layers, keep[0].stop // layers), *keep[1:]
-        wide = grown_in(volumes[:, 0], keep, (0, MARGIN, MARGIN))
-        codes, scales = self._codes(volumes)
+        times = slice(*(at // len(self.deviations) for at in (keep[0].start, keep[0].stop)))
+        result = self.denoised(Tile.of(block, origin, (times, *keep[1:]), planes))
+        result[~np.isfinite(crop(block, keep))] = np.nan
+        return result
+
+    def denoised(self, tile: Tile) -> Array:
+        """Return the kept region, with its gaps filled."""
+        planes, layers = tile.planes, range(len(self.deviations))
+        wide, seen = tile.grown(0, MARGIN), tile.grown(planes.length, self.events.reach)
+
+        @cache
+        def at_time(time: int) -> tuple[Array, Array, Array]:
+            """Return the codes, and as much of the raw planes and the scales as is needed."""
+            volume = planes.read(time, time + 1)
+            codes, scales = self._codes(volume)
+            return codes, volume[..., *seen[1:]].copy(), scales[..., *wide[1:]].copy()
 
         @cache
         def group_mean(first: int, end: int) -> Array:
-            return well_covered_mean(self._codes(self._volumes(planes.read(first, end)))[0])
+            codes = [self._codes(planes.read(time, time + 1))[0] for time in range(first, end)]
+            return well_covered_mean(np.array(codes))
+
+        def series(raw: bool, layer: int, first: int, end: int) -> Array:
+            return np.array([at_time(time)[raw][layer] for time in range(first, end)])
 
         def denoised(layer: int) -> Array:
-            means = _GroupMeans(
-                partial(_one, group_mean, layer), (planes.key, layer), planes.length, planes.cache
+            read, key = partial(series, False, layer), (planes.key, layer)
+            codes = _Codes(
+                read, key, planes.length, planes.cache, group_mean=group_mean, layer=layer
             )
-            return (self.details if layer else self.mean)(codes[:, layer], origin, wide, means)
+            part = replace(tile, planes=codes, keep=wide)
+            return (self.details if layer else self.mean).denoised(part)
 
-        spectrum = np.stack([denoised(layer) for layer in range(layers)], axis=1)
+        def with_events(z: int) -> Array:
+            raw = replace(planes, read=partial(series, True, z))
+            height, width = box_shape(seen[1:])
+            part = Tile(raw, tile.corner_of(seen), (height, width), within(tile.keep, seen))
+            return self.events(near[:, z], part)
+
+        spectrum = np.stack([denoised(layer) for layer in layers], axis=1)
         spectrum[:, 1:] -= self.anchor
-        spectrum[:, 1:] *= crop(scales, wide)[:, None]
+        for time, codes in enumerate(spectrum, wide[0].start):
+            codes[1:] *= at_time(time)[2]
         near = spectrum[:, :1] + _along_z(self._waves.T * self.deviations[1:] ** 2, spectrum[:, 1:])
-        result = np.stack(
-            [
-                self.events(near[:, z], with_gaps_filled(volumes[:, z]), origin, keep, planes)
-                for z in range(layers)
-            ],
-            axis=1,
-        )
-        result[~np.isfinite(volumes[keep[0]][..., keep[1], keep[2]])] = np.nan
+        result = np.stack([with_events(z) for z in layers], axis=1)
         return result.reshape(-1, *result.shape[2:])
 
     @property
     def _waves(self) -> Array:
         return dct_matrix(len(self.deviations))[1:] / self.deviations[1:, None]
 
-    def _volumes(self, block: Array) -> Array:
-        """Return the axes (time, z, colour, y, x)."""
-        return block.reshape(-1, len(self.deviations), *block.shape[1:])
-
-    def _codes(self, volumes: Array) -> tuple[Array, Array]:
+    def _codes(self, volume: Array) -> tuple[Array, Array]:
         """Return the mean and the other planes of the DCT, and what those were divided by."""
-        codes = np.empty(volumes.shape, working_dtype(volumes.dtype))
-        scales = np.empty_like(codes[:, 0])
-        for time, volume in enumerate(volumes):
-            # A plane that lacks a pixel takes it from another, at no cost to those that have it.
-            volume = with_gaps_filled(volume.astype(codes.dtype))
-            mean = codes[time, 0] = finite_mean(volume)
-            volume = np.where(np.isnan(volume), mean, volume)
-            smooth = np.array(list(map(fill_gaps, (mean - self.anchor).astype(np.float32))))
-            for _ in range(_BLURS):
-                smooth = blurred(smooth)
-            for colour, curve in enumerate(self.curves):
-                variance = curve(smooth[colour] + np.float64(self.anchor))
-                scales[time, colour] = np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
-            details = _along_z(self._waves, (volume - mean)[None])[0]
-            codes[time, 1:] = details / scales[time] + self.anchor
+        # A plane that lacks a pixel takes it from another, at no cost to those that have it.
+        volume = with_gaps_filled(volume.astype(working_dtype(volume.dtype), copy=False))
+        codes, scales = np.empty_like(volume), np.empty_like(volume[0])
+        mean = codes[0] = finite_mean(volume)
+        volume = np.where(np.isnan(volume), mean, volume)
+        smooth = np.array(list(map(fill_gaps, (mean - self.anchor).astype(np.float32))))
+        for _ in range(_BLURS):
+            smooth = blurred(smooth)
+        for colour, curve in enumerate(self.curves):
+            variance = curve(smooth[colour] + np.float64(self.anchor))
+            scales[colour] = np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+        codes[1:] = _along_z(self._waves, (volume - mean)[None])[0] / scales + self.anchor
         return codes, scales
 
 
-class _GroupMeans(Planes):
-    """Planes of which only means are read, and are at hand."""
+@dataclass(frozen=True)
+class _Codes(Planes):
+    """One plane of the DCT, as a series. The means of a group are found for all at once."""
+
+    group_mean: Callable[[int, int], Array] = field(kw_only=True)
+    layer: int = field(kw_only=True)
 
     def mean(self, first: int, end: int) -> Array:
-        return self.read(first, end)
-
-
-def _one(group_mean: Callable[[int, int], Array], layer: int, first: int, end: int) -> Array:
-    return group_mean(first, end)[layer]
+        return self.group_mean(first, end)[self.layer]
 
 
 def _along_z(matrix: Array, volumes: Array) -> Array:
