@@ -43,4 +43,4 @@ class Neighbours:
             errors.append((denoised(denoiser, noisy) - targets) ** 2 - variance)
         *cleaned, recorded = (cell_sums(sheets, found) for found in zip(*errors, strict=True))
         # What was taken for a fixed pattern may be still texture, so removing it is no gain.
-        return {BEST_GUESS: recorded} | {"without the fixed pattern": sums for sums in cleaned}
+        return {BEST_GUESS: recorded} | ({"without the pattern": cleaned[0]} if cleaned else {})
