@@ -86,11 +86,11 @@ def contrast_kept(result, truth):
 
 
 @pytest.mark.filterwarnings("ignore:(A regular pattern|The noise is uncertain)")
-@pytest.mark.parametrize(("width", "gap", "sigma"), [(0.8, 5, 10), (1.2, 6, 10), (0.65, 3, 4)])
+@pytest.mark.parametrize(
+    ("width", "gap", "sigma"), [(0.8, 5, 10), (1, 4, 10), (1.2, 6, 10), (0.65, 3, 4)]
+)
 @pytest.mark.parametrize("sign", [1, -1])
-def test_particles_that_fill_the_field_are_kept(width, gap, sigma, sign, rng, request):
-    if (width, sign) == (0.8, 1):
-        request.applymarker(pytest.mark.xfail(reason="a limit: the noise is put too high"))
+def test_particles_that_fill_the_field_are_kept(width, gap, sigma, sign, rng):
     truth = sign * particles(width, gap, rng)
     noisy = rng.normal(truth, sigma)
     result = scs.denoise(noisy)

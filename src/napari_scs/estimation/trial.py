@@ -27,10 +27,11 @@ _LEAST_SHARE = 0.01
 # How many of a spectrum's frequencies along each axis count as its finest.
 _FINEST = 5
 # Noise whose neighbours are this alike is a sum of several draws, and so is nearly Gaussian: it has
-# no more skewness than this beyond its photons', and at least this kurtosis.
-_CORRELATED, _MOST_SKEWNESS, _LEAST_KURTOSIS = 0.2, 0.35, 2.3
-# Where the estimator has no doubt, it takes this much.
-_SURE_SKEWNESS = 0.65
+# at least this kurtosis.
+_CORRELATED, _LEAST_KURTOSIS = 0.1, 2.3
+# Grain is skewed and sits on a white floor; filtered noise is symmetric and has little floor. This
+# product of skewness, the floor's share of the deviation and doubt parts them in simulations.
+_GRAIN = 0.05
 # Narrow particles reach the finest frequencies too, so only this share of those counts as noise.
 _FLOOR_SHARE = 0.7
 # A change is noticed from this share of the image's contrast on.
@@ -67,11 +68,13 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
         return noise
     bearable = _DOUBT_IF_NOISY if removed.share > _NOTICEABLE else _DOUBT_IF_CLEAN
     share, flaw = math.exp(_CAUTION * min(bearable - doubt, 0)), "could be fine structure"
+    floor = white_floor(noise)
+    graininess = removed.skewness * floor.sigma / noise.sigma * min(doubt, _DOUBT_IF_CLEAN)
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
         share, flaw = 0, "is made of even patches"
-    elif is_correlated and removed.skewness > max(_MOST_SKEWNESS, _SURE_SKEWNESS - doubt):
-        floor = _scaled(white_floor(noise), _FLOOR_SHARE)
-        return replace(floor, caution="what would be removed is skewed, as particles are")
+    elif is_correlated and graininess > _GRAIN:
+        caution = "what would be removed is skewed, as particles are"
+        return replace(_scaled(floor, _FLOOR_SHARE), caution=caution)
     if (share := max(share, _LEAST_SHARE)) == 1:
         return noise
     is_noticeable = removed.share * (1 - share**0.5) > _NOTICEABLE
