@@ -15,8 +15,10 @@ from napari.components import ViewerModel
 import napari_scs as scs
 from napari_scs import layers
 from napari_scs.cli import main
-from napari_scs.inpainting.rounding import dither
+from napari_scs.inpainting.grain import dither
 from napari_scs.io import read_image
+
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 INPAINTERS = ["iterated", "sl0", "omp"]
 
@@ -44,11 +46,6 @@ ENTRY_POINTS = {
     "impulses": scs.find_impulses,
 }
 every_entry_point = pytest.mark.parametrize("call", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:FastICA did not converge")

@@ -1,4 +1,4 @@
-"""Noise like the image's own, so that a fill does not stand out as a smooth patch."""
+"""What is added to a finished fill: grain like the image's noise, and dither before rounding."""
 
 import numpy as np
 
@@ -7,6 +7,12 @@ from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.stabiliser import to_colours
 from napari_scs.noise.stains import Stains
 from napari_scs.tiling.axes import box_shape, within
+
+# Steps in depth, y and x whose multiples are spread evenly along any line and over any area:
+# the golden ratio's inverse, and the plastic number's first two inverse powers.
+_STEPS = 0.6180339887498949, 0.5698402909980532, 0.7548776662466927
+# A value this near a whole number is that number, so that a flat fill stays flat.
+_FLAT = 0.005
 
 
 def grain(
@@ -28,3 +34,9 @@ def grain(
     )
     variances = [curve(block[:, colour]) for colour, curve in enumerate(curves)]
     return crop(unit, within(region, cell)) * np.sqrt(np.stack(variances, axis=1))
+
+
+def dither(region: Region) -> Array:
+    """Return offsets that keep the local mean through rounding. They depend only on the place."""
+    depth, rows, columns = (at * step for at, step in zip(np.ogrid[region], _STEPS, strict=True))
+    return ((depth + rows + columns)[:, np.newaxis] % 1 - 0.5) * (1 - 2 * _FLAT)

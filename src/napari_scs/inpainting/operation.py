@@ -6,10 +6,9 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop, store
 from napari_scs.inpainting.cells import DEPTH_MARGIN, Solver, widest_margin
-from napari_scs.inpainting.grain import grain
+from napari_scs.inpainting.grain import dither, grain
 from napari_scs.inpainting.peaks import PEAK_REACH, peaks
 from napari_scs.inpainting.plain import PlainFill
-from napari_scs.inpainting.rounding import dither
 from napari_scs.inpainting.texture.across_channels import Texture
 from napari_scs.noise.model import NoiseModel
 from napari_scs.parallel.threads import parallel_map
