@@ -6,7 +6,7 @@ vector full of it. LLVM splits a vector over whatever registers the processor ha
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,9 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from napari_scs.core.blocks import Floats
-from napari_scs.core.jit import subroutine
 
-# Four sums of 16 lanes keep both multipliers of an AVX2 core busy, and fit its registers.
+# A packed matrix has blocks of so many outputs. It is the same on every processor of a cluster.
 LANES, _SUMS = 16, 4
 # `multiply` may write this many rows more than its matrix has outputs.
 SPARE_ROWS = _SUMS - 1
@@ -149,19 +148,61 @@ def packed(matrix: Floats, bias: Floats | float = 0) -> Floats:
     return np.ascontiguousarray(padded.reshape(1 + inputs, -1, _SUMS).swapaxes(0, 1))
 
 
-@subroutine
-def multiply(weights: Floats, inputs: Floats, outputs: Floats) -> None:
-    """Apply a `packed` matrix and its bias to rows that are one vector each."""
-    for block in range(len(weights)):
-        a, b = spread(weights[block, 0, 0]), spread(weights[block, 0, 1])
-        c, d = spread(weights[block, 0, 2]), spread(weights[block, 0, 3])
-        for row in range(1, weights.shape[1]):
-            vector = load(inputs, (row - 1, 0))
-            a += weights[block, row, 0] * vector
-            b += weights[block, row, 1] * vector
-            c += weights[block, row, 2] * vector
-            d += weights[block, row, 3] * vector
-        store(outputs, (_SUMS * block, 0), a)
-        store(outputs, (_SUMS * block + 1, 0), b)
-        store(outputs, (_SUMS * block + 2, 0), c)
-        store(outputs, (_SUMS * block + 3, 0), d)
+def _blocks_at_once(context: Any) -> int:
+    """Four sums of 16 lanes fill the registers and both multipliers of an AVX2 core, but only half
+    of an AVX-512 one. The features that are asked here are part of the key of numba's cache."""
+    _, _, features = context.codegen().magic_tuple()
+    return 2 if "+avx512f" in features else 1
+
+
+@_intrinsic
+def multiply(typing: Any, weights: Any, inputs: Any, outputs: Any) -> Any:
+    """``multiply(weights, inputs, outputs)`` applies a `packed` matrix and its bias to rows that
+    are one vector each."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        arrays = [
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        ]
+        blocks, start = builder.extract_value(arrays[0].shape, 0), cgutils.intp_t(0)
+        for count in range(_blocks_at_once(context), 0, -1):
+            step = cgutils.intp_t(count)
+            stop = builder.sub(blocks, builder.urem(blocks, step))
+            with cgutils.for_range_slice(builder, start, stop, step) as (first, _):
+                _multiply_blocks(builder, first, count, *arrays)
+            start = stop
+
+    arrays = weights, inputs, outputs
+    return (types.void(*arrays), emit) if all(map(_is_dense, arrays)) else None
+
+
+def _multiply_blocks(
+    builder: Any, first: Any, count: int, weights: Any, inputs: Any, outputs: Any
+) -> None:
+    """Emit the loop for so many blocks from the first, with each of their sums in a register."""
+    index, rows = cgutils.intp_t, builder.extract_value(weights.shape, 1)
+
+    def element(pointer: Any, *offsets: Any) -> Any:
+        for offset in offsets:
+            pointer = builder.gep(pointer, [offset], inbounds=True)
+        return pointer
+
+    def vector(array: Any, *offsets: Any) -> Any:
+        return element(builder.bitcast(array.data, _FLOATS.as_pointer()), *offsets)
+
+    def weights_in(row: Any) -> Iterator[Any]:
+        for block, output in np.ndindex(count, _SUMS):
+            line = builder.add(builder.mul(builder.add(first, index(block)), rows), row)
+            address = element(weights.data, builder.mul(line, index(_SUMS)), index(output))
+            yield _spread(builder, builder.load(address))
+
+    sums = [cgutils.alloca_once_value(builder, bias) for bias in weights_in(index(0))]
+    with cgutils.for_range(builder, rows, start=index(1)) as loop:
+        given = builder.load(vector(inputs, loop.index, index(-1)), align=4)
+        for total, weight in zip(sums, weights_in(loop.index), strict=True):
+            term = builder.fmul(weight, given, flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+    for output, total in enumerate(sums):
+        address = vector(outputs, builder.mul(first, index(_SUMS)), index(output))
+        builder.store(builder.load(total), address, align=4)
