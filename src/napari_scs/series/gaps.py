@@ -69,10 +69,14 @@ def fill_in_planes(block: Floats) -> None:
     Far from the rim there is 0.
     """
     for at in np.ndindex(block.shape[:2]):
+        if not np.isnan(block[at]).any():
+            continue
+        block[at] = _specks_filled(block[at][None, None])[0, 0]
+        # Mostly there are only a few outliers, and that was all.
         if np.isnan(block[at]).any():
             from scipy import ndimage
 
-            plane = _mirrored(_specks_filled(block[at][None, None])[0, 0])
+            plane = _mirrored(np.ascontiguousarray(block[at]))
             if (missing := np.isnan(plane)).any():
                 plane[ndimage.minimum_filter(missing, 2 * _WIDE + 1)] = 0
             block[at] = fill_gaps(plane)
