@@ -3,6 +3,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import imageio.v3 as iio
 import numpy as np
@@ -13,6 +14,7 @@ from skimage import data
 import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import read_image
+from napari_scs.planning.noise import measure_noise
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -23,6 +25,16 @@ def in_a_scratch_folder(tmp_path, monkeypatch, noisy):
     tifffile.imwrite(
         "in.tif", np.stack([noisy, noisy.T / 4]), imagej=True, metadata={"axes": "CYX"}
     )
+
+
+def test_the_errors_take_the_noise_that_denoising_found(noisy):
+    tifffile.imwrite("in.tif", noisy)
+    with mock.patch("napari_scs.planning.denoising.measure_noise", wraps=measure_noise) as measure:
+        assert main(["denoise", "in.tif", "o.tif", "--quality=fast", "--error=e.tif"]) == 0
+    assert measure.call_count == 1
+    errors = read_image("e.tif")
+    assert (errors.record["operation"], errors.record["noise_source"]) == ("error", "estimated")
+    np.testing.assert_allclose(errors.data, scs.estimate_error(noisy, quality="fast"), rtol=1e-4)
 
 
 def test_denoise_follows_the_files_axes_unless_overruled(capsys):

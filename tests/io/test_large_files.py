@@ -19,6 +19,7 @@ from PIL import Image
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.io.folder_store import FolderStore
+from napari_scs.io.readers.tiff_array import TiffArray
 from napari_scs.tiling.sources import read
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -81,6 +82,30 @@ def test_no_chunk_of_the_input_or_the_finest_level_is_read_twice(monkeypatch, rn
     fine, coarse = (zarr.open_array(f"o.zarr/{level}")[:] for level in "01")
     means = np.pad(fine, [(0, 1), (0, 0)], "edge").reshape(551, 2, 650, 2).mean((1, 3))
     assert_allclose(coarse, means, rtol=1e-5)
+
+
+@pytest.mark.parametrize("side", [512, 1024, 2048])
+def test_a_pyramid_is_the_same_whichever_levels_come_from_memory(side, rng):
+    pixels = rng.integers(0, 999, (3, 4203)).astype("f4")
+    write_image("o.zarr", StoredImage(da.from_array(pixels, side), "YX"))
+    levels = dict(zarr.open_group("o.zarr").arrays())
+    assert len(levels) > 3
+    for level in range(len(levels)):
+        assert_array_equal(levels[str(level)], pixels)
+        even = np.pad(pixels, [(0, length % 2) for length in pixels.shape], "edge")
+        pixels = even.reshape(len(even) // 2, 2, -1, 2).mean((1, 3))
+
+
+def test_no_strip_of_a_wide_compressed_tiff_is_decoded_twice(monkeypatch, rng):
+    pixels, rows, decoded = rng.integers(0, 9, (600, 4200), "u2"), [], TiffArray._decoded
+    tifffile.imwrite("in.tif", pixels, compression="zlib", rowsperstrip=8)
+    monkeypatch.setattr("napari_scs.io.reading._EAGER_BYTES", 0)
+    monkeypatch.setattr(
+        TiffArray, "_decoded", lambda *given: rows.append(given[2][2]) or decoded(*given)
+    )
+    assert copy_by_command("in.tif", "o.tif") == 0
+    assert sum(part.stop - part.start for part in rows) == 600
+    assert_array_equal(tifffile.imread("o.tif"), pixels)
 
 
 def test_a_read_of_a_long_stack_touches_only_its_own_tasks(monkeypatch):

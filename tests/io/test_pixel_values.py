@@ -184,6 +184,19 @@ def test_alpha_is_not_denoised(samples, output, rng):
     assert result[..., 0].std() < 7
 
 
+@pytest.mark.parametrize("samples", [2, 4])
+def test_opacity_is_filled_only_where_a_hole_was_erased(samples, capsys):
+    pixels, mask = np.full((40, 48, samples), 200, "u1"), np.zeros((40, 48), "u1")
+    mask[5:9, 5:9] = mask[25:29, 25:29] = 255
+    pixels[5:9, 5:9], pixels[25:29, 25:29, -1] = 0, 90
+    Image.fromarray(pixels).save("a.png")
+    Image.fromarray(mask).save("mask.png")
+    assert main(["inpaint", "a.png", "mask.png", "o.png", "--quality=fast"]) == 0
+    assert "their opacity is filled in too" in capsys.readouterr().err
+    pixels[5:9, 5:9] = 200
+    assert_array_equal(read_image("o.png").data, pixels)
+
+
 @pytest.mark.parametrize(
     ("terms", "dtype"), [((-32768.0, 1.0), "i2"), ((3.0, 0.5), "f4"), ((1.0, 0.0, 0.25), "f4")]
 )

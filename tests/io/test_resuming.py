@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import time
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -13,8 +12,6 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from distributed import Client
-from helpers import ANY_PORT
 from numpy.testing import assert_array_equal
 
 import napari_scs as scs
@@ -22,7 +19,6 @@ from napari_scs.io import StoredImage, read_image, read_images, write_image, wri
 from napari_scs.planning.denoising import plan_denoising
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.tiling.job import JobResult
-from napari_scs.tiling.storing import store_boxes
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 PIXELS = np.arange(4 * 300 * 300, dtype="f4").reshape(4, 300, 300) % 997
@@ -67,6 +63,7 @@ def save_for_a_delayed_read(pixels):
     [
         save_zarr,
         lambda pixels: da.from_zarr(save_zarr(pixels)) * 1,
+        lambda pixels: da.from_zarr(save_zarr(pixels).store.root),
         save_tiff,
         save_for_a_delayed_read,
         lambda pixels: da.from_array(pixels, (1, 300, 300)),
@@ -112,7 +109,7 @@ def test_a_lost_chunk_is_made_again_and_the_rest_is_kept(damage):
 def test_a_chunk_lost_during_a_run_is_no_success():
     def lose_one(done, total):
         if done == total:
-            Path("o.zarr.partial/0/c/1/0/0").unlink()
+            Path("o.zarr.partial/0/c/1/0/0").unlink(missing_ok=True)
 
     image = StoredImage(PIXELS, "ZYX")
     with pytest.raises(OSError, match="was written, and is gone"):
@@ -131,37 +128,6 @@ def test_several_images_go_on_with_their_pyramids():
     write_images("o.zarr", images)
     assert_array_equal(read_images("o.zarr")[1].data, images[1].data)
     assert_array_equal(zarr.open("o.zarr/1/1")[:], zarr.open("o.zarr/0/1")[:] + 1)
-
-
-class SlowTarget:
-    """Leaves a file as each write starts, and another as it ends."""
-
-    def __init__(self):
-        self.folder = Path.cwd()
-
-    def __setitem__(self, box, values):
-        (self.folder / f"start {box[0].start}").touch()
-        # The first waits for the second, which is still at work when the first is reported.
-        deadline = time.monotonic() + 10
-        while not (self.folder / "start 1").exists() and time.monotonic() < deadline:
-            time.sleep(0.01)
-        time.sleep(0.3 * box[0].start)
-        (self.folder / f"end {box[0].start}").touch()
-
-
-@pytest.mark.parametrize("cluster", [False, True])
-def test_nothing_is_written_after_cancel_returns(cluster):
-    def cancel(box):
-        raise scs.Cancelled
-
-    local = {"n_workers": 1, "threads_per_worker": 2, **ANY_PORT}
-    workers = Client(processes=False, **local) if cluster else dask.config.set(num_workers=2)
-    with workers:
-        with pytest.raises(scs.Cancelled):
-            store_boxes(
-                da.ones(2, chunks=1), [(slice(0, 1),), (slice(1, 2),)], SlowTarget(), cancel
-            )
-        assert Path("end 1").exists()
 
 
 def test_zarr_needs_no_hard_links(monkeypatch):

@@ -215,7 +215,7 @@ def test_a_killed_command_is_taken_up_by_the_next(tmp_path, rng, monkeypatch, ca
 
 @pytest.mark.parametrize("normalised", [False, True])
 def test_writing_in_parts_does_not_repeat_a_pass_over_the_source(normalised, tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_scs.tiling.storing._BATCH_SIDE", 16)
+    monkeypatch.setattr("napari_scs.tiling.scheduling._BATCH_PIXELS", 16**2)
     monkeypatch.setenv("NAPARI_SCS_THREADS", "1")
     source, reads = counting((90, 16, 16), (1, 16, 16))
     data = source / source.max() if normalised else source

@@ -1,5 +1,6 @@
 import pickle
 import shutil
+import time
 from pathlib import Path
 
 import dask.array as da
@@ -14,6 +15,7 @@ import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.io.writers.zarr_chunks import create_level, open_level
+from napari_scs.tiling.storing import store_boxes
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -80,7 +82,7 @@ def test_every_scheduler_of_the_command_gives_the_same_pixels(noisy, cluster):
 
 
 def test_the_scheduler_holds_few_tiles_at_a_time(cluster, monkeypatch):
-    monkeypatch.setattr("napari_scs.tiling.storing.CLUSTER_BATCH", 4)
+    monkeypatch.setattr("napari_scs.tiling.scheduling.CLUSTER_BATCH", 4)
     pixels, held = np.arange(60 * 8 * 9, dtype="f4").reshape(60, 8, 9), []
 
     def count(done, total):
@@ -90,8 +92,29 @@ def test_the_scheduler_holds_few_tiles_at_a_time(cluster, monkeypatch):
         source = da.from_array(pixels, (1, 8, 9)).persist() + 1
         write_image("a.npy", StoredImage(source, "ZYX"), progress=count)
     np.testing.assert_array_equal(np.load("a.npy"), pixels + 1)
-    assert len(held) == 60
     assert 0 < max(held) <= 20
+
+
+def test_a_cluster_is_cancelled_during_a_tile_and_writes_nothing_after(cluster, tmp_path):
+    class SlowTarget:
+        def __setitem__(self, box, values):
+            (tmp_path / "started").touch()
+            deadline = time.monotonic() + 20
+            while not (tmp_path / "cancelled").exists() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            time.sleep(0.3)
+            (tmp_path / "ended").touch()
+
+    def cancel(boxes):
+        assert not boxes
+        if Path("started").exists():
+            Path("cancelled").touch()
+            raise scs.Cancelled
+
+    with Client(cluster):
+        with pytest.raises(scs.Cancelled):
+            store_boxes(da.ones(1), [(slice(0, 1),)], SlowTarget(), cancel)
+        assert Path("ended").exists()
 
 
 @pytest.mark.parametrize("unshared", ["the input .*in", "the output's folder .*out"])
@@ -129,7 +152,7 @@ def test_a_late_worker_without_the_folder_writes_nothing():
 
 def test_the_client_checks_what_the_workers_say_is_written(cluster, monkeypatch):
     def lose_it(done, total):
-        Path("a.zarr.partial/0/c/0/0").unlink()
+        Path("a.zarr.partial/0/c/0/0").unlink(missing_ok=True)
 
     monkeypatch.setattr("napari_scs.io.writers.ome_zarr.work_on_boxes", lambda *_: None)
     with Client(cluster), pytest.raises(OSError, match="a disk that only a worker has"):

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import dask.array as da
+import numpy as np
 from tqdm import tqdm
 
 from napari_scs.atomic import check_folder
-from napari_scs.batch.alpha import alpha_of, refilled_alpha
+from napari_scs.batch.alpha import Refilled, alpha_of
 from napari_scs.batch.inputs import Choices, Input, inputs_in
 from napari_scs.inpainting.filled import filled_pixels
 from napari_scs.io.filled import filled_path
@@ -26,17 +27,17 @@ from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes, warn
 from napari_scs.parallel.progress import Progress, part_of, waiting
 from napari_scs.planning.denoising import plan_denoising
-from napari_scs.planning.inpainting import plan_inpainting
+from napari_scs.planning.inpainting import plan_inpainting, plan_opacity
 from napari_scs.planning.inputs import checked_mask
 from napari_scs.planning.likeness import suggested_depth
 from napari_scs.planning.plan import Plan
 from napari_scs.provenance.history import has_filled_pixels, with_earlier
+from napari_scs.provenance.model import Provenance
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 from napari_scs.tiling.axes import Axes
 from napari_scs.tiling.job import Job, JobResult
-from napari_scs.tiling.lazy import as_dask, wrapped
-from napari_scs.tiling.views import Joined, part, rounded
+from napari_scs.tiling.views import Joined, as_array, rounded
 
 # Called with each line on what is being done, and with each warning. Warnings name their file.
 Tell: TypeAlias = Callable[[str | Warning], None]
@@ -124,9 +125,10 @@ def restore_file(
     for source in inputs_in(contents, path, batch.choices):
         tell(source.describe(path))
         with collected_notes() as notes:
-            results.append(_result(source, path, output, batch, tell, waiting(progress)))
+            result, plan = _result(source, path, output, batch, tell, waiting(progress))
+            results.append(result)
             if error_output is not None:
-                errors.append(_error_map(source, batch, waiting(progress)))
+                errors.append(_error_map(source, plan.provenance, batch, waiting(progress)))
         for warning in (*source.notes, *notes):
             tell(type(warning)(f"{source.where(path)}: {warning}"))
     if error_output is None:
@@ -175,19 +177,22 @@ def _result(
     batch: Batch,
     tell: Tell,
     progress: Progress | None,
-) -> StoredImage:
+) -> tuple[StoredImage, Plan]:
     image, settings, alpha = source.image, _settings_for(source, batch), alpha_of(source.image)
     filled: Any
     if isinstance(settings, InpaintSettings):
         plan = plan_inpainting(source.pixels, settings, progress)
         filled = filled_pixels(plan.job)
-        refill = None if alpha is None else refilled_alpha(alpha, filled, plan.job, settings)
+        if alpha is not None:
+            alpha = Refilled(plan_opacity(alpha, filled, plan.job.axes, settings.quality))
     else:
         keeps = batch.keep_type or keeps_its_type(image, image.data.dtype, output)
         if settings.dtype is None and keeps:
             settings = replace(settings, dtype=image.data.dtype.newbyteorder("="))
+        if isinstance(settings.noise, str | PathLike):
+            settings = replace(settings, noise=NoiseModel.load(settings.noise))
         plan = plan_denoising(source.pixels, settings, progress)
-        filled, refill = checked_mask(settings.mask, plan.job.axes), None
+        filled = checked_mask(settings.mask, plan.job.axes)
         tell(f"Noise: {plan.noise}")
         if batch.save_filled and settings.impulses:
             warn(UserWarning("Filled hot pixels are not marked: only those of a mask are."))
@@ -201,33 +206,31 @@ def _result(
         warn(note)
     data = _lazy(plan.job, batch)
     if alpha is not None:
-        colours = part(data, {data.ndim - 1: slice(0, 1)})
-        alpha = rounded(alpha, data.dtype) if refill is None else _lazy(refill, batch)
-        data = (
-            da.concatenate([colours, wrapped(alpha)], -1)
-            if batch.on_dask
-            else Joined(colours, alpha)
-        )
+        alpha = rounded(alpha, data.dtype)
+        data = np.concatenate([data, as_array(alpha)], -1) if batch.on_dask else Joined(data, alpha)
     if filled is not None and (batch.save_filled or image.filled is not None):
         if image.filled is None and has_filled_pixels(image.record):
             warn(UserWarning("The saved mask lacks what earlier rounds filled: it was not kept."))
         image = also_filled(image, filled)
-    return replace(image, data=data, record=_record(plan, image))
+    return replace(image, data=data, record=_record(plan.provenance, image)), plan
 
 
-def _error_map(source: Input, batch: Batch, progress: Progress | None) -> StoredImage:
+def _error_map(
+    source: Input, denoising: Provenance, batch: Batch, progress: Progress | None
+) -> StoredImage:
     from napari_scs.planning.error import plan_error
 
-    settings = _settings_for(source, batch)
-    assert isinstance(settings, DenoiseSettings)
-    plan = plan_error(source.pixels, replace(settings, dtype=None), progress)
+    assert isinstance(denoising.settings, DenoiseSettings)
+    settings = replace(denoising.settings, dtype=None)
+    known = replace(settings, noise=denoising.noise, sigma=None, background=None)
+    plan = plan_error(source.pixels, known, progress)
     for note in plan.notes:
         warn(note)
     # It lies where the image does, but is not to be shown as the image is.
     return replace(
         source.image,
         data=_lazy(plan.job, batch),
-        record=_record(plan, source.image),
+        record=_record(replace(denoising, operation="error", settings=settings), source.image),
         display_ranges=(),
         lookup_tables=(),
         colour_profile=None,
@@ -237,20 +240,22 @@ def _error_map(source: Input, batch: Batch, progress: Progress | None) -> Stored
 
 
 def _lazy(job: Job, batch: Batch) -> Any:
-    return as_dask(job) if batch.on_dask else JobResult(job)
+    if not batch.on_dask:
+        return JobResult(job)
+    # Imported late: the command should not wait for dask.
+    from napari_scs.tiling.lazy import as_dask
+
+    return as_dask(job)
 
 
-def _record(plan: Plan, source: StoredImage) -> dict[str, Any]:
-    return with_earlier(plan.provenance.record(), source.record)
+def _record(provenance: Provenance, source: StoredImage) -> dict[str, Any]:
+    return with_earlier(provenance.record(), source.record)
 
 
 def _warn_of_one_noise_model(settings: DenoiseSettings, axes: Axes) -> None:
     """A camera's numbers hold for every channel, but a model measured on one may not."""
-    if settings.noise is None or axes.channels == 1:
-        return
-    model = settings.noise
-    given = (model if isinstance(model, NoiseModel) else NoiseModel.load(model)).channels
-    if len(given) == 1 and given[0].measured:
+    given = settings.noise.channels if isinstance(settings.noise, NoiseModel) else ()
+    if len(given) == 1 < axes.channels and given[0].measured:
         warn(UserWarning(f"The noise model has one channel, and is used on all {axes.channels}."))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from napari_scs.io.stored import StoredImage, is_grey_with_alpha, separated
 from napari_scs.io.urls import Url
 from napari_scs.notes import collected_notes, warn
 from napari_scs.tiling.axes import Axes
-from napari_scs.tiling.axis_names import KNOWN_LETTERS, names_of
+from napari_scs.tiling.axis_names import names_of, portable_name, stand_in
 from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.views import Converted, part, with_cached_chunks
 
@@ -35,14 +36,7 @@ class Choices:
     @classmethod
     def saved(cls, keywords: Mapping[str, Any], letters: str) -> "Choices":
         """Return for any file what a settings file says of the image with these axes."""
-
-        def named(axis: int) -> str:
-            if not letters:
-                return str(axis)
-            # Other files are likelier to end alike than to start alike.
-            is_known = letters[axis] in KNOWN_LETTERS and letters[axis] not in "YX"
-            return letters[axis] if is_known else str(axis % len(letters) - len(letters))
-
+        named = partial(portable_name, letters)
         channel, depth = keywords.get("channel_axis"), keywords.get("depth_axis")
         text = None if channel is None else named(channel)
         if "channel_axis" in keywords and channel is None and "C" in letters:
@@ -126,8 +120,8 @@ def inputs_in(contents: Contents, path: Path | Url, choices: Choices) -> list[In
             )
         with collected_notes() as notes:
             roles = _roles(image, found[index][1], choices)
-        plane = [image.axes.index(letter) for letter in "YX"]
-        image = replace(image, data=with_cached_chunks(image.data, plane, cache, index))
+        axes = Axes.of(image.data.shape, **roles)
+        image = replace(image, data=with_cached_chunks(image.data, axes, cache, index))
         inputs.append(Input(image, roles, index, len(found), tuple(notes)))
     return inputs
 
@@ -182,12 +176,9 @@ def _depth(
         if axis is not None and (axis in free or not (choices.fit_depth and may_lack)):
             continue
         spare = [at for at in free if at not in found.values()]
-        # A plain TIFF stack does not say what it counts, and ImageJ calls any stack Z.
-        unknown = [at for at in spare if letters[at] not in KNOWN_LETTERS]
-        stand_ins = unknown or [at for at in spare if choices.fit_depth and letters[at] in "TZ"]
-        if not may_lack or not (stand_ins or choices.fit_depth):
+        found[name] = axis = stand_in(name, letters, spare, may_swap=choices.fit_depth)
+        if not may_lack or (axis is None and not choices.fit_depth):
             raise ValueError(f"The image has no axis {name!r}: its axes are {letters}.")
-        found[name] = axis = stand_ins[0 if name == "T" else -1] if stand_ins else None
         instead = "no planes are joined along it" if axis is None else f"{letters[axis]} is used"
         warn(UserWarning(f"Its axes are {letters}, with no depth axis {name}, so {instead}."))
     axes = tuple(axis for axis in found.values() if axis is not None)

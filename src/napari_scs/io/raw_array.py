@@ -1,6 +1,7 @@
 """Uncompressed pixels inside a file."""
 
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -70,8 +71,17 @@ class RawTarget:
             (axis for axis, length in enumerate(self.shape) if values.shape[axis] < length),
             default=0,
         )
-        values = np.ascontiguousarray(values, self.dtype)
+        starts = np.array([corner], np.int64)
+        for length, step in zip(values.shape[:outer], strides, strict=False):
+            starts = np.add.outer(starts, np.arange(length, dtype=np.int64) * step).ravel()
+        runs = np.ascontiguousarray(values, self.dtype).reshape(len(starts), -1)
         with self.path.open("r+b") as file:
-            for index in np.ndindex(values.shape[:outer]):
-                file.seek(corner + int(np.dot(index, strides[:outer])))
-                file.write(values[index].data)
+            for start, run in zip(starts.tolist(), runs, strict=True):
+                file.seek(start)
+                file.write(run.data)
+            if hasattr(os, "posix_fadvise") and box[outer].stop == self.shape[outer]:
+                # These rows are likely to be complete. This starts their way to the disk, which
+                # would otherwise all be waited for at the end.
+                first = int(starts[0]) - box[outer].start * strides[outer]
+                size = file.tell() - first
+                os.posix_fadvise(file.fileno(), first, size, os.POSIX_FADV_DONTNEED)

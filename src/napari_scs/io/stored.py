@@ -3,17 +3,17 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.planning.inputs import as_source
-from napari_scs.tiling.axes import Axes, Box, full_box
-from napari_scs.tiling.job import TILE, JobResult, tiles
+from napari_scs.tiling.axes import Axes, Box
+from napari_scs.tiling.grid import Grid
+from napari_scs.tiling.job import TILE, JobResult
 from napari_scs.tiling.masks import AlignedMask, EitherMask, GrownMask, MissingPixels
-from napari_scs.tiling.sources import is_dask
+from napari_scs.tiling.sources import chunk_edges, is_dask
 from napari_scs.tiling.views import Converted, part
 
 CHUNK = 512
@@ -155,22 +155,8 @@ class StoredImage:
 
     def in_tiles(self) -> tuple[Any, list[Box]]:
         """Return the data with the boxes to write it in. No two share a chunk of a zarr output."""
-        data, sizes = self.data, {"Y": TILE, "X": TILE, "S": 4}
-        shape = tuple(sizes.get(axis, 1) for axis in self.axes)
-        if not is_dask(data):
-            inner = data
-            while isinstance(inner, Converted) and inner.source.shape == inner.shape:
-                inner = inner.source
-            if not isinstance(inner, JobResult):
-                return data, tiles(full_box(data.shape), shape)
-            # Neighbours along depth share their long averages, and so run one after the other.
-            across = [axis for axis in range(len(shape)) if axis != inner.job.axes.depth]
-            boxes = tiles(full_box(data.shape), inner.job.tile_shape())
-            return data, sorted(boxes, key=lambda box: [box[axis].start for axis in across])
-        if any(np.any(np.array(data.chunks[self.axes.index(a)][:-1]) % CHUNK) for a in "YX"):
-            data = data.rechunk(shape)
-        edges = [np.cumsum([0, *sizes]).tolist() for sizes in data.chunks]
-        return data, list(product(*(list(map(slice, cuts, cuts[1:])) for cuts in edges)))
+        data, grid = with_grid(self)
+        return data, list(grid)
 
     def standard_axes(self, *, colour_as_channel: bool) -> str:
         """Return the axes in OME's letters, with an unused one for each of unknown meaning."""
@@ -187,6 +173,23 @@ class StoredImage:
                     )
                 axes = axes.replace(letter, spare.pop(0))
         return axes
+
+
+def with_grid(image: StoredImage) -> tuple[Any, Grid]:
+    """Like `StoredImage.in_tiles`, without a list that grows with the image."""
+    data, sizes, x = image.data, {"Y": TILE, "X": TILE, "S": 4}, image.axes.index("X")
+    shape = tuple(sizes.get(axis, 1) for axis in image.axes)
+    if is_dask(data):
+        if any(np.any(np.array(data.chunks[image.axes.index(a)][:-1]) % CHUNK) for a in "YX"):
+            data = data.rechunk(shape)
+        # A chunk may be empty.
+        return data, Grid([sorted(set(edges)) for edges in chunk_edges(data.chunks)], x)
+    inner = data
+    while isinstance(inner, Converted) and inner.source.shape == inner.shape:
+        inner = inner.source
+    if isinstance(inner, JobResult):
+        return data, Grid.regular(data.shape, inner.job.tile_shape(), x, inner.job.axes.depth)
+    return data, Grid.regular(data.shape, shape, x)
 
 
 def aligned(mask: Any, image: StoredImage) -> AlignedMask:

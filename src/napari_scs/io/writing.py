@@ -26,7 +26,6 @@ from napari_scs.notes import collected_notes, warn
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.provenance.history import has_filled_pixels, with_earlier
 from napari_scs.provenance.model import Provenance
-from napari_scs.tiling.lazy import provenance_of
 from napari_scs.tiling.sources import current_client, is_dask
 from napari_scs.tiling.views import rounded
 
@@ -85,6 +84,9 @@ def _recorded(
     image: StoredImage, record: Mapping[str, Any] | None, dtype: DTypeLike | None
 ) -> StoredImage:
     if record is None:
+        # Imported late: the command should not wait for dask.
+        from napari_scs.tiling.lazy import provenance_of
+
         provenance = provenance_of(image.data)
         record = provenance.record() if isinstance(provenance, Provenance) else {}
     data = image.data if dtype is None else rounded(image.data, dtype)

@@ -30,7 +30,7 @@ from napari_scs.tiling.sources import Source
 from napari_scs.tiling.views import part
 
 NOTHING_TO_FILL = "The mask covers no pixel of the image, which comes back unchanged."
-ERASED = "Some filled pixels were transparent, so their opacity is filled in too."
+_ERASED = "Some filled pixels were transparent, so their opacity is filled in too."
 _FILLS_POORLY = (
     "The basis {!r} suits denoising and inpaints poorly, about 6 dB worse than the default. "
     "Leave the basis out, or learn one for inpainting."
@@ -74,20 +74,21 @@ def plan_filling(source: Source, axes: Axes, quality: str) -> Job:
     return Job(source, axes, Inpainting(source, axes, None, solver), working_dtype(source.dtype))
 
 
+def plan_opacity(opacity: Source, holes: Source, axes: Axes, quality: str) -> Inpainting:
+    """Plan the fill of an opacity, which is taken where a hole was erased to transparency."""
+    if isinstance(opacity, np.ndarray) and (np.asarray(holes) & (opacity == 0)).any():
+        warn(UserWarning(_ERASED))
+    _, solver = _solver(InpaintSettings(quality=quality), None, axes)
+    return Inpainting(opacity, axes, holes, solver)
+
+
 def _alpha(source: Source, axes: Axes, missing: Source | None, quality: str) -> Inpainting | None:
     """Return the fill of an RGBA image's opacity, as a grey image."""
     if axes.colour is None or axes.shape[-1] < 4 or missing is None:
         return None
-    opacity, holes = (
-        part(source, {axes.colour: slice(3, 4)}),
-        part(missing, {axes.colour: slice(0, 1)}),
-    )
-    grey = replace(axes, shape=(*axes.shape[:-1], 1), colour=None)
-    if isinstance(source, np.ndarray) and (np.asarray(holes) & (source[..., 3:] == 0)).any():
-        warn(UserWarning(ERASED))
-    return Inpainting(
-        opacity, grey, holes, _solver(InpaintSettings(quality=quality), None, grey)[1]
-    )
+    opacity = part(source, {axes.colour: slice(3, 4)})
+    grey = replace(axes, shape=opacity.shape, colour=None)
+    return plan_opacity(opacity, part(missing, {axes.colour: slice(0, 1)}), grey, quality)
 
 
 def _fills_poorly(basis: Basis) -> bool:

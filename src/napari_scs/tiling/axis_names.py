@@ -40,6 +40,24 @@ def letters_of(names: Sequence[object], shape: Sequence[int]) -> str:
     return "".join(letter if letters.count(letter) == 1 else UNNAMED for letter in letters)
 
 
+def portable_name(letters: str, axis: int) -> str:
+    """Return an axis's letter, or else its number from the end, where files are likelier alike."""
+    if not letters:
+        return str(axis)
+    is_known = letters[axis] in KNOWN_LETTERS and letters[axis] not in "YX"
+    return letters[axis] if is_known else str(axis % len(letters) - len(letters))
+
+
+def stand_in(name: str, letters: str, spare: Sequence[int], *, may_swap: bool) -> int | None:
+    """Return which of the spare axes to take for a T or a Z that an image lacks.
+
+    A plain TIFF stack does not say what it counts, and ImageJ calls any stack Z.
+    """
+    unknown = [axis for axis in spare if letters[axis] not in KNOWN_LETTERS]
+    axes = unknown or [axis for axis in spare if may_swap and letters[axis] in "TZ"]
+    return axes[0 if name == "T" else -1] if axes else None
+
+
 def names_of(array: Any) -> tuple[object, ...] | None:
     """Return the names that an xarray or a zarr array has for its axes."""
     if hasattr(array, "dims") and hasattr(array, "data"):

@@ -115,3 +115,9 @@ class JobResult(ComputedArray):
 
     def read_box(self, box: Box) -> Array:
         return self.job.compute(box)
+
+    def prefetch(self, box: Box) -> None:
+        job = self.job
+        # A tile of many planes may fill the cache by itself.
+        if isinstance(job.source, ComputedArray) and job.axes.depth is None:
+            job.source.prefetch(job.axes.grown(box, job.operation.halo))

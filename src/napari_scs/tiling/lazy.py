@@ -1,23 +1,25 @@
 """A job as a dask array, with one task for each tile."""
 
+import math
 import uuid
 from collections.abc import Callable, Iterator
-from functools import cache
 from itertools import product
 from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
 from napari_scs.parallel.threads import serial
 from napari_scs.tiling.axes import Axes, Box, box_shape
+from napari_scs.tiling.grid import Grid
 from napari_scs.tiling.job import TILE, Job, run_tile
 from napari_scs.tiling.sources import (
     Source,
     assembled,
+    chunk_box,
     chunk_edges,
     chunk_shape,
     chunks_touching,
@@ -36,20 +38,67 @@ def as_dask(job: Job, provenance: object = None) -> da.Array:
     The provenance is a node of the graph that no task needs, for `provenance_of` to find.
     """
     shape, name = job.axes.shape, f"restore-{uuid.uuid4().hex}"
-    tile_shape = job.tile_shape(_tile_side(job))
-    chunks = da.core.normalize_chunks(tile_shape, shape)
-    plan = TaskRef(f"plan-{name}")
+    grid = Grid.regular(shape, job.tile_shape(_tile_side(job)))
+    tiles, plan = TileLayer(name, job, grid), f"plan-{name}"
+    runner = _Assembler(job, tiles) if is_dask(job.source) else _Reader(job, grid)
+    nodes = {plan: runner, f"provenance-{name}": provenance}
     source: Any = job.source
-    runner = _Assembler(job, tile_shape) if is_dask(source) else _Reader(job, tile_shape)
-    graph: dict[Any, Any] = {plan.key: DataNode(plan.key, runner)}
-    graph[_provenance_key(name)] = DataNode(_provenance_key(name), provenance)
-    # Tasks hold as few objects as can be: a large image has a great many tasks.
-    reference = cache(lambda index: TaskRef((source.name, *index)))
-    for place in product(*(range(len(sizes)) for sizes in chunks)):
-        inputs = map(reference, runner.chunks_for(place)) if isinstance(runner, _Assembler) else ()
-        graph[name, *place] = Task((name, *place), _run, plan, place, *inputs)
-    layers = HighLevelGraph.from_collections(name, graph, [source] if is_dask(source) else [])
-    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
+    graph = HighLevelGraph.merge(
+        HighLevelGraph.from_collections(name, tiles, [source] if is_dask(source) else []),
+        HighLevelGraph.from_collections(plan, {k: DataNode(k, v) for k, v in nodes.items()}),
+    )
+    graph.dependencies[name].add(plan)
+    chunks = tuple(tuple(np.diff(edges).tolist()) for edges in grid.edges)
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
+
+
+class TileLayer(Layer):
+    """The tasks of a job's tiles. Each is made when it is asked for, and is not kept."""
+
+    has_legacy_tasks = False
+
+    def __init__(self, name: str, job: Job, grid: Grid) -> None:
+        super().__init__()
+        self.output, self._edges = name, grid.edges
+        self._axes, self._halo = job.axes, job.operation.halo
+        source: Any = job.source
+        self._source_name: str = source.name if is_dask(source) else ""
+        self.source_edges = chunk_edges(source.chunks) if is_dask(source) else []
+
+    def boxes(self, place: _Index) -> tuple[Box, Box]:
+        """Return a tile, and the window that it needs."""
+        tile = chunk_box(place, self._edges)
+        return tile, self._axes.grown(tile, self._halo)
+
+    def __len__(self) -> int:
+        return math.prod(len(edges) - 1 for edges in self._edges)
+
+    def __iter__(self) -> Iterator[Any]:
+        return product([self.output], *(range(len(edges) - 1) for edges in self._edges))
+
+    def __contains__(self, key: Any) -> bool:
+        if not (type(key) is tuple and len(key) == len(self._edges) + 1 and key[0] == self.output):
+            return False
+        return all(0 <= at < len(edges) - 1 for at, edges in zip(key[1:], self._edges, strict=True))
+
+    def __getitem__(self, key: Any) -> Task:
+        if key not in self:
+            raise KeyError(key)
+        place, name = tuple(map(int, key[1:])), self._source_name
+        needed = chunks_touching(self.boxes(place)[1], self.source_edges) if name else ()
+        chunks = (TaskRef((name, *index)) for index in needed)
+        return Task(key, _run, TaskRef(f"plan-{self.output}"), place, *chunks)
+
+    def is_materialized(self) -> bool:
+        return False
+
+    def get_output_keys(self) -> Any:
+        return self.keys()
+
+    def cull(self, keys: set[Any], all_hlg_keys: Any) -> tuple[Layer, dict[Any, set[Any]]]:
+        tasks = {key: self[key] for key in keys if key in self}
+        needs = {key: set(task.dependencies) for key, task in tasks.items()}
+        return MaterializedLayer(tasks, annotations=self.annotations), needs
 
 
 def wrapped(source: Source) -> da.Array:
@@ -67,16 +116,9 @@ def wrapped(source: Source) -> da.Array:
 
 def provenance_of(array: Any) -> object:
     """Return what `as_dask` was given for an array. Any change makes it another, which has none."""
-    layer = array.dask.layers.get(array.name) if is_dask(array) else None
-    # Looking into any other kind of layer would spell out all its tasks.
-    if not isinstance(layer, MaterializedLayer):
-        return None
-    node = layer.get(_provenance_key(array.name))
+    layer = array.dask.layers.get(f"plan-{array.name}") if is_dask(array) else None
+    node = layer and layer.get(f"provenance-{array.name}")
     return node.value if isinstance(node, DataNode) else None
-
-
-def _provenance_key(name: str) -> str:
-    return f"provenance-{name}"
 
 
 def _tile_side(job: Job) -> int:
@@ -95,40 +137,26 @@ def _run(runner: Callable[..., Array], place: _Index, *chunks: Array) -> Array:
         return runner(place, *chunks)
 
 
-def _tile_at(place: _Index, tile_shape: _Index, shape: _Index) -> Box:
-    triples = zip(place, tile_shape, shape, strict=True)
-    return tuple(slice(at * side, min((at + 1) * side, length)) for at, side, length in triples)
-
-
 class _Reader:
     """A job that reads its source itself."""
 
-    def __init__(self, job: Job, tile_shape: _Index) -> None:
-        self._job, self._tile_shape = job, tile_shape
+    def __init__(self, job: Job, grid: Grid) -> None:
+        self._job, self._edges = job, grid.edges
 
     def __call__(self, place: _Index) -> Array:
-        return self._job.compute(_tile_at(place, self._tile_shape, self._job.axes.shape))
+        return self._job.compute(chunk_box(place, self._edges))
 
 
 class _Assembler:
     """A job without its source, whose chunks dask delivers."""
 
-    def __init__(self, job: Job, tile_shape: _Index) -> None:
+    def __init__(self, job: Job, tiles: TileLayer) -> None:
         self._operation, self._axes, self._dtype = job.operation, job.axes, job.dtype
-        self._tile_shape = tile_shape
-        self._edges = chunk_edges(job.source.chunks)  # type: ignore[attr-defined]
-
-    def chunks_for(self, place: _Index) -> Iterator[_Index]:
-        """Yield the index of each of the source's chunks that a tile needs."""
-        return chunks_touching(self._boxes(place)[1], self._edges)
+        self._tiles = tiles
 
     def __call__(self, place: _Index, *chunks: Array) -> Array:
-        tile, held = self._boxes(place)
-        window = assembled(held, self._edges, chunks, chunks[0].dtype)
+        tile, held = self._tiles.boxes(place)
+        window = assembled(held, self._tiles.source_edges, chunks, chunks[0].dtype)
         result = np.empty(box_shape(tile), self._dtype)
         run_tile(self._operation, self._axes, window, held, tile, result)
         return result
-
-    def _boxes(self, place: _Index) -> tuple[Box, Box]:
-        tile = _tile_at(place, self._tile_shape, self._axes.shape)
-        return tile, self._axes.grown(tile, self._operation.halo)

@@ -14,10 +14,10 @@ import numpy as np
 from napari_scs.core.blocks import Array
 from napari_scs.tiling.axes import Box, box_shape, overlap, within
 
-# A dask graph of more layers than this is mostly a stack, with a layer or two for each frame.
-_MANY_LAYERS = 100
-# By the name of such an array, while it lives: its tasks, and the edges of its chunks.
-_indexed: dict[str, tuple[dict[Any, Any], list[list[int]]]] = {}
+# Slicing a dask array takes time for each of its layers and chunks. A stack has two layers a frame.
+_MANY_LAYERS, _MANY_CHUNKS = 100, 10_000
+# The `Graph` of an array that has more, by its name and while it lives.
+_graphs: dict[str, Any] = {}
 
 
 class Source(Protocol):
@@ -50,8 +50,9 @@ def current_client() -> Any:
 
 def read(source: Source, box: Box) -> Array:
     """Return a box as a NumPy array, which may be a view."""
-    if is_dask(source) and len(source.dask.layers) > _MANY_LAYERS:  # type: ignore[attr-defined]
-        return _read_stacked(source, box)
+    lazy: Any = source
+    if is_dask(lazy) and (len(lazy.dask.layers) > _MANY_LAYERS or lazy.npartitions > _MANY_CHUNKS):
+        return _read_chunks(lazy, box)
     piece = source[box]
     if is_dask(piece):
         # Callers bring their own threads, but data held by a cluster can only be had from it.
@@ -61,17 +62,17 @@ def read(source: Source, box: Box) -> Array:
     return np.asarray(piece)
 
 
-def _read_stacked(array: Any, box: Box) -> Array:
-    """Compute only the chunks of a box. Slicing would go through the whole graph every time."""
+def _read_chunks(array: Any, box: Box) -> Array:
     from dask.local import get_sync
-    from dask.optimization import cull
 
-    if (indexed := _indexed.get(array.name)) is None:
-        indexed = _indexed[array.name] = dict(array.dask), chunk_edges(array.chunks)
-        weakref.finalize(array, _indexed.pop, array.name, None)
-    graph, edges = indexed
+    from napari_scs.tiling.graphs import Graph
+
+    if (graph := _graphs.get(array.name)) is None:
+        graph = _graphs[array.name] = Graph(array)
+        weakref.finalize(array, _graphs.pop, array.name, None)
+    edges = chunk_edges(array.chunks)
     keys = [(array.name, *index) for index in chunks_touching(box, edges)]
-    tasks, client = cull(graph, keys)[0], current_client()
+    tasks, client = graph.completed({key: graph[key] for key in keys}), current_client()
     chunks = client.get(tasks, keys) if client else get_sync(tasks, keys, callbacks=())
     return assembled(box, edges, chunks, array.dtype)
 
@@ -120,6 +121,9 @@ class ComputedArray(ABC):
 
     @abstractmethod
     def read_box(self, box: Box) -> Array: ...
+
+    def prefetch(self, box: Box) -> None:  # noqa: B027
+        """Load what a box will need, if there is a cache to keep it in."""
 
     def __getitem__(self, key: Any) -> Array:
         box, rest = self._split_key(key)

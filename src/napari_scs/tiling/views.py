@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_scs.core.blocks import Array, store
-from napari_scs.tiling.axes import Box, full_box
+from napari_scs.tiling.axes import Axes, Box, full_box
 from napari_scs.tiling.cache import ArrayCache
+from napari_scs.tiling.grid import Grid
 from napari_scs.tiling.sources import (
     ComputedArray,
     Source,
@@ -21,8 +22,10 @@ from napari_scs.tiling.sources import (
     read,
 )
 
-# Smaller chunks are read and kept several together, and larger blocks would crowd the cache.
-_BLOCK_SIDE, _MOST_BLOCK_BYTES = 512, 1 << 22
+# Smaller chunks are read and kept several together.
+_BLOCK_SIDE = 512
+# Larger blocks would crowd the cache, and sooner where a tile takes many planes.
+_MOST_BLOCK_BYTES, _MOST_DEEP_BLOCK_BYTES = 1 << 25, 1 << 22
 
 
 def as_array(source: Source) -> Any:
@@ -107,14 +110,16 @@ class Converted(ComputedArray):
         return converted[(*[slice(None)] * self._outer, *box[self._outer :])]
 
 
-def with_cached_chunks(source: Source, plane: Collection[int], cache: ArrayCache, key: int) -> Any:
+def with_cached_chunks(source: Source, axes: Axes, cache: ArrayCache, key: int) -> Any:
     """Return a chunked file's array so that the halos of neighbouring tiles share what is read."""
     chunks = None if is_dask(source) else chunk_shape(source)
     if chunks is None:
         return source
+    plane = axes.y, axes.x
     sides = [n * -(-_BLOCK_SIDE // n) if axis in plane else n for axis, n in enumerate(chunks)]
     block = tuple(map(min, sides, source.shape))
-    is_small = math.prod(block) * source.dtype.itemsize <= _MOST_BLOCK_BYTES
+    most = _MOST_BLOCK_BYTES if axes.depth is None else _MOST_DEEP_BLOCK_BYTES
+    is_small = math.prod(block) * source.dtype.itemsize <= most
     return _Cached(source, block, cache, key) if is_small else source
 
 
@@ -122,12 +127,15 @@ class _Cached(ComputedArray):
     def __init__(self, source: Source, block: tuple[int, ...], cache: ArrayCache, key: int) -> None:
         super().__init__(source.shape, source.dtype)
         self._source, self._cache, self._key, self.chunks = source, cache, key, block
-        pairs = zip(source.shape, block, strict=True)
-        self._edges = [[*range(0, length, side), length] for length, side in pairs]
+        self._edges = Grid.regular(source.shape, block).edges
 
     def read_box(self, box: Box) -> Array:
         blocks = map(self._block, chunks_touching(box, self._edges))
         return assembled(box, self._edges, blocks, self.dtype)
+
+    def prefetch(self, box: Box) -> None:
+        for index in chunks_touching(box, self._edges):
+            self._block(index)
 
     def _block(self, index: tuple[int, ...]) -> Array:
         load = partial(read, self._source, chunk_box(index, self._edges))

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import zarr
-from dask.task_spec import DataNode, Task
 
 from napari_scs.io.stamps import Stamp
 from napari_scs.io.urls import UrlStore
@@ -45,8 +44,8 @@ def _by_layer(data: Any) -> list[list[Any]]:
     def sources(value: Any, *, with_values: bool) -> Iterator[Any]:
         if id(value) in seen or isinstance(value, int | float | slice | Provenance | ArrayCache):
             return
-        # A large image has millions of tasks, and each is met once anyway.
-        if not isinstance(value, tuple | Task):
+        # A graph may have millions of tasks, and each is met once anyway.
+        if not (isinstance(value, tuple) or _is_dasks(value)):
             seen[id(value)] = value
         if isinstance(value, np.memmap) and value.mode != "c":
             yield value.filename
@@ -68,15 +67,20 @@ def _by_layer(data: Any) -> list[list[Any]]:
     return groups
 
 
+def _is_dasks(value: Any) -> bool:
+    return type(value).__module__.startswith("dask.")
+
+
 def _parts(value: Any) -> Iterable[Any]:
     if isinstance(value, list | tuple):
         return value
+    if _is_dasks(value) or hasattr(value, "cull"):
+        # Imported late: the command should not wait for dask.
+        from napari_scs.tiling.graphs import arguments_of
+
+        return arguments_of(value)
     if isinstance(value, Mapping):
         return value.values()
-    if isinstance(value, Task):
-        return value.func, value.args, value.kwargs
-    if isinstance(value, DataNode):
-        return [value.value]
     if isinstance(value, partial):
         return value.func, value.args, value.keywords
     if type(value).__module__.startswith("napari_scs."):
@@ -91,7 +95,7 @@ def _mark(source: Any) -> str | None:
         return digest(source)
     if isinstance(source, zarr.Array):
         if folder := _folder(source):
-            return _listing(folder)
+            return str(_listing(folder))
         if isinstance(source.store, UrlStore):
             return source.store.url.joined(source.path)
         source = getattr(source.store, "path", None)
@@ -104,16 +108,23 @@ def _mark(source: Any) -> str | None:
 
 
 def _folder(array: Any) -> Path | None:
-    is_local = isinstance(array.store, zarr.storage.LocalStore)
-    return array.store.root / array.path if is_local else None
+    store = array.store
+    if isinstance(store, zarr.storage.LocalStore):
+        return store.root / array.path
+    # As dask's from_zarr opens a folder.
+    is_local = isinstance(store, zarr.storage.FsspecStore) and "local" in store.fs.protocol
+    return Path(store.path, array.path) if is_local else None
 
 
-def _listing(folder: Path) -> str:
-    hashed = hashlib.sha256()
-    for parent, folders, names in os.walk(folder):
-        folders.sort()
-        for path in (Path(parent, name) for name in sorted(names) if name[0] != "."):
-            status = path.stat()
-            entry = path.relative_to(folder).parts, status.st_size, status.st_mtime_ns
-            hashed.update(ascii(entry).encode())
-    return hashed.hexdigest()
+def _listing(folder: Path, prefix: str = "") -> int:
+    """Add up a hash of each file: there may be millions, too many to hold and sort."""
+    total = 0
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                total += _listing(Path(entry), f"{prefix}{entry.name}/")
+            elif entry.name[0] != ".":
+                status = entry.stat()
+                line = f"{prefix}{entry.name} {status.st_size} {status.st_mtime_ns}"
+                total += int.from_bytes(hashlib.sha256(os.fsencode(line)).digest())
+    return total

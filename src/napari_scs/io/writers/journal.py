@@ -37,9 +37,14 @@ class Journal:
     def has(self, array: int, box: Box) -> bool:
         return bool(self._done[array][self._chunks_in(array, box)].all())
 
-    def add(self, array: int, box: Box) -> None:
+    def chunks_left(self, array: int) -> int:
+        return int(self._done[array].size - np.count_nonzero(self._done[array]))
+
+    def add(self, array: int, box: Box) -> int:
+        """Note a box as written, and return how many of its chunks were not before."""
         with self._path.open("a", encoding="ascii") as file:
             file.write(_line(array, box))
+        return self._mark(array, box)
 
     def restart(self, entries: list[tuple[int, Box]]) -> None:
         """Count these boxes of an earlier run as done, and forget its others."""
@@ -48,11 +53,12 @@ class Journal:
         with atomic_path(self._path) as scratch:
             scratch.write_text(plan + "".join(starmap(_line, entries)), encoding="ascii")
         for array, box in entries:
-            self.count_on(array, box)
+            self._mark(array, box)
 
-    def count_on(self, array: int, box: Box) -> None:
-        """Let `has` take a box for done, though it has no line yet."""
-        self._done[array][self._chunks_in(array, box)] = True
+    def _mark(self, array: int, box: Box) -> int:
+        done = self._done[array][self._chunks_in(array, box)]
+        new, done[...] = np.count_nonzero(~done), True
+        return int(new)
 
     def _chunks_in(self, array: int, box: Box) -> Box:
         pairs = zip(box, self._chunks[array], strict=True)

@@ -13,7 +13,7 @@ import zarr
 from napari_scs.atomic import move_into_place, remove
 from napari_scs.core.blocks import Array, store, working_dtype
 from napari_scs.io.readers.formats import UNFINISHED_SUFFIX
-from napari_scs.io.stored import CHUNK, StoredImage, separated
+from napari_scs.io.stored import CHUNK, StoredImage, separated, with_grid
 from napari_scs.io.writers import journal, zarr_metadata
 from napari_scs.io.writers.fingerprint import fingerprint
 from napari_scs.io.writers.targets import Reordered
@@ -27,10 +27,11 @@ from napari_scs.io.writers.zarr_chunks import (
 )
 from napari_scs.parallel.progress import Progress, counter, waiting
 from napari_scs.parallel.threads import parallel_map
-from napari_scs.tiling.axes import Box, full_box
-from napari_scs.tiling.job import TILE, tiles
+from napari_scs.tiling.axes import Box
+from napari_scs.tiling.grid import Grid
+from napari_scs.tiling.job import TILE
 from napari_scs.tiling.sources import current_client, read
-from napari_scs.tiling.storing import Finished, store_boxes, work_on_boxes
+from napari_scs.tiling.storing import store_boxes, work_on_boxes
 
 # The time that a restored tile takes, in tiles of the pyramid.
 _RESTORING_COST = 5
@@ -114,6 +115,11 @@ class _Level:
     # The array that it halves, unless it is the finest.
     finer: Any
 
+    @property
+    def cost(self) -> int:
+        """The steps of progress that each chunk counts for."""
+        return _RESTORING_COST if self.finer is None else 1
+
     def is_whole(self, box: Box) -> bool:
         return is_whole(self.target.target, self.target.in_file(box))
 
@@ -126,27 +132,25 @@ class _Level:
         return np.allclose(stored, fresh, 1e-6, tolerance, equal_nan=True)
 
 
-@dataclass(frozen=True)
-class _Stage:
-    run: Callable[[Finished], None]
-    boxes: list[Box]
-    # Of each box, in steps of progress.
-    cost: int
-    writes_next: bool = False
-
-
 @dataclass(frozen=True, eq=False)
-class _WithHalf:
-    """Stores a box of the finest level, and its means in the next."""
+class _WithHalves:
+    """Stores a box of one level, and its means in the next ones while it is in memory."""
 
     fine: Reordered
-    coarse: Reordered
+    coarser: list[Reordered]
+
+    def boxes(self, box: Box) -> list[Box]:
+        """Return the box in each of the levels."""
+        boxes, half = [box], self.fine.in_file(box)
+        for _ in self.coarser:
+            boxes.append(half := _halved_box(half))
+        return boxes
 
     def __setitem__(self, box: Box, values: Array) -> None:
         self.fine[box] = values
-        self.coarse[_halved_box(self.fine.in_file(box))] = _halved(
-            values.transpose(self.fine.order)
-        )
+        values = values.transpose(self.fine.order)
+        for level, half in zip(self.coarser, self.boxes(box)[1:], strict=True):
+            level[half] = values = _halved(values)
 
 
 class _Output:
@@ -200,46 +204,46 @@ class _Output:
         return output
 
     def write(self, progress: Progress | None) -> None:
-        stages = [self._stage(at) for at in range(len(self._levels))]
-        advance = counter(progress, sum(stage.cost * len(stage.boxes) for stage in stages))
-
-        def finished(at: int, box: Box) -> None:
-            self._journal.add(at, box)
-            if stages[at].writes_next:
-                self._journal.add(at + 1, _halved_box(self._levels[at].target.in_file(box)))
-            advance(stages[at].cost)
-
-        for at, stage in enumerate(stages):
-            stage.run(partial(finished, at))
+        levels = list(enumerate(self._levels))
+        steps = sum(level.cost * self._journal.chunks_left(at) for at, level in levels)
+        advance = counter(progress if steps else None, steps)
+        for at, _ in levels:
+            if self._journal.chunks_left(at):
+                self._write_level(at, advance)
         for array in (level.target.target for level in self._levels):
             shape = (*[_FLUSHED_PLANES] * (array.ndim - 2), _FLUSHED_SIDE, _FLUSHED_SIDE)
-            boxes = tiles(full_box(array.shape), shape)
-            work_on_boxes(partial(settle, array), boxes, lambda _: None)
+            boxes = Grid.regular(array.shape, shape)
+            work_on_boxes(partial(settle, array), boxes, lambda _: advance(0))
             if current_client() is not None:
                 # What the workers found may be on a disk of their own.
-                parallel_map(partial(check_written, array), boxes)
+                parallel_map(partial(check_written, array), list(boxes), lambda *_: advance(0))
         self._describe()
 
-    def _stage(self, at: int) -> _Stage:
-        """Return what is left to do of a level. The finer ones must have been asked for first."""
+    def _write_level(self, at: int, advance: Callable[[int], None]) -> None:
+        """Write what is left of a level. The finer ones must be complete."""
         level, shape = self._levels[at], self._levels[at].target.shape
-        if level.finer is not None:
-            boxes = tiles(full_box(shape), plane_shape(shape, TILE))
-            left = [box for box in boxes if not self._journal.has(at, box)]
-            reduce = partial(_reduce, level.finer, level.target)
-            return _Stage(partial(work_on_boxes, reduce, left), left, 1)
-        data, boxes = level.image.in_tiles()
-        left = [box for box in boxes if not self._journal.has(at, box)]
-        # The next level is made from each tile while it is in memory, if no two share its chunks.
-        writes_next = len(zarr_metadata.level_shapes(level.image)) > 1 and not any(
-            part.start % (2 * CHUNK) for box in boxes for part in level.target.in_file(box)[-2:]
-        )
-        target: Any = level.target
-        if writes_next:
-            target = _WithHalf(level.target, self._levels[at + 1].target)
-            for box in left:
-                self._journal.count_on(at + 1, _halved_box(level.target.in_file(box)))
-        return _Stage(partial(store_boxes, data, left, target), left, _RESTORING_COST, writes_next)
+        if level.finer is None:
+            data, grid = with_grid(level.image)
+        else:
+            grid = Grid.regular(shape, plane_shape(shape, TILE))
+        # A coarser level is made along with this one if no two boxes share a chunk of it.
+        starts = [start for edges in level.target.in_file(grid.edges)[-2:] for start in edges[:-1]]
+        coarser = [
+            other.target
+            for halvings, other in enumerate(self._levels[at + 1 :], 1)
+            if other.image is level.image and not any(s % (CHUNK << halvings) for s in starts)
+        ]
+        target = _WithHalves(level.target, coarser)
+
+        def finished(boxes: Sequence[Box]) -> None:
+            written = [entry for box in boxes for entry in enumerate(target.boxes(box), at)]
+            advance(sum(self._levels[n].cost * self._journal.add(n, box) for n, box in written))
+
+        left = (box for box in grid if not self._journal.has(at, box))
+        if level.finer is None:
+            store_boxes(data, left, target, finished)
+        else:
+            work_on_boxes(partial(_reduce, level.finer, target), left, finished)
 
     def _describe(self) -> None:
         """Only now does it become something that other programs open."""

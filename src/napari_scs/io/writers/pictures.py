@@ -16,7 +16,6 @@ from napari_scs.io.stored import RECORD_KEY, StoredImage, grey_table, is_inverte
 from napari_scs.io.writers.targets import fill, single_image
 from napari_scs.parallel.progress import Progress
 from napari_scs.tiling.sources import is_dask
-from napari_scs.tiling.storing import runs_in_this_process
 
 PICTURES = (".png", ".jpg", ".jpeg")
 # The signature and the header chunk.
@@ -47,8 +46,11 @@ def write_picture(
             "Write a .tif or a .zarr."
         )
     pixels = np.empty(image.data.shape, image.data.dtype.newbyteorder("="))
-    if is_dask(image.data) and not runs_in_this_process(image.data):
-        image = replace(image, data=np.asarray(image.data))
+    if is_dask(image.data):
+        from napari_scs.tiling.scheduling import runs_in_this_process
+
+        if not runs_in_this_process(image.data):
+            image = replace(image, data=np.asarray(image.data))
     fill([image], [pixels], progress)
     comment = {RECORD_KEY: dict(image.record)} | {
         part: dict(getattr(image, part)) for part in _CARRIED

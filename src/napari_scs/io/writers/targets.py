@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.io.stored import StoredImage
+from napari_scs.io.stored import StoredImage, with_grid
 from napari_scs.parallel.progress import Progress, counter
 from napari_scs.tiling.axes import Box
 from napari_scs.tiling.storing import store_boxes
@@ -36,8 +36,8 @@ class Reordered:
     def dtype(self) -> np.dtype[Any]:
         return self.target.dtype
 
-    def in_file(self, box: Box) -> Box:
-        return tuple(box[axis] for axis in self.order)
+    def in_file(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(by_axis[axis] for axis in self.order)
 
     def __getitem__(self, box: Box) -> Array:
         return self.target[self.in_file(box)].transpose(np.argsort(self.order))
@@ -47,10 +47,10 @@ class Reordered:
 
 
 def fill(images: Sequence[StoredImage], targets: Sequence[Any], progress: Progress | None) -> None:
-    tiled = [image.in_tiles() for image in images]
+    tiled = [with_grid(image) for image in images]
     advance = counter(progress, sum(len(boxes) for _, boxes in tiled))
     for (data, boxes), target in zip(tiled, targets, strict=True):
-        store_boxes(data, boxes, target, lambda _: advance(1))
+        store_boxes(data, boxes, target, lambda done: advance(len(done)))
 
 
 def pixel_bytes(images: Sequence[StoredImage]) -> int:

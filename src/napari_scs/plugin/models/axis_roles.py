@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -13,7 +14,7 @@ from napari_scs.layers.metadata import axis_letters, image_in_file, origin_of
 from napari_scs.plugin.models.observable import Observable
 from napari_scs.plugin.words import axis_in_words
 from napari_scs.settings.base import Axis, RestoreSettings
-from napari_scs.tiling.axis_names import UNNAMED
+from napari_scs.tiling.axis_names import DEPTH_WORDS, UNNAMED, portable_name, stand_in
 
 # One axis, or time and z.
 Depth: TypeAlias = int | tuple[int, int]
@@ -93,12 +94,7 @@ class AxisRoles(Generic[_Settings]):
 
     def for_files(self) -> Choices:
         """Return the roles by letter, or from the end, as other files have other axes."""
-        settings, letters = self._settings.value, self.letters
-
-        def named(axis: int) -> str:
-            is_known = letters[axis] not in UNKNOWN_AXES + "YX"
-            return letters[axis] if is_known else str(axis - len(letters))
-
+        settings, named = self._settings.value, partial(portable_name, self.letters)
         channel = settings.channel_axis
         overruled = not isinstance(channel, Axis) and channel != self.usual_channel_axis
         channel_name = named(channel) if isinstance(channel, int) else "none"
@@ -123,15 +119,12 @@ class AxisRoles(Generic[_Settings]):
         """Return the layer's axes for those of stored settings, and a note if it lacks one."""
         letters, notes = letters or self.letters, []
 
-        def here(axis: int) -> int:
+        def here(axis: int) -> int | None:
             letter = letters[axis] if -len(letters) <= axis < len(letters) else UNNAMED
-            if letter in UNKNOWN_AXES + "TZ" and letter not in self.letters:
-                # A plain stack does not say whether it runs through time or z.
-                stacks = [
-                    axis for axis in self.depth_choices() if self.letters[axis] in UNKNOWN_AXES
-                ]
-                return stacks[0] if len(stacks) == 1 and letter in "TZ" else -1
-            return self.letters.find(letter)
+            if letter in self.letters:
+                return self.letters.index(letter)
+            spare = list(self.depth_choices()) if letter in DEPTH_WORDS else []
+            return stand_in(letter, self.letters, spare, may_swap=False)
 
         channel = (
             self.usual_channel_axis
@@ -143,7 +136,9 @@ class AxisRoles(Generic[_Settings]):
             if channel not in self.channel_choices():
                 channel = self.usual_channel_axis
         wanted = dict.fromkeys(here(axis) for axis in _listed(stored.depth_axis))
-        depth = [axis for axis in wanted if axis in self.channel_choices() and axis != channel]
+        depth = [
+            a for a in wanted if a is not None and a in self.channel_choices() and a != channel
+        ]
         if len(depth) < len(_listed(stored.depth_axis)):
             notes.append("This image lacks an axis of Use planes along, which was left out.")
         return {"channel_axis": channel, "depth_axis": _depth(depth)}, notes
