@@ -16,7 +16,7 @@ from training.estimation import level
 from training.estimation import network as estimator
 from training.instruments import noise_models
 from training.instruments.library import ExposureLibrary
-from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS, QUIETING
+from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS
 from training.scenes.pools import QuietScenes, Scenes
 
 _COLOURS = {"grey": 1, "colour": 3}
@@ -59,14 +59,15 @@ class Run:
 
     def _shipped(self, name: str) -> Cascade:
         recipe, cascade = CASCADES[name], self.cascade(name)
-        if recipe.lesson != "gaussian":
+        if recipe.finish is None:
             return cascade
+        batches, rate = recipe.finish
 
-        def quiet(rng: np.random.Generator) -> Cascade:
-            batches, teach = self._store.scaled(recipe.batches), self._lesson(recipe.lesson)
-            return fitting.quieted(cascade, recipe, batches, teach, rng)
+        def finish(rng: np.random.Generator) -> Cascade:
+            lesson = self._lesson(recipe.lesson)
+            return fitting.finished(cascade, lesson, self._store.scaled(batches), rate, rng)
 
-        return self._store.kept(f"quiet-{name}", (self._key(name), QUIETING), quiet)
+        return self._store.kept(f"finished-{name}", (self._key(name), recipe.finish), finish)
 
     def _dictionary(self, name: str) -> Basis:
         store, options = self._store, DICTIONARIES[name]

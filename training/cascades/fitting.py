@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from napari_scs.core.cascade import CHROMA, Cascade, PassLayout
 from napari_scs.learning.context.gradient import Gradients
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
-from training.cascades.lessons import Lesson
-from training.cascades.spots import step_on_empty_fields
+from training.cascades.lessons import FAINT_SPOTS, Lesson
+from training.cascades.spots import FINISHING, step_on_empty_fields
 from training.checkpoints import CheckpointStore
-from training.recipes import CASCADES, NEW_COARSE_PASSES, QUIETING, Recipe
+from training.recipes import CASCADES, NEW_COARSE_PASSES, Recipe
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
 _CHECKPOINT_EVERY = 1000
+# In the last stage, one batch in so many is of faint spots, and of empty fields.
+_SPOTS_EVERY, _EMPTY_EVERY = 3, 9
 
 
 class PairingTrainer(Trainer):
@@ -99,14 +102,15 @@ def trained(
     return trainer.cascade
 
 
-def quieted(
-    cascade: Cascade, recipe: Recipe, batches: int, teach: Lesson, rng: np.random.Generator
+def finished(
+    cascade: Cascade, teach: Lesson, batches: int, most_rate: float, rng: np.random.Generator
 ) -> Cascade:
-    """Go on with a trained cascade's lesson, with empty fields in between."""
-    trainer, count = PairingTrainer(cascade), round(QUIETING.batches * batches)
-    for batch in range(count):
-        rate = QUIETING.rate * recipe.rate * annealed(batch // 2, count // 2 + 1)
-        teach(trainer, batch, 1.0, rate, rng)
-        if batch % QUIETING.every == 0:
+    """Go on with a trained cascade's lesson, with more faint spots at their final costs."""
+    trainer = PairingTrainer(cascade)
+    others = (batch for batch in count() if batch % 6 != FAINT_SPOTS)
+    for batch in range(batches):
+        rate = most_rate * annealed(batch // 2, batches // 2 + 1)
+        teach(trainer, next(others) if batch % _SPOTS_EVERY else FAINT_SPOTS, FINISHING, rate, rng)
+        if not cascade.mapped and batch % _EMPTY_EVERY == 0:
             step_on_empty_fields(trainer, rate, rng)
     return trainer.cascade

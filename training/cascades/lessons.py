@@ -27,6 +27,8 @@ _GAUSSIAN_FLOOR, _REAL_FLOOR = 0.04, 0.01
 _BRIGHT_FROM, _BRIGHT_EVERY = 0.7, 12
 # A mosaic's planes take every pass, as chromas do not. One colour batch in so many teaches that.
 _UNPARTED_EVERY = 7
+# Which of each six batches is of faint spots.
+FAINT_SPOTS = 1
 
 
 class Lesson(Protocol):
@@ -77,7 +79,7 @@ class Gaussian:
     ) -> float:
         if self.spots and _is_for_bright_spots(batch, done):
             return step_on_bright_spots(trainer, 1, None, rate, rng)
-        if self.spots and batch % 6 == 1:
+        if self.spots and batch % 6 == FAINT_SPOTS:
             return step_on_faint_spots(trainer, self.scenes, 1, None, done, rate, rng)
         # Chromas with weights of their own learn from colour alone, and cost less.
         parted = trainer.cascade.parts_chromas(3)
@@ -180,7 +182,7 @@ class Instruments:
     ) -> float:
         if _is_for_bright_spots(batch, done):
             return step_on_bright_spots(trainer, 1, self._level, rate, rng)
-        if batch % 6 == 1:
+        if batch % 6 == FAINT_SPOTS:
             return step_on_faint_spots(trainer, self._scenes, 1, self._level, done, rate, rng)
         colours, parted = 1 if batch % 2 else 3, trainer.cascade.parts_chromas(3)
         colours = 1 if batch % 6 == 4 else colours
@@ -222,7 +224,7 @@ class Depth:
         planes = rng.integers(2, WINDOW - 1) if rng.random() < 0.2 else WINDOW
         if _is_for_bright_spots(batch, done):
             return step_on_bright_spots(trainer, planes, self.level, rate, rng)
-        if batch % 6 == 1:
+        if batch % 6 == FAINT_SPOTS:
             return step_on_faint_spots(trainer, self.scenes, planes, self.level, done, rate, rng)
         if batch % 6 in (0, 2):
             windows = [

@@ -3,9 +3,10 @@ as easy to find as they were."""
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from napari_scs.core.cascade import Cascade
 from napari_scs.core.covariance import WhiteNoise
@@ -24,12 +25,30 @@ from training.scenes.synthetic import log_uniform, smooth_field
 _BRIGHT_SIDE = 64
 # A bright spot's sum may be off by this share of itself, plus this many deviations, at this cost.
 _SHARE, _SLACK, _SUM_COST = 0.01, 0.5, 0.06
-# What faint spots cost beside the log of the squared error, and the share of fields with none.
-_ORDER_COST, _LIGHT_COST, _SPECK_COST, _EMPTY = 0.3, 7.0, 600.0, 0.3
-# Those costs rise until this share of the batches. They would swamp an untrained cascade.
+# The share of fields with no spots.
+_EMPTY = 0.3
+
+
+class _Costs(NamedTuple):
+    """What faint spots cost beside the log of the squared error."""
+
+    order: float
+    rank: float
+    light: float
+    # In noise deviations: a speck in an empty field is free up to here.
+    speck: float
+
+
+_COSTS, _FINAL_COSTS, _SPECK_COST = _Costs(0.3, 0, 7, 0.5), _Costs(1.5, 0.03, 20, 0.6), 600.0
+# The share of its batches that a cascade has behind it in its last stage.
+FINISHING = 1.0
+# The costs rise until this share of the batches. They would swamp an untrained cascade.
 _FULL_COSTS_FROM = 0.3
 # In noise deviations: a peak that is too faint to pass for a spot.
 _UNSEEN = 0.5
+# Of a matched filter, in its deviations: the least peak that is ranked, and one that is as likely
+# a spot as not.
+_LEAST_PEAK, _EVEN_ODDS = 2.2, 3.5
 # What is allowed at last, once a cascade can tell an empty field from one of spots.
 _QUIET = 0.25
 
@@ -110,6 +129,38 @@ def _disorder(
     return _detector(slope, field.width) * deviation
 
 
+def _misranking(
+    field: SpotField,
+    noisy: np.ndarray,
+    result: np.ndarray,
+    clean: np.ndarray,
+    deviation: np.ndarray,
+) -> np.ndarray:
+    """Return the gradient of a cost for peaks that the result ranks otherwise than a matched filter
+    that knows the ground. Peaks of noise count too, so one crop gives hundreds of pairs."""
+    around = partial(ndimage.maximum_filter, axes=(1, 2))
+    spots = field.sign * ((noisy - clean) / deviation + field.light)
+    matched = ndimage.gaussian_filter(spots, field.width, mode="constant", axes=(1, 2))
+    matched *= 2 * np.sqrt(np.pi) * field.width
+    raw, ours, true = (
+        field.sign * _detector(x, field.width) / deviation for x in (noisy, result, clean)
+    )
+    likely = (matched == around(matched, 7)) & (matched > _LEAST_PEAK)
+    unlikely = (ours == around(ours, 5)) & (around(matched, 5) <= _LEAST_PEAK) & (ours > 0.3)
+    at = np.flatnonzero(likely | unlikely)
+    chances = special.expit(2.2 * (around(matched, 3).flat[at] - _EVEN_ODDS))
+    responses = np.arcsinh(ours.flat[at] / _UNSEEN)
+    pulls = np.subtract.outer(chances, chances).clip(0) / max(chances.sum(), 6)
+    pulls *= 3 * special.expit(-3 * np.subtract.outer(responses, responses))
+    # No peak is raised above the raw one, and no ridge of the ground is pressed down.
+    up = pulls.sum(axis=1) * (ours < raw.clip(0)).flat[at]
+    down = pulls.sum(axis=0) * (ours > np.minimum(true, raw)).flat[at]
+    slope = np.zeros_like(raw)
+    slope.flat[at] = down - up
+    slope *= field.sign / np.hypot(ours, _UNSEEN) / deviation
+    return _detector(slope, field.width) * deviation
+
+
 def _lost_light(field: SpotField, error: np.ndarray) -> np.ndarray:
     """Return the gradient of the squared, blurred error under the spots. It lets a doubtful spot
     be spread, but not dimmed."""
@@ -118,7 +169,7 @@ def _lost_light(field: SpotField, error: np.ndarray) -> np.ndarray:
     return 2 * blurred(under * blurred(error)) / error.size
 
 
-def _specks(error: np.ndarray, allowed: float = _UNSEEN) -> np.ndarray:
+def _specks(error: np.ndarray, allowed: float) -> np.ndarray:
     """Return the gradient of the squared excess over what an empty field may show."""
     return 2 * (error - error.clip(-allowed, allowed)) / error.size
 
@@ -162,13 +213,17 @@ def step_on_faint_spots(
 
     error = added - removed / deviation
     loss, slope = log_error(error)
+    costs = _FINAL_COSTS if done == FINISHING else _COSTS
     for crop, field in enumerate(fields):
         if field:
             planes_of = noisy[:, crop], (noisy - removed)[:, crop]
-            pull = _ORDER_COST * _disorder(field, *planes_of, deviation[crop])
-            pull += _LIGHT_COST * _lost_light(field, error[:, crop]) / (error[:, crop].var() + 0.04)
+            pull = costs.order * _disorder(field, *planes_of, deviation[crop])
+            # Spots that last are better judged from all their planes than from one.
+            if costs.rank and np.count_nonzero(field.heights, axis=0).max() == 1:
+                pull += costs.rank * _misranking(field, *planes_of, clean[:, crop], deviation[crop])
+            pull += costs.light * _lost_light(field, error[:, crop]) / (error[:, crop].var() + 0.04)
         else:
-            pull = _SPECK_COST * _specks(error[:, crop])
+            pull = _SPECK_COST * _specks(error[:, crop], costs.speck)
         slope[:, crop] += min(done / _FULL_COSTS_FROM, 1) * pull / count
     trainer.descend(back((-slope / deviation).astype(np.float32)), rate)
     return loss
