@@ -114,7 +114,7 @@ def settle(image: Any, settings: DenoiseSettings, progress: Progress | None) -> 
 
         alone = replace(settings, strength=strength)
         planner = ChannelPlanner(method, alone, basis, axes.extent[0], series.stack(noise, channel))
-        runs = partial(series.runs, channel, progress)
+        runs = partial(series.runs, channel, layout, progress)
         denoisers.append(planner.plan(noise, layout, sample, runs))
 
     screening = Screening(axes, tuple(screens), samples.missing, tuple(stuck))

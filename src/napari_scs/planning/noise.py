@@ -71,8 +71,8 @@ def measure_noise(
         if sparsest_of is not None:
             channels.append(from_sparsest_components(quiet or sample, sparsest_of))
             continue
-        runs = series.runs(channel, waiting(report))
         layout = samples.layout(channel, sample, waves=True)
+        runs = series.runs(channel, layout, waiting(report))
         noise = estimate_channel(sample, quiet, runs, layout, correlated)
         channels.append(_with_stuck_pixels(series.with_motion(noise, channel), samples, channel))
     return NoiseModel(tuple(channels))

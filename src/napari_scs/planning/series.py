@@ -20,13 +20,15 @@ from napari_scs.denoising.series.operation import SeriesDenoising
 from napari_scs.denoising.series.stillness import Stillness, band_variances
 from napari_scs.denoising.series.texture import LostTexture
 from napari_scs.denoising.series.volume import VolumeDenoiser
-from napari_scs.estimation.mosaic import is_mosaic
+from napari_scs.estimation.layout import Layout
 from napari_scs.noise.channel import ChannelNoise, SeriesNoise
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import NoiseMapper, working_units
 from napari_scs.noise.sums import added, changing_part, noise_gain, of_means, of_sum, spectra_under
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.samples import KEPT_CHANNELS
+from napari_scs.series.brightness import fades, flickers_by_chance
+from napari_scs.series.gaps import fill_in_planes
 from napari_scs.series.likeness import are_unrelated, likeness
 from napari_scs.series.sample import AlignedRuns, aligned_runs
 from napari_scs.series.shared_noise import under_given
@@ -67,14 +69,13 @@ class SeriesSamples:
     _measured: dict[int, AlignedRuns] = field(default_factory=dict)
     _stacks: dict[int, Stack] = field(default_factory=dict)
 
-    def runs(self, channel: int, progress: Progress | None = None) -> list[Array]:
+    def runs(self, channel: int, layout: Layout, progress: Progress | None) -> list[Array]:
         """Return blocks of consecutive planes that lie on one another, or none without depth."""
         if self.axes.extent[0] == 1:
             return []
         if (found := self._measured.get(channel)) is None or not found.runs:
             runs = self._read(self.axes, channel, progress)
-            mosaic = is_mosaic([run[len(run) // 2, None] for run in runs])
-            found = aligned_runs(runs, align=self.align, period=2 if mosaic else 1)
+            found = aligned_runs(runs, align=self.align, period=2 if layout.mosaic else 1)
             self._measured[channel] = found if channel < KEPT_CHANNELS else replace(found, runs=[])
         return found.runs
 
@@ -158,8 +159,8 @@ def plan_series(
     alone = 1.0 if unrelated else single_share(noise, runs, WINDOW)
     stages = _Stages(set_up, settings, length, runs[0].shape[1], anchor, alone)
     if stack is not None:
-        return stages.volume(noise, stack)
-    return stages.series(noise)
+        return stages.volume(noise, stack, runs)
+    return stages.series(noise, runs)
 
 
 @dataclass(frozen=True)
@@ -171,8 +172,9 @@ class _Stages:
     anchor: float
     single_share: float
 
-    def series(self, noise: ChannelNoise) -> SeriesDenoiser:
-        size, events = min(self.length, WINDOW), self._events(noise)
+    def series(self, noise: ChannelNoise, runs: Sequence[Array] = ()) -> SeriesDenoiser:
+        """``runs`` are a sample of the very planes that are denoised, if there is one."""
+        size, events = min(self.length, WINDOW), self._events(noise, runs)
         # Parts of a series that has cuts have other lengths than the whole.
         for_groups = {
             length: self.set_up(of_means(noise, round(length / groups)), min(groups, WINDOW))
@@ -186,9 +188,8 @@ class _Stages:
             scaled = tuple(curve.in_units(self.anchor, events.scaling.unit) for curve in curves)
             texture = LostTexture.for_noise(NoiseMapper(scaled, spectra))
         average = LongAverage(for_groups, events.scaling, texture)
-        stillness = Stillness(
-            band_variances(spectra_under(of_means(noise, size), noise, self.colours))
-        )
+        spectra = spectra_under(of_means(noise, size), noise, self.colours)
+        stillness = Stillness(band_variances(spectra, coarsest=flickers_by_chance(runs, noise)))
         # Beside single planes, windows have the smaller share, and their overlap hardly shows.
         step = min(_STEPS[self.settings.quality] * (2 if self.single_share else 1), WINDOW)
         return SeriesDenoiser(
@@ -196,10 +197,10 @@ class _Stages:
             step,
             _each_plane(self.set_up(noise, 1)),
             self.single_share,
-            replace(events, average=(average, stillness)),
+            replace(events, average=(average, stillness), fades=fades(runs)),
         )
 
-    def volume(self, noise: ChannelNoise, stack: Stack) -> VolumeDenoiser:
+    def volume(self, noise: ChannelNoise, stack: Stack, runs: list[Array]) -> VolumeDenoiser:
         in_time, along_z = noise.series or SeriesNoise(), SeriesNoise(stack.correlation)
         # A sensor's pattern is the same in every plane of z, so all of it is in their mean.
         across = replace(noise, series=replace(along_z, pattern=in_time.pattern))
@@ -214,15 +215,22 @@ class _Stages:
             self.anchor,
             tuple(curve.scaled(1 / typical) for curve in curves),
             np.sqrt([noise_gain(along_z, wave) for wave in dct_matrix(stack.planes)]),
-            self._events(noise),
+            self._events(noise, runs),
         )
 
-    def _events(self, noise: ChannelNoise) -> Refinement:
+    def _events(self, noise: ChannelNoise, runs: Sequence[Array]) -> Refinement:
         strength, series = float(self.settings.strengths[0]), noise.series or SeriesNoise()
         scaling, mapper = working_units(noise, self.colours, self.anchor, strength)
         curves, spectra = changing_part(noise).for_components(self.colours)
         scaled = (curve.in_units(self.anchor, scaling.unit) for curve in curves)
         searches = tuple(EventSearch.for_noise(curve, spectra, series) for curve in scaled)
+        if stable := [scaling.stabilise(run) for run in runs]:
+            for run in stable:
+                fill_in_planes(run)
+            searches = tuple(
+                search.for_sample(np.ascontiguousarray(run[:, colour]) for run in stable)
+                for colour, search in enumerate(searches)
+            )
         return Refinement(scaling, mapper, searches)
 
 

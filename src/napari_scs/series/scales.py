@@ -52,7 +52,7 @@ def resampled(source: Placed, level: int, pyramid: list[Placed]) -> list[Floats]
     return [size.under(part) for size, part in zip(sizes, pyramid, strict=True)]
 
 
-def ramp(values: Array, low: float, high: float) -> Array:
+def ramp(values: Array, low: Array | float, high: Array | float) -> Array:
     """Go from 0 to 1 between two values: a threshold that rounding cannot tip."""
     return np.clip((values - low) / (high - low), 0, 1)
 

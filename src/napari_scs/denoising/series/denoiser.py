@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
-from napari_scs.core.transforms import across
 from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
 from napari_scs.denoising.depth import Windows
 from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, EventSearch
 from napari_scs.denoising.series.events import Events
+from napari_scs.denoising.series.fading import FADING_REACH, lost_light
 from napari_scs.denoising.series.long_average import LongAverage, group_count
-from napari_scs.denoising.series.stillness import BANDS, STILLNESS_REACH, Stillness
+from napari_scs.denoising.series.stillness import STILLNESS_REACH, Stillness
 from napari_scs.denoising.series.tile import FilledPlanes, Tile
 from napari_scs.denoising.series.trace_tests import PLANES_AROUND
 from napari_scs.noise.map import FINEST_CELLS, NoiseMapper
@@ -23,9 +23,9 @@ from napari_scs.series.scales import Placed, blurred
 from napari_scs.tiling.axes import within
 
 # How far past the kept region the result of the neighbouring planes is needed.
-MARGIN = max(2 * BLOB_REACH, STILLNESS_REACH)
+MARGIN = max(2 * BLOB_REACH + FADING_REACH, STILLNESS_REACH)
 # And the raw planes: a blob over a kept pixel, one that overlaps it, and one that explains that.
-_EVENT_REACH = 4 * BLOB_REACH
+_EVENT_REACH = 4 * BLOB_REACH + FADING_REACH
 # The rim of a gap is where one pixel in this many is missing nearby.
 _RIM = 5
 _EVENT_PLANES = PLANES_AROUND + SMEAR
@@ -42,6 +42,7 @@ class Refinement:
     searches: tuple[EventSearch, ...]
     # Without it, only events are given back.
     average: tuple[LongAverage, Stillness] | None = None
+    fades: bool = False
 
     @property
     def reach(self) -> int:
@@ -50,36 +51,37 @@ class Refinement:
 
     def __call__(self, near: Array, tile: Tile) -> Array:
         """Return the kept region, given the result ``near`` of that region and its `MARGIN`."""
-        keep, wide = tile.keep, tile.grown(0, MARGIN)
-        averaged = None
-        if self.average and self.average[0].serves(tile.planes.length):
-            averaged = self.average[0](tile.keeping(wide))
+        wide = tile.grown(0, MARGIN)
+        average, stillness = self.average or (None, None)
+        # First, while little else is in memory.
+        far = average(tile.keeping(wide)) if average else None
         noisy, variance, events = self._searched(tile, wide)
         result, corner = self.scaling.stabilise(near), tile.corner_of(wide)
         fill_in_planes(result)
 
         change = np.empty_like(result)
         cells = Placed(result[:1, 0].copy(), *corner).pyramid(FINEST_CELLS + 1)[-1]
-        changed = np.zeros((BANDS, len(result), *cells.planes.shape[1:]), np.float32)
+        changed = np.zeros((len(WIDTHS), len(result), *cells.planes.shape[1:]), np.float32)
         for colour, (found, search) in enumerate(zip(events, self.searches, strict=True)):
             placed = Placed(np.ascontiguousarray(result[:, colour]), *corner)
             change[:, colour] = found.lacking(placed, noisy[:, colour], search.curve)
             # A long average has smeared an event too, but hardly in bands finer than its blob.
-            for band, width in zip(changed, WIDTHS, strict=False):
+            for band, width in zip(changed, WIDTHS, strict=True):
                 found.cover(cells.holding(band), width)
-        inside = within(keep, wide)
-        change = crop(change, inside)
-
-        if self.average and averaged:
-            (average, stillness), (groups, places) = self.average, averaged
+        if self.fades:
+            # Without a long average, the result has all planes of the series.
+            scenes = far.scenes() if far else [result.mean(axis=0)] * len(result)
+            for plane, scene in enumerate(scenes):
+                noise = [s.curve(colour) for s, colour in zip(self.searches, scene, strict=True)]
+                removed = noisy[plane] - result[plane] - change[plane]
+                change[plane] += lost_light(removed, scene, np.array(noise))
+        elif far and stillness:
             components = Placed(to_components(result).reshape(-1, *result.shape[2:]), *corner)
             variances = variance.under(cells).reshape(len(result), -1, *changed.shape[2:])
-            groups, lost = np.split(groups, [result.shape[1]], axis=1)
-            taken = stillness(components, groups, places, variances, np.minimum(changed, 1))
-            if average.texture:
-                shares = np.maximum(1 - abs(places[:, None] - np.arange(len(lost))), 0)
-                taken -= across(shares, lost)
-            change = change - to_colours(crop(taken, inside))
+            taken = stillness(components, far.groups, far.places, variances, np.minimum(changed, 1))
+            change -= to_colours(far.less_texture(taken))
+        inside = within(tile.keep, wide)
+        change = crop(change, inside)
         return self.scaling.restore(change, np.zeros_like(change), crop(near, inside))
 
     def _searched(self, tile: Tile, wide: Region) -> tuple[Floats, Placed, list[Events]]:

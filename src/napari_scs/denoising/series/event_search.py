@@ -1,7 +1,7 @@
 """Finding events in the raw planes: blobs of four sizes whose trace stands out briefly."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,11 @@ _THRESHOLDS = np.array([5.2, 4.9, 4.7, 4.4])
 _ON_STRUCTURE = 0.9
 # The middle of such a thing stands out from its rim by this many deviations.
 _PROMINENT = 1.0, 2.5
+# Where a share p of all places has an event, a blob is as likely real as not at about
+# sqrt(2 ln(1 / p)) deviations. If that is lower, it is the threshold, and soft by this much.
+_CROWDED_SOFTNESS = 0.7
+# So many planes of each run of the sample are searched for that share.
+_SAMPLED_PLANES = 4
 # The threshold is soft by this much on either side, so that rounding cannot tip it.
 _SOFTNESS = 0.3
 # A blob this many times wider sees up to this share of an event. More is a change of the whole
@@ -60,9 +65,10 @@ class _Scored(BlobTable):
     cores: Floats
     weights: Floats
     present: Array
-    # In noise deviations: the test's result, and what an event needs.
+    # In noise deviations: the test's result, from where it may be an event, and where it is one.
     scores: Array
-    needed: Array
+    least: Array
+    sure: Array
     deviations: Array
     # How much of its slow course was taken out of the trace.
     moving: Array
@@ -78,6 +84,8 @@ class EventSearch:
     # By level: what makes the noise of a blob about even.
     stabilisers: tuple[Stabiliser, ...]
     series: SeriesNoise
+    # By level, in noise deviations: the threshold that the number of events gives.
+    crowded: Array
 
     @classmethod
     def for_noise(
@@ -89,7 +97,25 @@ class EventSearch:
         )
         variances = np.mean(components, axis=0)
         stabilisers = tuple(Stabiliser.of([curve.scaled(share)], 0) for share in variances)
-        return cls(curve, variances / white, stabilisers, SeriesNoise(series.correlation))
+        series = SeriesNoise(series.correlation)
+        return cls(curve, variances / white, stabilisers, series, np.full(len(WIDTHS), np.inf))
+
+    def for_sample(self, runs: Iterable[Floats]) -> "EventSearch":
+        """Lower the thresholds as far as runs of planes are full of flashes, as where spots blink."""
+        brighter, found, pixels = np.zeros(len(WIDTHS)), np.zeros(len(WIDTHS)), 0
+        for run in runs:
+            first = max(len(run) - _SAMPLED_PLANES, 0) // 2
+            raw, searched = Placed(run, 0, 0), slice(first, min(first + _SAMPLED_PLANES, len(run)))
+            even = raw.holding(np.ones_like(run[searched])).pyramid(FINEST_CELLS + 1)[-1]
+            events = self(raw, searched, searched, even)
+            signs = (
+                events.certainty * np.sign(events.changes) * (events.blobs.width == WIDTHS[:, None])
+            )
+            brighter, found = brighter + signs.sum(axis=1), found + abs(signs).sum(axis=1)
+            pixels += run[searched].size
+        # Noise and motion darken as often as they brighten.
+        shares = (brighter - 2 * found**0.5) * 4 * np.pi * WIDTHS**2 / pixels
+        return replace(self, crowded=np.sqrt(-2 * np.log(shares.clip(1e-12, 0.01))))
 
     def __call__(self, raw: Placed, searched: slice, kept: slice, factors: Placed) -> Events:
         """Search some planes, and return what that means for those that are kept.
@@ -115,7 +141,7 @@ class EventSearch:
     def _events(
         self, raw: Placed, every: _Scored, trends: Floats, first: int, kept: slice
     ) -> Events:
-        found = every.only(abs(every.scores) > every.needed - _SOFTNESS)
+        found = every.only(abs(every.scores) > every.least)
         changes, certainty = as_event(found.traces, found.weights, found.present, found.deviations)
         likely = np.flatnonzero(certainty)
         likely = likely[_stand_alone(found.only(likely), every)]
@@ -127,24 +153,30 @@ class EventSearch:
         change, core, broad = (
             (found.weights * t).sum(axis=1) for t in (found.traces, found.cores, area)
         )
-        lead = abs(found.scores) * (1 - ramp(broad / change, _WIDER_SHARE, 1)) - found.needed
+        scores = abs(found.scores) * (1 - ramp(broad / change, _WIDER_SHARE, 1))
         certainty *= 1 - ramp(core / change, *_ONE_PIXEL)
-        certainty *= ramp(lead, -_SOFTNESS, _SOFTNESS)
+        certainty *= ramp(scores, found.least, found.sure)
 
-        rests, quiet = resting(found.traces, found.weights, found.deviations)
         offsets = np.arange(-PLANES_AROUND, PLANES_AROUND + 1)
-        quiet *= 1 - found.moving[:, None]
-        quiet[:, PLANES_AROUND] = 1
         planes = found.blobs.plane[:, None] + offsets
-        certainties = certainty[:, None] * quiet * (abs(offsets) <= SMEAR)
-        at = np.nonzero((certainties > 0) & (planes >= kept.start) & (planes < kept.stop))
-        found = found.only(at[0])
-        return Events(
-            found.blobs._replace(plane=planes[at] - kept.start),
-            changes[at[0]] * (at[1] == PLANES_AROUND),
-            rests[at],
-            found.deviations,
-            certainties[at],
+        rests, quiet = resting(found.traces, found.weights, found.deviations)
+
+        def events(sign: int, shares: Array) -> Events:
+            certainties = certainty[:, None] * shares
+            at = np.nonzero((certainties > 0) & (planes >= kept.start) & (planes < kept.stop))
+            blobs = found.blobs.only(at[0])._replace(plane=planes[at] - kept.start)
+            return Events(
+                blobs, sign * changes[at[0]], rests[at], found.deviations[at[0]], certainties[at]
+            )
+
+        moving, around = found.moving[:, None], found.weights < 0
+        return Events.joined(
+            [
+                events(1, offsets == 0),
+                events(0, quiet * (1 - moving) * (abs(offsets) <= SMEAR)),
+                # What moves has no level to rest at. The next planes give up what they were given.
+                events(-1, moving * around * (abs(offsets) == 1)),
+            ]
         )
 
     def _scored(
@@ -173,8 +205,14 @@ class EventSearch:
         scores, deviations, weights = scores[best], deviations[best], weights[best]
         bulge = (weights.clip(None, 0) * (cores - means)).sum(axis=1)
         needed = _THRESHOLDS[levels] - _ON_STRUCTURE * ramp(abs(bulge) / deviations, *_PROMINENT)
+        least, sure = (
+            np.minimum(needed + side * _SOFTNESS, self.crowded[levels] + side * _CROWDED_SOFTNESS)
+            for side in (-1, 1)
+        )
         scores /= 1 + _TREND_NOISE * moving
-        return _Scored(blobs, means, cores, weights, present, scores, needed, deviations, moving)
+        return _Scored(
+            blobs, means, cores, weights, present, scores, least, sure, deviations, moving
+        )
 
     def _deviations(self, intensities: Array, variances: Array) -> Array:
         # Anscombe's term keeps a lone photon in the dark from standing out.
@@ -193,7 +231,8 @@ class EventSearch:
             size = even[level]
             evidence = _strongest(size.planes, tried, searched.start)
             evidence *= scales[level]
-            table = peaks(evidence, _THRESHOLDS[level] - _ON_STRUCTURE - 2 * _SOFTNESS)
+            usual = _THRESHOLDS[level] - _ON_STRUCTURE - _SOFTNESS
+            table = peaks(evidence, min(usual, self.crowded[level] - _CROWDED_SOFTNESS) - _SOFTNESS)
             table[:, 1:] = (table[:, 1:] + np.add((size.top, size.left), 0.5)) * 2**level - 0.5
             tables.append(table)
         levels = np.repeat([level for level, _ in looks], list(map(len, tables)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.denoiser import SeriesDenoiser
 from napari_scs.denoising.series.tile import Tile
 from napari_scs.denoising.series.volume import VolumeDenoiser
+from napari_scs.parallel.threads import thread_count
 from napari_scs.series.alignment import SLOPE_REACH, Alignment
 from napari_scs.series.frames import Frames
 from napari_scs.series.fringes import Fringes
@@ -23,6 +24,8 @@ from napari_scs.tiling.cache import ArrayCache
 _SEGMENT, _MARGIN = 64, 16
 # The slopes of the scene come from the mean of about this many planes.
 _SLOPE_PLANES = 16
+# A tile draws on up to four windows of long averages, and shares two of planes.
+_SHARED = 6
 # Tiles of a segment share their long averages if they cover the same area. They take that of the
 # whole segment, unless it is more than this many times their own.
 _WORTH_SHARING = 1.3
@@ -42,9 +45,12 @@ class Following:
     fringes: bool = False
     # Each holds enough for the tiles in work. More would make memory grow with the length.
     motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
-    _shared: ArrayCache = field(default_factory=lambda: ArrayCache(16), init=False)
     _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8), init=False)
     _fringes: ArrayCache = field(default_factory=ArrayCache, init=False)
+
+    @cached_property
+    def _shared(self) -> ArrayCache:
+        return ArrayCache(_SHARED * self.layers * thread_count())
 
     def for_other_pixels(self) -> "Following":
         """Return a copy that shares no cache but that of the motion."""

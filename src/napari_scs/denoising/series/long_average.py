@@ -1,17 +1,18 @@
 """Denoising the means of groups of planes, as a shorter and far less noisy series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
+from napari_scs.core.transforms import across
 from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
 from napari_scs.denoising.depth import WINDOW, Windows
 from napari_scs.denoising.series.texture import TEXTURE_REACH, LostTexture
 from napari_scs.denoising.series.tile import Tile
-from napari_scs.noise.stabiliser import Stabiliser, to_components
+from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
 from napari_scs.series.gaps import with_gaps_filled
 from napari_scs.series.scales import Placed
 from napari_scs.tiling.axes import grown, within
@@ -28,6 +29,29 @@ def group_count(planes: int) -> int:
     return max(round(planes / WINDOW), min(planes // _LEAST_GROUP, WINDOW))
 
 
+@dataclass(frozen=True)
+class Averages:
+    """The denoised means of the groups around some planes, as blocks of components."""
+
+    groups: Floats
+    # Where each plane lies: the index of a group, with a fraction of the way to the next.
+    places: Array
+    # By group: the texture that was lost along with a fixed pattern, if there is one.
+    texture: Floats
+
+    def scenes(self) -> Iterator[Floats]:
+        """Yield for each plane the colours of the mean of the four groups around it."""
+        for place in self.places:
+            before = min(int(place), len(self.groups) - 2)
+            yield to_colours(self.groups[max(before - 1, 0) : before + 3].mean(axis=0)[None])[0]
+
+    def less_texture(self, planes: Floats) -> Floats:
+        if not self.texture.size:
+            return planes
+        shares = np.maximum(1 - abs(self.places[:, None] - np.arange(len(self.groups))), 0)
+        return planes - across(shares, self.texture)
+
+
 @dataclass(frozen=True, eq=False)
 class LongAverage:
     # For one window of the groups' means, by the length of the series. Any other series of several
@@ -42,16 +66,12 @@ class LongAverage:
     def reach(self) -> int:
         return max(widest_halo(self.denoisers.values())[1:]) + TEXTURE_REACH * bool(self.texture)
 
-    def serves(self, length: int) -> bool:
-        return length in self.denoisers or group_count(length) > 1
-
-    def __call__(self, tile: Tile) -> tuple[Floats, Array]:
-        """Return the components of the groups around the kept planes, and where those planes lie.
-
-        A place is the index of a group, with a fraction of the way to the next.
-        """
+    def __call__(self, tile: Tile) -> Averages | None:
+        """Return ``None`` for a short part of a series that has cuts."""
         planes, keep = tile.planes, tile.keep
         count = group_count(planes.length)
+        if count == 1 and planes.length not in self.denoisers:
+            return None
         denoiser = self.denoisers.get(planes.length) or self.denoisers[max(self.denoisers)]
         edges = np.arange(count + 1) * planes.length // count
         kept = np.arange(keep[0].start, keep[0].stop)
@@ -66,12 +86,13 @@ class LongAverage:
         def run(start: int, part: slice) -> Floats:
             return tile.shared((self, start), lambda: denoised(start))[part]
 
-        if count == 1:
-            return run(0, slice(None)), places
         # The two groups that a plane lies between, and one more on either side.
         first, last = (min(int(place), count - 2) for place in places[[0, -1]])
         first, end = max(first - 1, 0), min(last + 3, count)
-        return windows.blend(first, end, run), places - first
+        groups, texture = np.split(
+            windows.blend(first, end, run), [len(self.scaling.transforms)], 1
+        )
+        return Averages(groups, places - first, texture)
 
     def _denoised(
         self, denoiser: ChannelDenoiser, means: Array, origin: Position, keep: Region

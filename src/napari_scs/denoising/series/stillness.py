@@ -20,8 +20,10 @@ from napari_scs.series.scales import Placed, blurred, response
 STILLNESS_REACH = 72
 # By band, in variances of a window's mean: the difference at which half of it is kept. These and
 # the next three were fitted on simulated series that stand still, drift, bleach and jitter.
-_HALF_KEPT = 0.27, 0.6, 1.35, 2.0
-BANDS = len(_HALF_KEPT)
+_HALF_KEPT = 0.27, 0.6, 1.35, 2.0, 16.0
+# The level of the pyramid that each band lies at. The last is all that is coarser than the others.
+_LEVELS = 0, 1, 2, 3, 3
+_BANDS = len(_LEVELS) - 1
 # A flat place is denoised almost exactly, so there the error falls with the scene's own energy.
 _FLAT, _FLATTEST = 0.3, 0.003
 # The change from one group's mean to the next counts too, by this share.
@@ -32,12 +34,13 @@ _OUTLINE = 0.7
 _SURE = np.float32(1e3)
 # A band is what halving and doubling take away.
 _SMOOTH = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
-_BAND = np.pad([[1.0]], 3) - np.outer(_SMOOTH, _SMOOTH)
+_COARSER = np.outer(_SMOOTH, _SMOOTH)
+_BAND = np.pad([[1.0]], 3) - _COARSER
 
 
 @dataclass(frozen=True, eq=False)
 class Stillness:
-    # The `band_variances` of a window's mean, over the noise map.
+    # The `band_variances` of a window's mean, over the noise map. Other bands are left alone.
     variances: Floats
 
     def __call__(
@@ -56,20 +59,23 @@ class Stillness:
             whole = near.planes.reshape(-1, *groups.shape[1:])
             trends = np.diff([half.mean(axis=0) for half in np.array_split(whole, 2)], axis=0)
             groups, slopes = (groups + whole.mean(axis=0)) / 2, np.zeros_like(groups)
-        scenes = [
-            band_energies(bands_of(near.holding(planes)))
-            for planes in groups[: len(slopes)] + slopes / 2
-        ]
-        moving = [_TREND * band_energies(bands_of(near.holding(planes))) for planes in trends]
-        half_kept = np.array(_HALF_KEPT, np.float32)[:, None, None, None]
+
+        def split(planes: Floats) -> list[Placed]:
+            return bands_of(near.holding(planes))[: len(self.variances)]
+
+        scenes = [band_energies(split(planes)) for planes in groups[: len(slopes)] + slopes / 2]
+        moving = [_TREND * band_energies(split(planes)) for planes in trends]
+        half_kept = np.array(_HALF_KEPT[: len(self.variances)], np.float32)[:, None, None, None]
+        changed = changed[list(_LEVELS[: len(self.variances)])]
 
         def taken(plane: int) -> Floats:
             before = min(int(places[plane]), len(trends) - 1)
             far = groups[before] + np.float32(places[plane] - before) * slopes[before]
             difference = near.planes[plane * count : (plane + 1) * count] - far
-            bands = bands_of(near.holding(difference))
+            bands = split(difference)
             noise, scene = self.variances[..., None, None] * variance[plane], scenes[before]
-            error = half_kept * noise * ((scene + _FLATTEST * noise) / (scene + _FLAT * noise))
+            error = half_kept * noise
+            error[:_BANDS] *= ((scene + _FLATTEST * noise) / (scene + _FLAT * noise))[:_BANDS]
             # A change within a group can leave that group's mean like the next one's.
             nearby = np.max(moving[max(before - 1, 0) : before + 2], axis=0)
             ratios = np.minimum(band_energies(bands) + nearby, _SURE * error) / error
@@ -79,22 +85,26 @@ class Stillness:
         return np.stack(parallel_map(taken, range(len(places))))
 
 
-def band_variances(spectra: Sequence[Spectrum]) -> Floats:
+def band_variances(spectra: Sequence[Spectrum], *, coarsest: bool = False) -> Floats:
     """Return the variance of each component's noise in each band, with the bands first."""
-    bands = [[response(_BAND, spectrum, band) for spectrum in spectra] for band in range(BANDS)]
-    return np.array(bands, np.float32)
+    filters = [_BAND] * _BANDS + [_COARSER] * coarsest
+    pairs = zip(filters, _LEVELS, strict=False)
+    return np.array([[response(f, s, level) for s in spectra] for f, level in pairs], np.float32)
 
 
 def bands_of(planes: Placed) -> list[Placed]:
-    """Return a Laplacian pyramid, without what is left below it."""
-    pairs = pairwise(planes.pyramid(BANDS + 1))
-    return [fine.holding(fine.planes - coarse.doubled_onto(fine)) for fine, coarse in pairs]
+    """Return a Laplacian pyramid, and last what is left below it."""
+    bands = []
+    for fine, coarse in pairwise(planes.pyramid(_BANDS + 1)):
+        coarser = coarse.doubled_onto(fine)
+        bands.append(fine.holding(fine.planes - coarser))
+    return [*bands, fine.holding(coarser)]
 
 
 def band_energies(bands: list[Placed]) -> Floats:
     """Return each band's mean square around each cell."""
     energies = []
-    for level, band in enumerate(bands):
+    for level, band in zip(_LEVELS, bands, strict=False):
         cells = band.holding(band.planes**2).pyramid(FINEST_CELLS - level + 1)[-1]
         cells = cells.holding(blurred(cells.planes))
         for finer in reversed(bands[FINEST_CELLS:level]):
@@ -105,12 +115,12 @@ def band_energies(bands: list[Placed]) -> Floats:
 
 def joined(bands: list[Placed], shares: Floats) -> Floats:
     """Add up a share of each band, which is given in cells."""
-    total = None
-    for level in reversed(range(len(bands))):
-        share = bands[FINEST_CELLS].holding(shares[level]).pyramid(level - FINEST_CELLS + 1)[-1]
+    parts = [np.zeros_like(band.planes) for band in bands[:_BANDS]]
+    for level, band, cells in zip(_LEVELS, bands, shares, strict=False):
+        share = bands[FINEST_CELLS].holding(cells).pyramid(level - FINEST_CELLS + 1)[-1]
         for finer in reversed(bands[level:FINEST_CELLS]):
             share = finer.holding(share.doubled_onto(finer))
-        part = share.planes * bands[level].planes
-        total = bands[level].holding(part if total is None else part + total.doubled_onto(share))
-    assert total is not None
-    return total.planes
+        parts[level] += share.planes * band.planes
+    for level in reversed(range(_BANDS - 1)):
+        parts[level] += bands[level + 1].holding(parts[level + 1]).doubled_onto(bands[level])
+    return parts[0]

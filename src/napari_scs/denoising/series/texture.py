@@ -46,7 +46,7 @@ class LostTexture:
             removed = removed - ndimage.uniform_filter1d(removed, _LINE, axis + 1)
         pyramid = [size.planes for size in denoised.pyramid(FINEST_CELLS + 1)]
         cells = self.mapper.from_curves(pyramid, denoised.top, denoised.left).variance[0]
-        bands = bands_of(denoised.holding(removed))
+        bands = bands_of(denoised.holding(removed))[: len(self.variances)]
         ratios = band_energies(bands) / (self.variances[..., None, None] * cells)
         pooled = ratios.reshape(-1, *cells.shape[1:])
         for _ in range(_BLURS):
