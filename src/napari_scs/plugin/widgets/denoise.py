@@ -14,7 +14,8 @@ from napari_scs.noise.model import NoiseModel
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.plan import Plan
 from napari_scs.plugin.models.channels import Channel
-from napari_scs.plugin.models.denoising import DenoisingModel, FoundNoise, Planned
+from napari_scs.plugin.models.denoising import DenoisingModel, Planned
+from napari_scs.plugin.models.denoising_options import FoundNoise
 from napari_scs.plugin.warm_up import warm_up
 from napari_scs.plugin.widgets import controls
 from napari_scs.plugin.widgets.depth_hint import DepthHint
@@ -273,7 +274,7 @@ class DenoiseWidget(RestoringPanel[DenoisingModel]):
 
     def _planned(self, planned: list[Planned]) -> str:
         notes = self.model.show_preview(planned)
-        text = notes_in_words([(source.name, said) for source, said in notes.items()])
+        text = notes_in_words([(source.name, texts) for source, texts in notes.items()])
         layer = self.model.previews[planned[-1].source].layer
         return f"{text} {self.hidden_note(layer) if layer else ''}".strip()
 
