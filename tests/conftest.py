@@ -23,7 +23,7 @@ if Version(version("napari")) < Version("0.9"):
     ViewerModel.scene = property(lambda viewer: viewer)
 
 
-@pytest.fixture(autouse=True, scope="module")
+@pytest.fixture(autouse=True)
 def _plain_triangulation():
     """napari would compile for up to a minute to draw a shape. Masks do not use its triangles."""
     if backends := sys.modules.get("napari.utils.triangulation_backend"):
@@ -40,8 +40,11 @@ def _empty_library():
 
 @pytest.fixture
 def viewer(qapp):
+    """Always with Qt running and the plugin found, whichever tests came before."""
+    import npe2
     from napari.components import ViewerModel
 
+    npe2.PluginManager.instance().discover()
     model = ViewerModel()
     yield model
     model.layers.clear()

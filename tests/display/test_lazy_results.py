@@ -7,7 +7,6 @@ import dask.array as da
 import numpy as np
 import pytest
 from helpers import counting, on_screen
-from napari.components import ViewerModel
 from napari.layers._layer_actions import _duplicate_layer
 
 import napari_scs as scs
@@ -19,13 +18,6 @@ from napari_scs.layers import results
 from napari_scs.plugin.models.denoising import DenoisingModel
 
 OPTIONS = {"sigma": 10, "quality": "fast"}
-
-
-@pytest.fixture
-def viewer():
-    model = ViewerModel()
-    yield model
-    model.layers.clear()
 
 
 def add_slide(viewer):

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import tifffile
 from helpers import serving
-from napari.components import ViewerModel
 from napari.layers._layer_actions import _split_stack
 from numpy.testing import assert_array_equal
 
@@ -29,12 +28,6 @@ STORED = StoredImage(
     ("DAPI", "<b>GFP"),
     channel_colours=("0000FF", "FF8000"),
 )
-
-
-@pytest.fixture
-def viewer():
-    npe2.PluginManager.instance().discover()
-    return ViewerModel()
 
 
 def applied(model):

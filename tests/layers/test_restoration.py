@@ -1,19 +1,12 @@
 import dask.array as da
-import npe2
 import numpy as np
 import pytest
 from helpers import counting
-from napari.components import ViewerModel
 
 import napari_scs as scs
 from napari_scs import layers
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.masks.from_layers import Marking, layer_mask
-
-
-@pytest.fixture
-def viewer():
-    return ViewerModel()
 
 
 def mask_of(viewer, image, layer, **options):
@@ -138,7 +131,6 @@ def test_the_file_behind_a_layer_gives_its_channels_and_calibration(viewer, nois
     pixels, units = np.stack([noisy, noisy.T / 50]), dict.fromkeys("YX", "micrometer")
     stored = StoredImage(pixels, "CYX", {"Y": 0.5, "X": 0.5}, units, ("DAPI", "GFP"))
     write_image(tmp_path / "in.tif", stored)
-    npe2.PluginManager.instance().discover()
     [source] = viewer.open(tmp_path / "in.tif")
     result = layers.denoise_layer(viewer, source, strength=0.8)
     np.testing.assert_array_equal(result.data, scs.denoise(pixels, channel_axis=0, strength=0.8))
@@ -154,7 +146,6 @@ def test_an_ome_zarr_opens_with_its_pyramid_and_calibration(viewer, rng, tmp_pat
     pixels = rng.integers(100, 900, (2, 600, 40), np.uint16)
     units = dict.fromkeys("YX", "nanometer")
     write_image(tmp_path / "a.zarr", StoredImage(pixels, "CYX", {"Y": 20, "X": 30}, units))
-    npe2.PluginManager.instance().discover()
     [layer] = viewer.open(tmp_path / "a.zarr", plugin="napari-scs")
     assert [level.shape for level in layer.data] == [(2, 600, 40), (2, 300, 20)]
     assert (layer.axis_labels, list(layer.scale)) == (("c", "y", "x"), [1, 20, 30])

@@ -3,11 +3,9 @@
 import shutil
 from pathlib import Path
 
-import npe2
 import numpy as np
 import pytest
 import tifffile
-from napari.components import ViewerModel
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 from PIL.ExifTags import Base
@@ -19,12 +17,6 @@ from napari_scs.layers.saving import saving_request
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 PLANE = (np.arange(32 * 40) % 251).astype("u1").reshape(32, 40)
 PHOTO = np.stack([PLANE, PLANE[::-1], PLANE // 2], -1)
-
-
-@pytest.fixture
-def viewer():
-    npe2.PluginManager.instance().discover()
-    return ViewerModel()
 
 
 def unchanged(viewer, layer, **options):

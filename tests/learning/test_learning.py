@@ -147,9 +147,9 @@ def test_trouble_is_said_plainly(clean):
 
 def test_a_gain_must_be_significant_and_hold_everywhere(rng):
     def gain(*falls, harder=0.0, least=0.04):
-        before = [{BEST_GUESS: 1 + own / 2, "harder": np.ones(len(own))} for own in falls]
+        before = [{BEST_GUESS: 1 + fall / 2, "harder": np.ones(len(fall))} for fall in falls]
         after = [
-            {BEST_GUESS: 1 - own / 2, "harder": np.full(len(own), 1 + harder)} for own in falls
+            {BEST_GUESS: 1 - fall / 2, "harder": np.full(len(fall), 1 + harder)} for fall in falls
         ]
         return proven_gain(before, after, least)
 

@@ -4,11 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import dask.array as da
-import npe2
 import numpy as np
 import pytest
 import zarr
-from napari.components import ViewerModel
 from PIL import Image
 from PIL.ExifTags import Base
 
@@ -23,13 +21,6 @@ from napari_scs.plugin.models.folder import FolderRun
 from napari_scs.plugin.models.inpainting import InpaintingModel
 from napari_scs.plugin.models.learning import LearningModel
 from napari_scs.plugin.models.noise_choice import NoiseChoice
-
-
-@pytest.fixture
-def viewer():
-    model = ViewerModel()
-    yield model
-    model.layers.clear()
 
 
 @pytest.fixture
@@ -337,7 +328,6 @@ def test_a_folder_is_inpainted_where_the_mask_lies_in_the_upright_photo(viewer, 
     exif[Base.Orientation], marks[20, 10:40] = 3, 1
     Path("raw").mkdir()
     Image.fromarray(photo).save("raw/a.png", exif=exif)
-    npe2.PluginManager.instance().discover()
     viewer.open("raw/a.png")
     viewer.add_labels(marks)
     model, run = InpaintingModel(viewer), FolderRun()
