@@ -43,7 +43,7 @@ class _View:
     waiting: list[Box] = field(default_factory=list)
     finished: list[Box] = field(default_factory=list)
     unfinished: int = 0
-    # Until then, the pixels of the result before may stand in without a word.
+    # Until this time, the previous result's pixels may stay on screen without a notice.
     grace: float = 0
     # Since when the source has been read for it, while that goes on.
     reading_since: float | None = None

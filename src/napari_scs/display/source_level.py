@@ -16,7 +16,7 @@ from napari_scs.tiling.sources import ComputedArray, Source, read
 _READ_SIDE, _SMALLEST_PIECE = 2048, 8
 # A level of the source with this share of the wanted resolution looks no worse, and saves 3 in 4.
 _SHARP_ENOUGH = 0.7
-# napari reads all of the plane of a coarsest level, so a lazy one wider than this needs coarser.
+# napari reads the whole plane of a coarsest level, so a wider lazy one is given more levels.
 _LARGEST_WHOLE_PLANE, _OVERVIEW_SIDE = 4096, 2048
 
 

@@ -46,11 +46,13 @@ class Enlargement:
                 [[spectrum.draw(original.shape[2:], rng) for spectrum in noise.spectra]]
             )
             # The interpolation is not known, so ours is corrected by how the image differs.
-            observed, ours = (_energies(image) for image in (block, _resampled(original, *back)))
+            observed, resampled = (
+                _energies(image) for image in (block, _resampled(original, *back))
+            )
             simulated = [
                 _energies(_resampled(drawn[:, at, None], *back)) for at in range(len(observed))
             ]
-            energies.append(np.concatenate(simulated) * observed / ours)
+            energies.append(np.concatenate(simulated) * observed / resampled)
         logs = np.log(np.mean(energies, axis=0))
         spectra = [Spectrum.of(power_of(np.maximum(bands, bands.max() - 11))) for bands in logs]
         level = float(np.mean([spectrum.variance for spectrum in spectra]))

@@ -19,12 +19,12 @@ _LEAST_GAIN = 1.1
 _LEAST_OFFSET = 2
 
 
-def is_mosaic(sample: Sequence[Array], said: bool | None = None) -> bool:
-    """Tell whether grey blocks alternate from pixel to pixel along both axes, unless it is said."""
-    if said and sample[0].shape[1] != 1:
+def is_mosaic(sample: Sequence[Array], given: bool | None = None) -> bool:
+    """Tell whether grey blocks alternate from pixel to pixel along both axes, if not ``given``."""
+    if given and sample[0].shape[1] != 1:
         raise ValueError("mosaic=True needs a grey image, but this one is RGB.")
-    if said is not None:
-        return bool(said)
+    if given is not None:
+        return bool(given)
     planes = [_middle(block[0, 0]) for block in sample if min(block.shape[2:]) > 3 * _CELL]
     if sample[0].shape[1] != 1 or not planes:
         return False

@@ -24,9 +24,9 @@ CELL, CELL_PLANES, DEPTH_MARGIN = 256, 8, 4
 COARSE_CELL, _SMALLEST_PIECE = 64, 32
 # What starting on one more window costs, in pixels.
 _WINDOW_COST = 2000
-# Each cut is a place where two fills meet, so it has to bring the cost down to this share.
+# Splitting a window leaves a seam, so it is done only if the cost falls to this share.
 _WORTH_A_CUT = 0.8
-# The depths of hole that get a window of their own size. The first needs only the solver's margin.
+# Holes are grouped by their depth in pixels, and deeper groups get wider margins.
 _DEPTHS = (2, 4, 8)
 # The least scale, as a share of the range: each colour may be flat, with no variance to divide by.
 _LEAST_SCALE = 1e-3

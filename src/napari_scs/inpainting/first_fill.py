@@ -6,7 +6,7 @@ from scipy import ndimage
 from napari_scs.core.blocks import Floats, Mask
 from napari_scs.core.pyramid import double, halve
 
-# How much a coarser level counts against a pixel's own share of known neighbours.
+# The weight of the coarser level's fill, where a pixel's known neighbours weigh up to 1.
 _COARSE_WEIGHT = 0.03
 
 

@@ -25,7 +25,8 @@ _DENOISING_ROUNDS = {"fast": 12, "balanced": 24, "best": 48}
 # The noise levels that a denoiser fills at, in deviations of the known pixels: from one that wipes
 # out the first fill to one that keeps fine detail. In depth the fill is good already.
 _FIRST_LEVEL, _FIRST_LEVEL_IN_DEPTH, _LAST_LEVEL = 1.5, 0.4, 0.12
-# The shares of the last step, and of what known pixels lost, that carry over. Both save rounds.
+# Each round adds these shares of the last step, and of what shrinkage took from known pixels.
+# Both make the fill converge in fewer rounds.
 _MOMENTUM, _FEEDBACK = 0.5, 0.8
 # Up to this far into a hole, a pixel's own plane says more about it than its neighbours in depth.
 _SHALLOW = 2
@@ -84,7 +85,7 @@ def _fill_holes(cascade: Cascade, block: Floats, missing: Mask, quality: str) ->
         if (missing != any_colour).any():
             filled = to_components(np.where(missing, to_colours(filled), block / HOLE_UNIT))
         rounds.append(filled)
-    # The later rounds scatter about the answer, each by the way its grid fell.
+    # Each round has another patch grid, so averaging the later ones cancels its artefacts.
     return to_colours(np.mean(rounds[len(rounds) // 2 :], axis=0) * HOLE_UNIT)
 
 

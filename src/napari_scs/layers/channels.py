@@ -21,7 +21,7 @@ from napari_scs.tiling.axes import Box
 from napari_scs.tiling.lazy import wrapped
 from napari_scs.tiling.sources import ComputedArray, Source, is_dask, read
 
-# Of a pixel.
+# In pixels: channels that lie closer than this are in the same place.
 _SAME_PLACE = 1e-6
 
 

@@ -45,7 +45,7 @@ class Request:
     planner: Callable[[Progress | None], Plan]
     call: LayerCall
     template: Template
-    # Whether the call would estimate other noise, and so must be given the plan's.
+    # Whether the recorded call would estimate other noise, and so must be given the plan's model.
     finds_noise_elsewhere: bool = False
 
     def plan(self, progress: Progress | None = None) -> Plan:
@@ -219,7 +219,7 @@ def _channel_axis(layer: Image, depth_axis: object) -> int | None:
 def template_of(layer: Image, suffix: str) -> Template:
     lazy = not isinstance(finest(layer), np.ndarray)
     sources = list(layer.data) if layer.multiscale else [layer.data]
-    # A lazy result's coarse levels take all its tiles to compute, so its own stand-ins serve again.
+    # A lazy result's coarse levels need all its tiles, so its source's pyramid is drawn instead.
     if (canvas := canvas_of(layer)) and job_of(layer):
         sources = list(canvas.sources)
     keywords = {"name": f"{layer.name} {suffix}", **placement(layer), **look(layer)}

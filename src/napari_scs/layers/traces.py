@@ -24,7 +24,7 @@ from napari_scs.tiling.sources import Source, read
 
 # Regions within one square of this side are denoised together, as they share their surroundings.
 _SIDE = 256
-# A run is long, so that the planes read around it cost little. With the side, it bounds memory.
+# Planes denoised at a time: enough that the halo costs little, and few enough to bound memory.
 _RUN_PLANES = 256
 _COLOURS = ("red", "green", "blue")
 

@@ -29,9 +29,9 @@ from napari_scs.tiling.job import TILE, tiles
 from napari_scs.tiling.sources import ComputedArray, Source, is_dask, read
 
 PLANES = ("drawn", "current", "all")
-# Of a pixel. Transforms that differ by less are the same but for rounding.
+# In pixels. Transforms that differ by less are the same but for rounding.
 _ROUNDING = 1e-9
-# However fine the labels, a piece of the image is worth a read only at about this side.
+# In pixels of the image: the mask is read in pieces of at least this side, however fine the labels.
 _SMALLEST_PIECE = 16
 # Labels on disk are read whole up to this many.
 _LARGEST_SNAPSHOT = 1 << 26

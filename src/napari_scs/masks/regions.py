@@ -152,7 +152,7 @@ class _Outline(ComputedArray):
     ) -> None:
         super().__init__(grid_shape(placing.image), bool)
         rows = placing.matrix[-len(corner) - 1 : -1][list(shown)]
-        # The rim of false is what lies beyond it.
+        # Places outside the region read this border of False.
         self._inside = np.pad(inside.reshape([inside.shape[axis] for axis in shown]), 1)
         self._linear = rows[:, -self.ndim - 1 : -1]
         self._offset = rows[:, -1] - corner[list(shown)] + 1

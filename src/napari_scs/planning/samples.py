@@ -35,12 +35,11 @@ class Samples:
     @property
     def _pixels(self) -> int:
         """With sigma given, the default method needs only a glimpse of a large grey image."""
-        said, axes = self.settings, self.axes
-        is_default = said.method in (None, "context") and said.basis is None and not said.impulses
+        settings, axes = self.settings, self.axes
+        is_default = settings.method in (None, "context") and settings.basis is None
         is_large = math.prod(axes.shape) > SAMPLE_PIXELS * axes.channels and axes.colour is None
-        return (
-            _GLIMPSE_PIXELS if said.sigma is not None and is_default and is_large else SAMPLE_PIXELS
-        )
+        is_enough = settings.sigma is not None and is_default and is_large and not settings.impulses
+        return _GLIMPSE_PIXELS if is_enough else SAMPLE_PIXELS
 
     def blocks(self, channel: int, progress: Progress | None) -> list[Array]:
         """Return float blocks of single planes, with NaN where pixels are missing."""
@@ -73,8 +72,7 @@ class Samples:
     def layout(self, channel: int, screened: list[Array], *, waves: bool = False) -> Layout:
         """Return what a channel is made of, given its blocks without outliers."""
         if channel not in self._layouts:
-            said = self.settings
-            self._layouts[channel] = Layout.of(screened, said.stains, said.mosaic)
+            self._layouts[channel] = Layout.of(screened, self.settings.stains, self.settings.mosaic)
         if waves:
             self._layouts[channel] = self._layouts[channel].with_waves(screened)
         return self._layouts[channel]

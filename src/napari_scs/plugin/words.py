@@ -66,13 +66,13 @@ def notes_in_words(notes: Sequence[tuple[str, Sequence[Warning]]]) -> str:
     """Give each note once, after the names of the layers that it is about."""
     return " ".join(
         f"{listed(names)}: {' '.join(texts)}"
-        for names, texts in _by_subjects((name, map(str, said)) for name, said in notes).items()
+        for names, texts in _by_subjects((name, map(str, texts)) for name, texts in notes).items()
     )
 
 
-def _by_subjects(said: Iterable[tuple[str, Iterable[str]]]) -> dict[tuple[str, ...], list[str]]:
+def _by_subjects(remarks: Iterable[tuple[str, Iterable[str]]]) -> dict[tuple[str, ...], list[str]]:
     subjects: dict[str, list[str]] = {}
-    for name, texts in said:
+    for name, texts in remarks:
         for text in dict.fromkeys(texts):
             subjects.setdefault(text, []).append(name)
     grouped: dict[tuple[str, ...], list[str]] = {}

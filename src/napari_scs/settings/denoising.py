@@ -42,8 +42,10 @@ class DenoiseSettings(RestoreSettings):
         if amount("grain", self.grain) > 1:
             raise ValueError(f"grain must be a share from 0 to 1, not {self.grain!r}.")
         for name in ("correlated", "mosaic"):
-            if (said := getattr(self, name)) is not None and not isinstance(said, bool | np.bool_):
-                raise TypeError(f"{name} must be True, False or None, not {said!r}.")
+            if (value := getattr(self, name)) is not None and not isinstance(
+                value, bool | np.bool_
+            ):
+                raise TypeError(f"{name} must be True, False or None, not {value!r}.")
         if self.impulses and not self.outliers:
             raise ValueError(
                 "impulses=True fills outliers, and outliers=False says there are none."

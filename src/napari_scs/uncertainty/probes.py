@@ -16,7 +16,7 @@ from napari_scs.tiling.sources import ComputedArray, Source, read
 
 # In pixels: how far the filter that correlates a probe reaches.
 _RADIUS = 8
-# Stands for the plane, row or column in what all of them share.
+# The place that seeds noise which all planes, rows or columns share. No real one is negative.
 _EVERY = slice(-99, -98)
 
 

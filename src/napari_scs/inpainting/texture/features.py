@@ -14,7 +14,7 @@ _DETAIL_BLUR, _CONTRAST_BLUR = 1.5, 2.0
 _CONTRAST_WEIGHT = 4.0
 # A hole takes its contrast from so thin a rim that objects nearby do not grow back in it.
 _RIM = 4
-# The rim is sorted into this many shades, of which each has a little say in all others.
+# The rim's pixels are sorted into this many shades. Each has at least this weight in the others.
 _SHADES, _LEAST_SHARE = 4, 0.002
 # Gradients are taken after one blur, against noise, and compared in direction over another.
 _GRADIENT_BLUR, _DIRECTION_BLUR = 0.7, 2.0

@@ -53,7 +53,7 @@ class Site:
     box: Box
     # Which blocks of the box they lie in.
     blocks: Mask
-    # The part of the grid that it answers for, if it is a piece of a longer hole.
+    # Its cell of the fixed grid, if it is a piece of a longer hole.
     piece: Box = ()
 
     @property

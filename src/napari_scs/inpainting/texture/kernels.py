@@ -19,7 +19,7 @@ _ROW = PATCH * FEATURES
 _OVERLAPPING = PATCH // STRIDE - 1
 # A blurred patch is told well enough by 3 x 3 of its pixels.
 _PROBES = 2, 6, 9
-# What a copied pixel counts against a known one, so that the rim has the last word.
+# A copied pixel's weight in a match. A known one has 1, so that the hole's rim decides.
 _COPIED_WEIGHT = 0.5
 # The cost of carrying on a neighbour's patch is cut to this share: longer runs have fewer seams.
 _CARRY_ON = 0.7
@@ -27,7 +27,7 @@ _CARRY_ON = 0.7
 _REUSE = 0.1
 # The best match so far is moved at random: eight times within 16 pixels, then 8, 4, 2 and 1.
 _NUDGE_RADIUS, _NUDGES_A_RADIUS, _NUDGES = 16, 8, 40
-# Lets the two shares above decide between perfect matches.
+# Added to every cost, so that the two shares above also decide between perfect matches.
 _LEAST_COST = 1e-4
 
 

@@ -13,19 +13,19 @@ from napari_scs.inpainting.texture.kernels import PATCH, STRIDE, Donor, Target, 
 from napari_scs.inpainting.texture.planes import blur, framed, patch_sums, pooled
 from napari_scs.inpainting.texture.repeats import shifted_matches
 
-# The search starts at the size where the hole is this deep, so that a few patches span it.
+# The search starts at the pyramid level where the hole is this many pixels deep: a few patches.
 _STARTING_DEPTH = 16
-# A size that offers fewer patches than this has too little choice to start from.
+# A level that offers fewer patches than this has too little choice to start from.
 _FEWEST_PATCHES = 100
 # This share of the donor's patches, those with the fewest filled pixels, may always be copied.
 _CLEANEST_SHARE = 0.25
 # The guide has no fine detail to offer, so both sides are compared without it.
 _GUIDE_BLUR = 1.5
 # The weights of the guide's colours and contrast, against 144 for a wholly known patch. At the
-# start the guide is the plain fill; after that, it is the result of the size before.
+# start the guide is the plain fill; after that, it is the result of the coarser level.
 _FIRST_GUIDE = np.array([9, 9, 9, 16], np.float32)
 _LATER_GUIDE = np.array([3, 3, 3, 16], np.float32)
-# The first size has no matches to go by, and few nodes, so it tries more places.
+# The first level has no matches to go by, and few nodes, so it tries more places.
 _FIRST_TRIES = 6
 
 

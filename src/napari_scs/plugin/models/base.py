@@ -46,9 +46,9 @@ class Model:
 
     def images(self) -> list[Image]:
         """Return the layers that can be restored or learned from."""
-        ours = {PREVIEW_KEY, MOSAIC_KEY}
+        temporary = {PREVIEW_KEY, MOSAIC_KEY}
         images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
-        return [layer for layer in images if not ours & layer.metadata.keys()]
+        return [layer for layer in images if not temporary & layer.metadata.keys()]
 
     def selected_images(self) -> list[Image]:
         return [layer for layer in self.images() if layer in self.viewer.layers.selection]

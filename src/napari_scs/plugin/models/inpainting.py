@@ -151,7 +151,7 @@ class InpaintingModel(RestoringModel[InpaintSettings]):
         source = self.chosen_source()
         if self.channel_layers() != self.sources.value:
             raise ValueError("Folder fills the mask in every channel: tick them all first.")
-        # It raises for whatever is lacking.
+        # Called for its checks: it raises if the mask or another input is missing.
         self.request_for(source)
         settings, masks = self._seeded(source), []
         if self.mask.value is not None:

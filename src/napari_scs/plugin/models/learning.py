@@ -20,7 +20,7 @@ from napari_scs.plugin.words import axis_in_words, counted
 from napari_scs.settings.learning import USUAL_PATCH_SIZE, USUAL_PATCHES, LearnSettings
 from napari_scs.settings.methods import foreign_options
 
-# What the controls show where a method has no wish of its own.
+# What the controls show for the options that a method gives no default.
 _USUAL = LearnSettings(
     noisy=True,
     patch_size=USUAL_PATCH_SIZE,
@@ -38,8 +38,8 @@ class LearningModel(Model):
         super().__init__(viewer)
         self.sources: Observable[list[Image]] = Observable([])
         self.region: Observable[Layer | None] = Observable(None)
-        # Those of every method, so that none is lost by looking at another. The depth axis is that
-        # of the first source.
+        # The options of all methods, so that switching the method loses none. The depth axis is
+        # that of the first source.
         self.settings = Observable(_USUAL)
         # The basis on show, by its name in the library, which outlives the widget.
         self.name = Observable("")
@@ -121,17 +121,17 @@ class LearningModel(Model):
         """Say what the basis is good for. Only one that is shown to be better is recommended."""
         name, basis = self.basis_name(), self.basis.value
         assert basis is not None
-        said, info = [str(n) for n in notes if not isinstance(n, NoGainWarning)], basis.info
+        sentences, info = [str(n) for n in notes if not isinstance(n, NoGainWarning)], basis.info
         if info.get("improved") is False:
-            return " ".join(["Learning did not help, so stay with the default basis.", *said])
+            return " ".join(["Learning did not help, so stay with the default basis.", *sentences])
         if info.get("improved") is True:
             gain = f"On parts kept aside it did {info.get('gain_db')} dB better than"
             advice = f"Press Use this basis to choose it in {self.used_in()}."
-            return " ".join([f"{name} is ready. {gain} {info.get('start')}.", *said, advice])
+            return " ".join([f"{name} is ready. {gain} {info.get('start')}.", *sentences, advice])
         ready = f"{name} is ready, with {counted(basis.n_atoms, 'atom')}."
         if self.used_in() == "Denoise" and not basis.cascade:
-            said.append("The papers' bases seldom denoise as well as the default.")
-        return " ".join([ready, *said])
+            sentences.append("The papers' bases seldom denoise as well as the default.")
+        return " ".join([ready, *sentences])
 
     def save(self, path: Path) -> None:
         library.save(self.basis_name(), path)

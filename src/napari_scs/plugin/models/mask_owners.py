@@ -30,10 +30,10 @@ class MaskOwners:
     ) -> Layer | None:
         """Return the images' latest mask, or else one among ``layers`` that is nobody's yet."""
         wanted = set(map(image_of, images))
-        theirs = [m for m, owners in self._images.items() if owners & wanted and m in choices]
-        if theirs or not images or images[0] not in layers:
-            return theirs[-1] if theirs else None
-        # One that lies over an earlier image was drawn on that.
+        owned = [m for m, owners in self._images.items() if owners & wanted and m in choices]
+        if owned or not images or images[0] not in layers:
+            return owned[-1] if owned else None
+        # A mask that lies above an earlier image in the list was drawn on that image.
         below = layers[: layers.index(images[0])]
         earlier = any(isinstance(layer, Image) and layer not in choices for layer in below)
         free = (

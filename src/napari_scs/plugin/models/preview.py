@@ -31,7 +31,7 @@ class Picture:
     template: Template
     # "preview", "removed" or "error".
     view: str = "preview"
-    # Where its look is not the source's.
+    # The display settings that differ from the source's.
     look: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod

@@ -50,7 +50,7 @@ class _Known:
 class Tracing:
     # The traces that were worked out last no longer hold.
     outdated = Signal()
-    # Other marks may be meant, and what was worked out for the rest still holds.
+    # The marks to trace may have changed. The traces of unchanged marks still hold.
     marks_changed = Signal()
 
     def __init__(self, model: DenoisingModel) -> None:
@@ -63,7 +63,7 @@ class Tracing:
         self._known: dict[Image, _Known] = {}
         self._results: dict[Image, Image] = {}
         self._watched: list[Layer] = []
-        # As they were when last looked at, since only a change says what the user means.
+        # The active layer and the depth axis when last seen. Only a change of them is followed.
         self._active: Layer | None = None
         self._depth: int | None = None
         self._selected: set[int] = set()
@@ -130,8 +130,8 @@ class Tracing:
 
         def work(progress: Progress | None) -> Traced:
             done = [step(part_of(progress, at, len(works))) for at, step in enumerate(works)]
-            said = dict.fromkeys([*notes, *(note for _, texts in done for note in texts)])
-            return Traced([trace for traces, _ in done for trace in traces], ruler, [*said])
+            distinct = dict.fromkeys([*notes, *(note for _, texts in done for note in texts)])
+            return Traced([trace for traces, _ in done for trace in traces], ruler, [*distinct])
 
         return work
 

@@ -18,7 +18,7 @@ _ZOOM = 2
 # The bases differ by far less than the image's range.
 _DIFFERENCE_GAIN = 5
 _TOOLTIPS = {
-    "shipped": "The most detailed crop of a sample, with the basis that learning has to beat",
+    "shipped": "The most detailed crop of a sample, with the basis that learning started from",
     "learned": "The same crop with the learned basis",
     "given": "The crop that both were given",
     "difference": "Learned minus shipped. Grey is no change.",

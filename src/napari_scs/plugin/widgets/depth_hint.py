@@ -20,7 +20,7 @@ from napari_scs.plugin.widgets.worker import Run, Worker
 class DepthHint:
     def __init__(self, panel: Panel[DenoisingModel]) -> None:
         self._model, self._worker = panel.model, Worker(panel.native)
-        # What the answer, which may still be on its way, is for.
+        # The image and axes that were last tested for alike planes. The test may still be running.
         self._question: tuple[object, ...] | None = None
         self._axis: Depth | None = None
         self.text = controls.text_line("hint_text")

@@ -246,7 +246,7 @@ class InpaintWidget(RestoringPanel[InpaintingModel]):
     def _find(self, kind: str) -> None:
         source, *others = self.model.chosen_sources()
         if others:
-            raise ValueError("Each channel has its own such pixels: tick one at a time.")
+            raise ValueError("These pixels differ from channel to channel: tick one at a time.")
         channels = self.model.settings.value.channel_axis
 
         def show(data: Any) -> str:

@@ -47,7 +47,10 @@ class LearnWidget(Panel[LearningModel]):
         self.images.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.images.native.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.purpose = controls.combo(
-            "purpose", "Basis for", PURPOSES, "What the basis is to do. This picks the settings."
+            "purpose",
+            "Basis for",
+            PURPOSES,
+            "What the basis will be used for. It sets the other options.",
         )
         self.depth_axis = controls.combo(
             "depth_axis",

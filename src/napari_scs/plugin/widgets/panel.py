@@ -66,7 +66,7 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
         # The controls whose values are kept for the next run of napari, in the order to set them.
         self.lasting: list[Any] = []
         self._window: Callable[[], Any] = lambda: None
-        # What the running job is doing, if it should not end unasked with the dock.
+        # The name of the running job, if closing the dock should ask before it cancels it.
         self._worth_finishing = ""
         self._question: QMessageBox | None = None
 

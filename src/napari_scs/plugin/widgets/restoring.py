@@ -40,7 +40,7 @@ _SETTINGS_FILE = {".json": "Settings"}
 
 
 class RestoringPanel(Panel[_Model]):
-    # Whether it fills pixels itself.
+    # Whether the widget inpaints.
     fills: ClassVar[bool] = False
 
     def __init__(self, model: _Model, quality_tip: str) -> None:
@@ -183,7 +183,7 @@ class RestoringPanel(Panel[_Model]):
                 name = library.open(Path(file))
         super().recall({**values, "basis": name})
         if name and self.basis.value != name:
-            controls.say(self.status, f"The basis {name} is not at hand, so the default is used.")
+            controls.say(self.status, f"The basis {name} is not open, so the default is used.")
 
     def split_name(self) -> str:
         """Return what to call the right side of the split."""
