@@ -1,10 +1,9 @@
 """Noise as instruments and their software leave it, with nothing given."""
 
-import io
-
 import dask.array as da
 import numpy as np
 import pytest
+from helpers import through_jpeg
 from PIL import Image
 from scipy import ndimage
 from skimage import data
@@ -164,12 +163,6 @@ def test_stains_in_rgb_are_restored_as_in_grey(colours, names, light, rng):
     assert not result[..., ~np.any(colours, axis=0)].any()
 
 
-def through_jpeg(pixels):
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "JPEG", quality=85)
-    return np.array(Image.open(file))
-
-
 def test_a_green_jpeg_stays_green_and_keeps_its_scale_bar(light, rng):
     noisy, truth = (6 * each for each in counted(light, rng, 20, 1))
     image = exported([noisy.clip(0, 255)], [(0, 1, 0)])
@@ -297,6 +290,21 @@ def test_structure_that_looks_like_noise_is_spared(scene, rng):
     truth = scene(rng)
     noisy = rng.normal(truth, 3)
     assert error(scs.denoise(noisy), truth) < 1.02 * error(noisy, truth)
+
+
+def test_a_doubtful_estimate_leaves_a_clean_picture_alone():
+    picture = data.coins()[:192, :192] * 1.0
+    assert error(scs.denoise(picture), picture) < 1
+
+
+@pytest.mark.filterwarnings("ignore::napari_scs.NoiseWarning")
+def test_strong_noise_is_removed_in_spite_of_some_doubt(rng):
+    gravel, text = data.gravel()[:192, :192] * 1.0, data.text()[:, :192] * 1.0
+    for truth, noise in (
+        (gravel, rng.uniform(-60, 60, gravel.shape)),
+        (text, ndimage.gaussian_filter(rng.normal(0, 70, text.shape), 0.8)),
+    ):
+        assert error(scs.denoise(truth + noise), truth) < 0.5 * noise.var()
 
 
 def test_doubt_is_told_in_python_and_by_the_command_and_is_kept_in_the_model(rng, tmp_path, capsys):

@@ -67,15 +67,15 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
     if (removed := _removed(noise, _squares(sample))) is None:
         return noise
     bearable = _DOUBT_IF_NOISY if removed.share > _NOTICEABLE else _DOUBT_IF_CLEAN
-    share, flaw = math.exp(_CAUTION * min(bearable - doubt, 0)), "could be fine structure"
-    floor = white_floor(noise)
+    share = max(math.exp(_CAUTION * min(bearable - doubt, 0)), _LEAST_SHARE)
+    floor, flaw = white_floor(noise), "could be fine structure"
     graininess = removed.skewness * floor.sigma / noise.sigma * min(doubt, _DOUBT_IF_CLEAN)
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
-        share, flaw = 0, "is made of even patches"
+        share, flaw = _LEAST_SHARE, "is made of even patches"
     elif is_correlated and graininess > _GRAIN:
         caution = "what would be removed is skewed, as particles are"
-        return replace(_scaled(floor, _FLOOR_SHARE), caution=caution)
-    if (share := max(share, _LEAST_SHARE)) == 1:
+        return replace(_scaled(floor, min(share, _FLOOR_SHARE)), caution=caution)
+    if share == 1:
         return noise
     is_noticeable = removed.share * (1 - share**0.5) > _NOTICEABLE
     return replace(_scaled(noise, share), caution=f"what would be removed {flaw}" * is_noticeable)
