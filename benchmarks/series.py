@@ -1,15 +1,25 @@
-"""Series with a depth axis: kinds of noise and motion, events, real frames, and memory."""
+"""Series with a depth axis: kinds of noise and motion, events, real frames, speed and memory."""
 
-import tracemalloc
+import os
+import subprocess
+import sys
+import tempfile
+import time
 import warnings
+from functools import partial
 from itertools import product
+from pathlib import Path
+from unittest import mock
 
-import dask.array as da
 import numpy as np
-from common import images, psnr, run
+import tifffile
+import zarr
+from common import NL_MEANS, images, psnr, run
 from scipy import ndimage
 
 import napari_scs as scs
+from napari_scs.cli import main
+from napari_scs.denoising.series.long_average import LongAverage
 
 SCENES = ("Confocal_BPAE_G", "Confocal_FISH", "Confocal_MICE")
 SIDE = 128
@@ -46,6 +56,8 @@ def films(scene: np.ndarray, rng: np.random.Generator):
     yield "interpolated", ndimage.zoom(rng.poisson(truth[:9]) * 1.0, (24 / 9, 1, 1), order=1), truth
     truth = np.array([1 - np.exp(-0.5 * scene - 0.01)] * 32)
     yield "one bit", (rng.random(truth.shape) < truth) * 1, truth
+    truth = np.array([0.02 * photons / photons.mean()] * 32)
+    yield "0.02 photons", rng.poisson(truth), truth
 
 
 def kinds(given) -> None:
@@ -55,7 +67,7 @@ def kinds(given) -> None:
         for kind, noisy, truth in films(scene, np.random.default_rng(seed)):
             blurs = (
                 ndimage.gaussian_filter(noisy * 1.0, (depth, width, width))
-                for depth, width in product((0, 1, 2, 4, 8), (0.5, 0.7, 1, 1.4, 2, 3))
+                for depth, width in product((0, 1, 2, 4, 8), (0.5, 0.7, 1, 1.4, 2, 3, 4, 6))
             )
             others = (
                 max(psnr([blur], [truth]) for blur in blurs),
@@ -145,18 +157,120 @@ def real_frames(given) -> None:
     )
 
 
+def decays(given) -> None:
+    """Print the ratio of the late planes to the early ones, over the raw one, by brightness."""
+    y, x = np.indices((192, 160))
+    cells, is_slow = np.hypot(y % 16 - 7.5, x % 16 - 7.5) < 5, (y // 16 + x // 16) % 2
+    heights = np.array([0.5, 1, 2, 4, 12])[x // 32]
+    for planes in (8, 32):
+        course = np.exp(-np.arange(planes)[:, None, None] / planes * (7 - 5 * is_slow))
+        noisy = np.random.default_rng(0).poisson(0.02 + cells * heights * course)
+        halves = [
+            np.add.reduceat(f, [0, planes // 2]) for f in (noisy, scs.denoise(noisy, depth_axis=0))
+        ]
+        for slow, name in enumerate(("fast", "slow")):
+            line = f"  {planes:2} planes, {name} decay"
+            for height in np.unique(heights):
+                mask = cells & (heights == height) & (is_slow == slow)
+                raw, ours = (late[mask].sum() / early[mask].sum() for early, late in halves)
+                line += f" {height:g}: {ours / raw:.2f}"
+            print(line, flush=True)
+
+
+def two_photon(given) -> None:
+    """Every other frame is denoised. Two references from the rest cancel each other's noise."""
+    frames = tifffile.imread(given.data / "examples/series/two_photon.tif").astype(float)
+    noisy, others = frames[1:-1:2], frames[::2]
+    result = scs.denoise(noisy, depth_axis=0)
+    widths = product((1, 2, 4, 8), (0.7, 1, 1.4, 2))
+    blurs = [ndimage.gaussian_filter(noisy, (depth, side, side)) for depth, side in widths]
+    means = others[::2].mean(axis=0), others[1::2].mean(axis=0)
+    for name, (first, second), view in (
+        ("each frame against its neighbours", (others[:-1], others[1:]), np.asarray),
+        ("each frame against the others' mean", means, np.asarray),
+        ("the mean against the others' mean", means, partial(np.mean, axis=0)),
+    ):
+        ours, *theirs = (np.mean((view(f) - first) * (view(f) - second)) for f in (result, *blurs))
+        print(f"  {name}: over the best blur {10 * np.log10(min(theirs) / ours):+.2f}")
+
+
+def speed(given) -> None:
+    """NL-means has one thread. Each figure is from the quickest of three runs."""
+    photo = images(given.data / "eval/cbsd68")[0].mean(axis=-1)
+    photo, rng = np.pad(photo, ((0, 576), (0, 576)), "symmetric"), np.random.default_rng(0)
+
+    def seconds(work) -> np.ndarray:
+        """Return those of the clock, and those of the processor."""
+        took = []
+        for _ in range(3):
+            start = time.perf_counter(), time.process_time()
+            work()
+            took.append(np.subtract((time.perf_counter(), time.process_time()), start))
+        return np.min(took, axis=0)
+
+    plane = rng.normal(photo[:512, :512], 25).astype(np.float32)
+    peer = seconds(partial(NL_MEANS, plane))
+    for planes, (name, step) in product((16, 64), (("still", 0), ("panning", 1))):
+        film = [photo[step * at :][:512, :512] for at in range(planes)]
+        noisy = rng.poisson(np.array(film) / 4).astype(np.uint16)
+        clock, processor = planes * peer / seconds(partial(scs.denoise, noisy, depth_axis=0))
+        print(
+            f"  {planes} planes of 512 x 512, {name}: {clock:.1f} x NL-means, "
+            f"and {processor:.2f} x by processor time",
+            flush=True,
+        )
+
+
+PEAKS = """
+import resource, sys, dask.array as da, numpy as np, napari_scs as scs
+from scipy import ndimage
+name, side, layers, jitter, tiles = sys.argv[1], *map(int, sys.argv[2:])
+rng = np.random.default_rng(0)
+light = ndimage.gaussian_filter(rng.normal(size=(side + 8, side + 8)).astype("f4"), 3)
+light = 10 * (light > 0) + 2
+
+def frame(block_id):
+    top, left = np.random.default_rng(block_id[0]).integers(0, jitter + 1, 2)
+    # Drawing photons would take longer than denoising them.
+    counts = np.random.default_rng(block_id).integers(0, 9, (1, 1, side, side), "u2")
+    return counts + light[top:, left:][:side, :side].astype("u2")
+
+chunks = (1,) * 2000, (1,) * layers, (side,), (side,)
+film = da.map_blocks(frame, chunks=chunks, meta=np.empty((0,) * 4, "u2"))
+result = scs.denoise(film, depth_axis=(0, 1) if layers > 1 else 0)
+middle, peaks = slice(side // 4 // 512 * 512, side // 4 // 512 * 512 + 512), []
+for first in range(64, 64 + 16 * tiles, 16):
+    result[first : first + 16, :, middle, middle].compute(scheduler="synchronous")
+    peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 // 10**6)
+print(f"  {name}:", *peaks, "MB", flush=True)
+"""
+
+
 def memory(given) -> None:
-    for planes in (8, 200, 2000):
-        film = da.random.default_rng(0).poisson(20, (planes, 256, 256), chunks=(4, 256, 256))
-        result = scs.denoise(film.astype(np.uint16), depth_axis=0, quality="fast")
-        tracemalloc.start()
-        result.mean().compute()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        # The shortest only compiles.
-        if planes > 8:
-            print(f"  {planes} lazy planes of 256 x 256: {peak / 1e6:.0f} MB of arrays", flush=True)
+    """Print a new process's peak after each 16 planes of one tile, the one with the widest halo."""
+    for case in (
+        ("2048 x 2048, still", 2048, 1, 0, 6),
+        ("2048 x 2048, jittering", 2048, 1, 8, 5),
+        ("8 x 512 x 512, two axes", 512, 8, 0, 2),
+    ):
+        command = [sys.executable, "-W", "ignore", "-c", PEAKS, *map(str, case)]
+        subprocess.run(command, check=True, env=os.environ | {"NAPARI_SCS_THREADS": "1"})
+
+
+def order(given) -> None:
+    """Count the windows of long averages that the command computes, for three tiles a plane."""
+    film = np.random.default_rng(0).poisson(20, (128, 16, 1536)).astype(np.uint16)
+    spy = mock.patch.object(
+        LongAverage, "_denoised", side_effect=LongAverage._denoised, autospec=True
+    )
+    with tempfile.TemporaryDirectory() as folder, spy as denoised:
+        zarr.create_array(source := Path(folder) / "in.zarr", data=film, chunks=(1, 16, 1536))
+        for output in ("out.zarr", "out.tif"):
+            denoised.reset_mock()
+            options = "--depth-axis", "0", "--quality", "fast", "--sigma", "4.5"
+            main(["denoise", str(source), str(Path(folder) / output), *options])
+            print(f"  {output}: {denoised.call_count} windows, where 9 are needed", flush=True)
 
 
 warnings.simplefilter("ignore", scs.NoiseWarning)
-run(__doc__, kinds, motion, events, real_frames, memory)
+run(__doc__, kinds, motion, events, real_frames, decays, two_photon, speed, memory, order)

@@ -79,6 +79,25 @@ def test_a_slow_decay_is_not_averaged_away(rng):
         assert ours[planes].mean() > 0.85 * raw[planes].mean()
 
 
+TIMES = np.arange(32)
+COURSES = {
+    "a burst of spikes": (5 * np.isin(TIMES % 13, (6, 8, 9)), 0.85),
+    "a faint wave": (2.4 * np.sin(TIMES / 3), 0.8),
+}
+
+
+@pytest.mark.parametrize("kind", COURSES)
+def test_the_course_of_a_cell_is_kept(kind, rng):
+    course, least = COURSES[kind]
+    inside = np.tile(DISTANCE[8:40, 8:40] < 6, (3, 3))
+    noisy = rng.poisson(10 + np.tile(DISC[8:40, 8:40], (3, 3)) * (40 + course[:, None, None]))
+    result = scs.denoise(noisy, noise=PHOTONS, depth_axis=0)
+    raw, ours = (
+        film[:, inside].mean(axis=1) @ (course - course.mean()) for film in (noisy, result)
+    )
+    assert ours > least * raw
+
+
 def test_events_do_not_depend_on_how_threads_share_the_planes(monkeypatch, rng):
     noisy, results = rng.poisson(with_events(*EVENTS["transient"])[:24]), []
     for threads in "15":
@@ -194,6 +213,26 @@ def test_a_photon_in_thirty_pixels_still_adds_up_to_a_picture(rng):
     truth = still(32, 128) / 150
     noisy = rng.poisson(truth)
     assert error(scs.denoise(noisy, depth_axis=0), truth) < error(noisy.mean(axis=0), truth) - 6
+
+
+def faint_and_smooth(planes):
+    light = 0.2 + ndimage.gaussian_filter(CELLS[:128, :128], 3)
+    return np.repeat(0.02 * light[None] / light.mean(), planes, axis=0)
+
+
+def test_a_photon_in_fifty_pixels_beats_a_blur(rng):
+    truth = faint_and_smooth(32)
+    noisy = rng.poisson(truth)
+    blurs = (ndimage.gaussian_filter(noisy * 1.0, (8, side, side)) for side in (2, 3, 4, 6, 8))
+    assert error(scs.denoise(noisy, depth_axis=0), truth) < min(error(b, truth) for b in blurs)
+
+
+@pytest.mark.parametrize(("photons", "depth"), [(0.02, 0.15), (10, 0.0005)])
+def test_a_faint_flicker_of_the_whole_field_stays(photons, depth, rng):
+    course = (-1.0) ** np.arange(16)
+    noisy = rng.poisson(faint_and_smooth(16) * 50 * photons * (1 + depth * course[:, None, None]))
+    raw, ours = (f.mean(axis=(1, 2)) for f in (noisy, scs.denoise(noisy, depth_axis=0)))
+    assert np.std(ours - raw) < 0.3 * np.std(raw)
 
 
 def test_unrelated_planes_are_denoised_one_by_one(rng):

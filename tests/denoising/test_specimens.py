@@ -65,7 +65,7 @@ def test_spots_that_blink_are_as_easy_to_find_with_a_depth_axis(rng):
         np.mean([detection_f1(*pair, 1.2) for pair in zip(film, places, strict=True)])
         for film in (noisy, scs.denoise(noisy, depth_axis=0))
     )
-    assert_as_easy_to_find(ours - raw, manual=-0.15)
+    assert_as_easy_to_find(ours - raw, manual=-0.04)
 
 
 @every_quality

@@ -86,6 +86,17 @@ def test_no_motion_is_found_where_there_is_none(kind, rng):
     assert motions_of([Frames.of(STILL[kind](rng)[:, None] * 1.0)])[0].is_still
 
 
+def test_a_tremor_and_the_errors_of_faint_matches_are_no_shifts(rng):
+    assert motion_of(rng.poisson(moving(jitter(16, 0.1), photons=200))).is_still
+    for seed in range(12):
+        assert motion_of(rng.poisson(moving(np.zeros((4, 2)), 64, 2, seed))).is_still
+
+
+def test_outlines_that_grow_are_not_bent_back(rng):
+    frames = Frames.of(growing(rng)[:, None])
+    assert not Motion.of(frames, ArrayCache(), align=True, stretch=True).stretches()
+
+
 @pytest.mark.parametrize(("path", "gain"), [("jitter", 3), ("drift", 1.5), ("jump", 0)])
 def test_following_pays_and_leaves_each_plane_in_its_place(path, gain, rng):
     truth = moving(PATHS[path])
@@ -142,6 +153,21 @@ def test_colours_stay_apart_along_the_motion(kind, rng):
     assert error(followed, truth) < error(left, truth) - 1
 
 
+@pytest.mark.parametrize("mosaic", [False, True])
+def test_the_sample_moves_by_two_pixels_only_if_the_user_says_mosaic(mosaic, monkeypatch, rng):
+    periods = []
+
+    def noting(runs, *, align, period):
+        periods.append(period)
+        return aligned_runs(runs, align=align, period=period)
+
+    monkeypatch.setattr("napari_scs.planning.series.aligned_runs", noting)
+    # The values say the opposite.
+    light = moving(jitter(6), 64, 30) * (1 if mosaic else np.tile([[0.4, 1], [1, 0.6]], (32, 32)))
+    plan_denoising(rng.poisson(light), DenoiseSettings(depth_axis=0, mosaic=mosaic))
+    assert periods == [1 + mosaic]
+
+
 @pytest.mark.parametrize("ground", [0, 30], ids=["alone", "over still tissue"])
 def test_a_spike_on_a_moving_cell_keeps_its_height_and_its_time(ground, rng):
     times, (y, x) = np.arange(66)[:, None, None], np.indices((64, 96))
@@ -155,8 +181,6 @@ def test_a_spike_on_a_moving_cell_keeps_its_height_and_its_time(ground, rng):
     raw, ours = (trace - trace[~spikes].mean() for trace in (raw, ours))
     assert 0.85 < ours[spikes].mean() / raw[spikes].mean() < 1.1
     early = abs(ours[np.roll(spikes, -1)].mean()) / raw[spikes].mean()
-    if ground and 0.15 <= early < 0.2:
-        pytest.xfail("a limit: over tissue, a sixth of the spike shows one frame early")
     assert early < 0.15
 
 

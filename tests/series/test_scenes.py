@@ -5,6 +5,7 @@ import pytest
 from series.films import PHOTONS, error, jitter, moving, share_of, tissue
 
 import napari_scs as scs
+from napari_scs.series.brightness import fades
 from napari_scs.series.frames import Frames
 from napari_scs.series.fringes import fringes_shift
 from napari_scs.series.sample import motions_of
@@ -44,8 +45,10 @@ def test_fading_flashes_and_steady_change_break_nothing(rng):
     flash[7, 40:50, 40:50] += 30
     others = [10 * tissue(seed, (96, 96)) for seed in range(18)]
     changing = [sum(others[at : at + 3]) for at in range(16)]
-    found = [subseries_of(rng.poisson(film)) for film in (fading, flash, changing)]
-    assert found == [[0] * 16] * 3
+    # So bright that any change stands out from the noise.
+    flicker = 300 * SCENES["a"] * (1 + 0.4 * (np.arange(16) == 7))[:, None, None]
+    found = [subseries_of(rng.poisson(film)) for film in (fading, flash, changing, flicker)]
+    assert found == [[0] * 16] * 4
 
 
 @pytest.mark.parametrize("order", ORDERS[::2] + ORDERS[3:4])
@@ -82,7 +85,7 @@ def test_the_fringes_of_structured_illumination_are_kept(period, depth, gain, rn
 def test_stripes_and_fringes_that_stay_put_are_not_taken_for_those(rng):
     striped = SCENES["a"] + rng.normal(size=(9, 96, 1))
     lattice = SCENES["a"] + fringes(5, 0.7)[[0] * 9]
-    for film in striped, lattice:
+    for film in striped, lattice, lattice * rng.uniform(0.5, 1.5, (9, 1, 1)):
         assert not fringes_shift([rng.normal(film)[:, None]])
 
 
@@ -96,6 +99,43 @@ def test_a_decay_is_the_same_in_dim_and_bright_cells(rng):
         assert ours[4:8].sum() / ours[:2].sum() == pytest.approx(
             true[4:8].sum() / true[:2].sum(), rel=0.05
         )
+
+
+def two_lifetimes(planes, heights):
+    """Return photons, and for fast and slow cells the masks of those of each height."""
+    y, x = np.indices((128, 32 * len(heights)))
+    cells, is_slow = np.hypot(y % 16 - 7.5, x % 16 - 7.5) < 5, (y // 16 + x // 16) % 2
+    decays = np.exp(-np.linspace(0, 1, planes, endpoint=False)[:, None, None] * (7 - 5 * is_slow))
+    masks = [
+        [cells & (is_slow == k) & (x // 32 == at) for at in range(len(heights))] for k in (0, 1)
+    ]
+    return 0.02 + cells * np.array(heights)[x // 32] * decays, masks
+
+
+def test_a_fast_decay_beside_a_slow_one_keeps_its_tail_at_any_brightness(rng):
+    truth, masks = two_lifetimes(24, (1, 2, 4, 12))
+    noisy = rng.poisson(truth)
+    result = scs.denoise(noisy, depth_axis=0)
+    for mask in (*masks[0], *masks[1]):
+        raw, ours = (film[12:, mask].sum() / film[:12, mask].sum() for film in (noisy, result))
+        assert ours == pytest.approx(raw, rel=0.1)
+
+
+def test_only_things_that_stay_put_and_differ_in_their_decay_count_as_fading(rng):
+    times = np.arange(24)[:, None, None]
+    y, x = np.indices((96, 96)) % 32 - 16
+    films = {
+        "two lifetimes": two_lifetimes(24, (1, 1, 1))[0],
+        "bleaching": SCENES["a"] * np.exp(-times / 20),
+        "dim bleaching": SCENES["a"] * np.exp(-times / 20) / 4,
+        "a steady cell beside one that dims": 30
+        * np.hstack([SCENES["b"]] * 2)
+        * (1 - times / 60 * (np.arange(192) < 48)),
+        "balls along z": 2 + 20 * (x**2 + y**2 + (times / 2) ** 2 < 120),
+        "noise": np.ones((24, 96, 96)),
+    }
+    found = [name for name, film in films.items() if fades([rng.poisson(film)[:, None]])]
+    assert found == ["two lifetimes"]
 
 
 def test_scattered_gaps_cost_next_to_nothing(rng):
@@ -114,6 +154,13 @@ def test_pixels_beside_a_moving_border_gain_from_the_planes_that_have_them(rng):
     noisy, near = np.where(inside < 0, np.nan, rng.poisson(truth)), (inside >= 0) & (inside < 6)
     together, apart = (scs.denoise(noisy, noise=PHOTONS, depth_axis=a)[near] for a in (0, None))
     assert error(together, truth[near]) < error(apart, truth[near]) - 3
+
+
+def test_the_rims_of_many_gaps_do_not_flicker(rng):
+    truth, (y, x) = moving(np.zeros((16, 2))), np.indices((96, 96))
+    noisy, gaps = rng.poisson(truth), (x // 12 + y // 12) % 3 == 0
+    result = scs.denoise(np.where(gaps, np.nan, noisy), noise=PHOTONS, depth_axis=0)[:, ~gaps]
+    assert np.mean(abs(result - np.median(result, axis=0)) > 1) < 6e-4
 
 
 @pytest.mark.parametrize("axis", [None, 0])

@@ -1,7 +1,7 @@
 """The motion of some consecutive planes, measured when it is first needed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
@@ -84,17 +84,12 @@ class Motion:
             total += panel[:, :, ys][..., xs] * np.outer(y_shares, x_shares)
         return np.rint(total * _STEPS) / _STEPS
 
-    def stretch_gain(self) -> float:
-        """Return what the local motion gains over the shifts alone, as `Comparison.gain` does."""
+    def stretches(self) -> bool:
+        """Tell whether there is local motion to follow."""
         count, *sides = self.frames.extent
         if count < 2 or min(sides) < _NARROWEST:
-            return 0.0
-        if not self.stretch(full_box([side // CELL for side in sides])).any():
-            return 0.0
-        area = full_box(sides)
-        detail = Detail.of(self.frames.read((planes, *area)) for planes in _reads(count))
-        ours, rigid = (m.offsets_in(area, detail.cells) for m in (self, replace(self, panels=None)))
-        return Comparison(detail).gain(ours, rigid, self.subseries)
+            return False
+        return bool(self.stretch(full_box([side // CELL for side in sides])).any())
 
     def offsets_in(self, area: Region, cells: tuple[int, int]) -> Offsets:
         """Return the motion between any two planes, over the cells of an area of the image."""

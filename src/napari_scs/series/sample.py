@@ -16,8 +16,8 @@ from napari_scs.series.shared_noise import pattern_along_motion
 from napari_scs.tiling.axes import full_box
 from napari_scs.tiling.cache import ArrayCache
 
-# Local motion is followed if it has this `Comparison.gain`, in one of the first so many runs.
-_STRETCH_PAYS, _TRIED_RUNS = 0.1, 2
+# Local motion and fringes are sought in the first so many runs.
+_TRIED_RUNS = 2
 # A run is cut to what all its planes cover, if that is at least this many pixels wide.
 _LEAST_SIDE = 48
 
@@ -69,7 +69,7 @@ def motions_of(runs: Sequence[Frames], *, align: bool = True) -> list[Motion]:
     """Return the motion of each run: with local motion, if that pays."""
     shifted = [Motion.of(run, ArrayCache(), align=align, stretch=False) for run in runs]
     tried = (replace(motion, panels=ArrayCache()) for motion in shifted[:_TRIED_RUNS])
-    if align and any(motion.stretch_gain() > _STRETCH_PAYS for motion in tried):
+    if align and any(motion.stretches() for motion in tried):
         return [Motion.of(run, ArrayCache(), align=True, stretch=True) for run in runs]
     return shifted
 

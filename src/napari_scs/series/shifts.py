@@ -8,16 +8,13 @@ from napari_scs.series.detail import BIN, Detail
 
 # A plane is matched with the mean of this many on either side.
 _NEIGHBOURS = 8
-# A match is trusted if its peak is this many deviations of chance high. A scene of a few blobs
-# cannot reach that, so a high correlation will do as well.
-_SIGNIFICANT, _CORRELATED = 3.5, 0.7
+# A match is trusted if its peak is this many deviations of chance high.
+_SIGNIFICANT = 3.5
 # Far matches have more tries: each loses this many deviations, times log(1 + squared distance).
 _DISTANCE_COST = 0.35
 # A series moves if its shifts vary by this many times the variance of their errors, and by this
 # many pixels besides.
 _BEYOND_ERROR, _LEAST_SHIFT = 3, 0.2
-# The path is smoothed between steps of more than this many pixels.
-_JUMP = 6
 
 
 def find_shifts(detail: Detail) -> Array:
@@ -32,9 +29,7 @@ def find_shifts(detail: Detail) -> Array:
     for plane in range(count):
         around = np.arange(max(plane - _NEIGHBOURS, 0), min(plane + _NEIGHBOURS + 1, count))
         matcher.place(plane, around[around != plane], plane)
-    jumps = np.flatnonzero(abs(np.diff(matcher.shifts, axis=0)).max(axis=1) * BIN > _JUMP) + 1
-    stretches = [_smoothed(part, matcher.error) for part in np.split(matcher.shifts, jumps)]
-    shifts = np.concatenate(stretches) * BIN * matcher.moves
+    shifts = _smoothed(matcher.shifts, matcher.error) * BIN * matcher.moves
     shifts -= np.median(shifts, axis=0)
     # As many planes as can be should lie at whole pixels, which need no correction.
     return shifts - np.angle(np.exp(2j * np.pi * shifts).sum(axis=0)) / (2 * np.pi)
@@ -79,22 +74,16 @@ class _Matcher:
         cross = self._moved((spectrum * np.conj(template) - pattern) * self._weights, shift)
         # A few large shapes can match by chance, so the search counts all frequencies alike.
         white = cross * self._whitening
-        if chance := np.sqrt(self._total(abs(white) ** 2)):
+        if chance := np.sqrt((abs(white) ** 2).sum(axis=0) @ self._twins):
             scores = fft.irfft2(white, self._shape, norm="forward") / chance - self._costs
             peak = np.unravel_index(scores.argmax(), self._shape)
             half = np.array(self._shape) // 2
             step = (peak + half) % self._shape - half
-            if scores[peak] > _SIGNIFICANT or self._correlates(cross, step, spectrum, template):
+            if scores[peak] > _SIGNIFICANT:
                 step, self._errors[plane] = self._refined(cross, step)
                 shift += step
         self.shifts[plane] = shift
         self._aligned[plane] = self._moved(spectrum, shift)
-
-    def _correlates(self, cross: Array, step: Array, *spectra: Array) -> bool:
-        energies = [self._total(self._weights * abs(spectrum) ** 2) for spectrum in spectra]
-        return bool(
-            self._total(self._moved(cross, step).real) > _CORRELATED * np.prod(energies) ** 0.5
-        )
 
     def _refined(self, cross: Array, step: Array) -> tuple[Array, Array]:
         """Climb the peak by Newton's method. Return its place, and the variance of that."""
@@ -132,9 +121,6 @@ class _Matcher:
     def _moved(self, spectrum: Array, shift: Array) -> Array:
         down, along = self._ramps(shift)
         return spectrum * down[:, None] * along
-
-    def _total(self, values: Array) -> float:
-        return float(values.sum(axis=0) @ self._twins)
 
 
 def _smoothed(shifts: Array, error: Array) -> Array:

@@ -40,6 +40,9 @@ _PROMINENT = 1.0, 2.5
 # Where a share p of all places has an event, a blob is as likely real as not at about
 # sqrt(2 ln(1 / p)) deviations. If that is lower, it is the threshold, and soft by this much.
 _CROWDED_SOFTNESS = 0.7
+# A flash has less than this share of its height in the two planes beside it. A thing that passes
+# by, or lies in a z-stack, has more.
+_LASTING = 0.3, 0.6
 # So many planes of each run of the sample are searched for that share.
 _SAMPLED_PLANES = 4
 # The threshold is soft by this much on either side, so that rounding cannot tip it.
@@ -101,19 +104,17 @@ class EventSearch:
         return cls(curve, variances / white, stabilisers, series, np.full(len(WIDTHS), np.inf))
 
     def for_sample(self, runs: Iterable[Floats]) -> "EventSearch":
-        """Lower the thresholds as far as runs of planes are full of flashes, as where spots blink."""
+        """Lower the thresholds if runs of planes are full of flashes, as where spots blink."""
         brighter, found, pixels = np.zeros(len(WIDTHS)), np.zeros(len(WIDTHS)), 0
         for run in runs:
             first = max(len(run) - _SAMPLED_PLANES, 0) // 2
             raw, searched = Placed(run, 0, 0), slice(first, min(first + _SAMPLED_PLANES, len(run)))
             even = raw.holding(np.ones_like(run[searched])).pyramid(FINEST_CELLS + 1)[-1]
             events = self(raw, searched, searched, even)
-            signs = (
-                events.certainty * np.sign(events.changes) * (events.blobs.width == WIDTHS[:, None])
-            )
+            signs = events.certainty * events.flashes * (events.blobs.width == WIDTHS[:, None])
             brighter, found = brighter + signs.sum(axis=1), found + abs(signs).sum(axis=1)
             pixels += run[searched].size
-        # Noise and motion darken as often as they brighten.
+        # Noise darkens as often as it brightens.
         shares = (brighter - 2 * found**0.5) * 4 * np.pi * WIDTHS**2 / pixels
         return replace(self, crowded=np.sqrt(-2 * np.log(shares.clip(1e-12, 0.01))))
 
@@ -142,10 +143,10 @@ class EventSearch:
         self, raw: Placed, every: _Scored, trends: Floats, first: int, kept: slice
     ) -> Events:
         found = every.only(abs(every.scores) > every.least)
-        changes, certainty = as_event(found.traces, found.weights, found.present, found.deviations)
+        certainty = as_event(found.traces, found.weights, found.present, found.deviations)
         likely = np.flatnonzero(certainty)
         likely = likely[_stand_alone(found.only(likely), every)]
-        found, changes, certainty = found.only(likely), changes[likely], certainty[likely]
+        found, certainty = found.only(likely), certainty[likely]
 
         wider = _within(found.blobs._replace(width=_WIDER * found.blobs.width), raw)
         trends = trends[found.blobs.plane - first]
@@ -160,24 +161,24 @@ class EventSearch:
         offsets = np.arange(-PLANES_AROUND, PLANES_AROUND + 1)
         planes = found.blobs.plane[:, None] + offsets
         rests, quiet = resting(found.traces, found.weights, found.deviations)
+        moving, is_own = found.moving[:, None], offsets == 0
+        lasting = ((found.traces - rests) * found.present)[:, abs(offsets) == 1].sum(
+            axis=1
+        ) / change
+        flashes = (np.sign(change) * (1 - ramp(lasting, *_LASTING)))[:, None] * is_own
 
-        def events(sign: int, shares: Array) -> Events:
+        def events(shares: Array, *, is_raw: bool) -> Events:
             certainties = certainty[:, None] * shares
             at = np.nonzero((certainties > 0) & (planes >= kept.start) & (planes < kept.stop))
             blobs = found.blobs.only(at[0])._replace(plane=planes[at] - kept.start)
             return Events(
-                blobs, sign * changes[at[0]], rests[at], found.deviations[at[0]], certainties[at]
+                blobs, np.full(len(at[0]), is_raw), rests[at], flashes[at], certainties[at]
             )
 
-        moving, around = found.moving[:, None], found.weights < 0
-        return Events.joined(
-            [
-                events(1, offsets == 0),
-                events(0, quiet * (1 - moving) * (abs(offsets) <= SMEAR)),
-                # What moves has no level to rest at. The next planes give up what they were given.
-                events(-1, moving * around * (abs(offsets) == 1)),
-            ]
-        )
+        # What moves has no level to rest at, so the next planes get their raw means as well.
+        beside = moving * (found.weights < 0) * (abs(offsets) == 1)
+        quiet *= (1 - moving) * (abs(offsets) <= SMEAR)
+        return Events.joined([events(is_own + beside, is_raw=True), events(quiet, is_raw=False)])
 
     def _scored(
         self, raw: Placed, even: list[Placed], searched: slice, tests: TraceTests, factors: Placed

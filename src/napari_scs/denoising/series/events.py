@@ -15,12 +15,8 @@ from napari_scs.denoising.series.blobs import EXTENT, Blobs, BlobTable, draw, tr
 from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.parallel.threads import parallel_map, shares
-from napari_scs.series.scales import Placed, ramp
+from napari_scs.series.scales import Placed
 
-# What was removed under an event is only its noise if it is less than about this share of it.
-_SHARE_LOST = 0.07, 0.14
-# In noise deviations: an event smears no more than this into a plane. More is a change of its own.
-_SMEARED = 1.0, 1.6
 # A place counts as changed wherever a blob has a quarter of its height.
 _COVERED = 4
 
@@ -29,10 +25,11 @@ _COVERED = 4
 class Events(BlobTable):
     """Blobs in the image's pixels: on events, and in the quiet planes beside them."""
 
-    # The height of an event, and 0 for a quiet blob; and the mean that the trace rests at.
-    changes: Array
+    # Whether the raw plane's mean holds under the blob, or else the level that the trace rests at.
+    is_raw: Array
     rests: Array
-    deviations: Array
+    # For an event of a single plane: 1 if it brightens, and -1 if it darkens. Otherwise 0.
+    flashes: Array
     # From 0 to 1.
     certainty: Array
 
@@ -58,7 +55,7 @@ class Events(BlobTable):
     def _lacking(self, result: Placed, raw: Floats, curve: VarianceCurve) -> Floats:
         planes = result.planes
         blobs, inside = self._placed(result, 1)
-        certainty, changes = self.certainty[inside], self.changes[inside]
+        certainty, is_raw = self.certainty[inside], self.is_raw[inside]
 
         def means(values: Floats) -> Floats:
             return traces(values, blobs, 0)[0][:, 0]
@@ -74,22 +71,17 @@ class Events(BlobTable):
         stain[under] = curve(planes[under]) + 0.01 * curve.gain**2 + 1e-9
         totals = np.maximum(means(stain), 1e-30)
         lack = np.where(
-            changes, means((raw - planes) * stain) / totals, self.rests[inside] - means(planes)
-        )
-        certainty = certainty * np.where(
-            changes,
-            ramp(lack / np.where(changes, changes, 1), *_SHARE_LOST),
-            1 - ramp(abs(lack) / self.deviations[inside], *_SMEARED),
+            is_raw, means((raw - planes) * stain) / totals, self.rests[inside] - means(planes)
         )
         # Blobs that overlap are all in this, and so share what is lacking.
         cover = drawn(certainty) * stain
-        room = np.where(changes, means(cover * stain) / totals, means(cover))
+        room = np.where(is_raw, means(cover * stain) / totals, means(cover))
         return drawn(certainty**2 * lack / np.maximum(room, 1e-30)) * stain
 
     def cover(self, cells: Placed, widest: float) -> None:
         """Add 1 or more to the cells under an event, or under a quiet blob up to some width."""
         blobs, inside = self._placed(cells, 1 << FINEST_CELLS)
-        counted = (self.changes != 0) | (self.blobs.width <= widest)
+        counted = self.is_raw | (self.blobs.width <= widest)
         draw(cells.planes, blobs, (_COVERED * self.certainty * counted)[inside])
 
     def _placed(self, area: Placed, side: int) -> tuple[Blobs, Array]:

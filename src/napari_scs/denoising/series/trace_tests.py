@@ -21,12 +21,7 @@ _ISOLATED = 3.0, 4.5
 _CHANCE_SCATTER = 1.7
 # It starts or ends with a jump of this share of its height. Slower changes survive by themselves.
 _ABRUPT = 0.55, 0.8
-# A spike or a flash is a slope if it keeps more than this share of its height on one side.
-_LASTING = 0.3, 0.5
-# Planes around are quiet up to this multiple of the noise's variance. A jump then gets this many
-# deviations for the benefit of the doubt.
-_QUIET, _DOUBT = (1.5, 2.2), 1.0
-# Beyond this multiple, the trace wanders, as that of a cell that moves.
+# Beyond this multiple of the noise's variance, a trace wanders, as that of a cell that moves.
 _WANDERING = 2.2, 3.5
 # In noise deviations: a plane that is this far from the others has something going on.
 _STRAY = 2.5, 3.5
@@ -96,8 +91,8 @@ def levelled(traces: Floats, trends: Floats, shares: Array) -> Floats:
     return (traces - shares[:, None] * courses).astype(np.float32)
 
 
-def as_event(traces: Floats, weights: Floats, present: Array, noise: Array) -> tuple[Array, Array]:
-    """Return how much each trace changes under its test, and from 0 to 1 how like an event that is.
+def as_event(traces: Floats, weights: Floats, present: Array, noise: Array) -> Array:
+    """Return from 0 to 1 how like an event the change of each trace under its test is.
 
     ``noise`` is the deviation of one plane of the trace.
     """
@@ -118,13 +113,7 @@ def as_event(traces: Floats, weights: Floats, present: Array, noise: Array) -> t
         (heights[rows, inside] - heights[rows, outside]) * around[rows, outside]
         for inside, outside in ((first, first - 1), (last, last + 1))
     ]
-    sides = around & (_OFFSETS < -2), around & (_OFFSETS > 2)
-    left = np.max([np.where(side.any(axis=1), _median(heights, side), 0) for side in sides], axis=0)
-    quiet = 1 - ramp(square / noise**2, *_QUIET)
-    brief = ramp((np.maximum(*jumps) + _DOUBT * quiet * noise) / top, *_ABRUPT) * (
-        1 - ramp(left / top, *_LASTING)
-    )
-    return sign * change, isolated * brief
+    return isolated * ramp(np.maximum(*jumps) / top, *_ABRUPT)
 
 
 def resting(traces: Floats, weights: Floats, noise: Array) -> tuple[Array, Array]:
@@ -132,8 +121,6 @@ def resting(traces: Floats, weights: Floats, noise: Array) -> tuple[Array, Array
     around = weights < 0
     strays = abs(traces - _median(traces, around)[:, None]) / noise[:, None]
     quiet = around * (1 - ramp(strays, *_STRAY))
-    # A trace that wanders has no level to rest at.
-    calm = 1 - ramp(_median(strays, around) ** 2 / _MEDIAN_MAGNITUDE**2, *_QUIET)
     shares = quiet / (quiet.sum(axis=1, keepdims=True) + 1e-9)
     offsets = _OFFSETS - shares @ _OFFSETS[:, None]
     levels = (shares * traces).sum(axis=1, keepdims=True)
@@ -141,7 +128,7 @@ def resting(traces: Floats, weights: Floats, noise: Array) -> tuple[Array, Array
     slopes = (shares * offsets * (traces - levels)).sum(axis=1) / (
         (shares * offsets**2).sum(axis=1) + _OFFSETS.var() / 2
     )
-    return levels + slopes[:, None] * offsets, quiet * calm[:, None]
+    return levels + slopes[:, None] * offsets, quiet
 
 
 def _median(values: Array, counted: Array) -> Array:
