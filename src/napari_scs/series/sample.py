@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_scs.core.blocks import Array
 from napari_scs.noise.channel import ChannelNoise
+from napari_scs.parallel.threads import parallel_map
 from napari_scs.series.detail import CELL
 from napari_scs.series.frames import Frames
 from napari_scs.series.fringes import Fringes, fringes_shift
@@ -67,11 +68,17 @@ def aligned_runs(runs: Sequence[Array], *, align: bool = True, period: int = 1) 
 
 def motions_of(runs: Sequence[Frames], *, align: bool = True) -> list[Motion]:
     """Return the motion of each run: with local motion, if that pays."""
-    shifted = [Motion.of(run, ArrayCache(), align=align, stretch=False) for run in runs]
-    tried = (replace(motion, panels=ArrayCache()) for motion in shifted[:_TRIED_RUNS])
-    if align and any(motion.stretches() for motion in tried):
-        return [Motion.of(run, ArrayCache(), align=True, stretch=True) for run in runs]
-    return shifted
+
+    def measured(stretch: bool) -> list[Motion]:
+        return parallel_map(
+            lambda run: Motion.of(run, ArrayCache(), align=align, stretch=stretch), runs
+        )
+
+    shifted = measured(stretch=False)
+    tried = [replace(motion, panels=ArrayCache()) for motion in shifted[:_TRIED_RUNS]]
+    return (
+        measured(stretch=True) if align and any(parallel_map(Motion.stretches, tried)) else shifted
+    )
 
 
 def _aligned(motion: Motion, planes: Array, period: int) -> Array:

@@ -26,6 +26,8 @@ _SEGMENT, _MARGIN = 64, 16
 _SLOPE_PLANES = 16
 # A tile draws on up to four windows of long averages, and shares two of planes.
 _SHARED = 6
+# Each stage reads the planes again. Those of a tile with its halo are kept, up to this many pixels.
+_KEPT_PIXELS = 640**2
 # Tiles of a segment share their long averages if they cover the same area. They take that of the
 # whole segment, unless it is more than this many times their own.
 _WORTH_SHARING = 1.3
@@ -46,6 +48,7 @@ class Following:
     # Each holds enough for the tiles in work. More would make memory grow with the length.
     motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
     _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8), init=False)
+    _planes: ArrayCache = field(default_factory=lambda: ArrayCache(24), init=False)
     _fringes: ArrayCache = field(default_factory=ArrayCache, init=False)
 
     @cached_property
@@ -144,6 +147,8 @@ class Following:
 
     def _denoised(self, frames: Frames, region: Region, halo: Position) -> Array:
         held, layers = grown(region, halo, frames.extent), self.layers
+        if self.denoiser.halo[0] and layers == 1 and np.prod(box_shape(held[1:])) < _KEPT_PIXELS:
+            frames = frames.remembered(held[1:], self._planes)
 
         def read(first: int, end: int) -> Array:
             block = frames.read((slice(first, end), *held[1:]))
