@@ -15,6 +15,7 @@ import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.io.writers.zarr_chunks import create_level, open_level
+from napari_scs.tiling.grid import Grid
 from napari_scs.tiling.storing import store_boxes
 
 pytestmark = pytest.mark.filterwarnings(
@@ -38,7 +39,8 @@ def cluster():
         yield cluster
 
 
-def test_a_cluster_survives_losing_a_worker():
+def test_a_cluster_survives_losing_a_worker(monkeypatch):
+    monkeypatch.setattr("napari_scs.tiling.scheduling.CLUSTER_BATCH", 4)
     source = da.random.default_rng(0).normal(100, 10, (2048, 3072), chunks=512).astype("f4")
     expected = scs.denoise(source, sigma=10).compute()
     with local_cluster() as cluster, Client(cluster):
@@ -93,6 +95,24 @@ def test_the_scheduler_holds_few_tiles_at_a_time(cluster, monkeypatch):
         write_image("a.npy", StoredImage(source, "ZYX"), progress=count)
     np.testing.assert_array_equal(np.load("a.npy"), pixels + 1)
     assert 0 < max(held) <= 20
+
+
+def test_what_all_batches_share_is_sent_once(cluster, monkeypatch):
+    monkeypatch.setattr("napari_scs.tiling.scheduling.CLUSTER_BATCH", 4)
+    written, sendings = [], []
+
+    class Target:
+        def __reduce__(self):
+            sendings.append(len(written))
+            return np.zeros, (40,)
+
+        def __setitem__(self, box, values):
+            raise AssertionError("only its copies on the workers are written to")
+
+    with Client(cluster):
+        store_boxes(da.ones(40, chunks=1), Grid.regular([40], [1]), Target(), written.extend)
+    assert len(written) == 40
+    assert set(sendings) == {0}
 
 
 def test_a_cluster_is_cancelled_during_a_tile_and_writes_nothing_after(cluster, tmp_path):

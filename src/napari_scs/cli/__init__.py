@@ -1,5 +1,7 @@
 """The ``napari-scs`` command."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -14,6 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A console's code page may lack the letters of a file's name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Python would spend a third of a second at its exit on collecting what numba has loaded.
+    atexit.register(gc.freeze)
     arguments = build_parser().parse_args(argv)
     from napari_scs.cli import commands
 

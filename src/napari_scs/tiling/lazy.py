@@ -40,16 +40,21 @@ def as_dask(job: Job, provenance: object = None) -> da.Array:
     shape, name = job.axes.shape, f"restore-{uuid.uuid4().hex}"
     grid = Grid.regular(shape, job.tile_shape(_tile_side(job)))
     tiles, plan = TileLayer(name, job, grid), f"plan-{name}"
-    runner = _Assembler(job, tiles) if is_dask(job.source) else _Reader(job, grid)
+    runner = _Assembler(job, tiles) if _takes_chunks(job) else _Reader(job, grid)
     nodes = {plan: runner, f"provenance-{name}": provenance}
     source: Any = job.source
     graph = HighLevelGraph.merge(
-        HighLevelGraph.from_collections(name, tiles, [source] if is_dask(source) else []),
+        HighLevelGraph.from_collections(name, tiles, [source] if _takes_chunks(job) else []),
         HighLevelGraph.from_collections(plan, {k: DataNode(k, v) for k, v in nodes.items()}),
     )
     graph.dependencies[name].add(plan)
     chunks = tuple(tuple(np.diff(edges).tolist()) for edges in grid.edges)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), job.dtype))
+
+
+def _takes_chunks(job: Job) -> bool:
+    """A series reads its planes as it goes. Chunks that dask held for it would only take memory."""
+    return is_dask(job.source) and (job.axes.extent[0] == 1 or job.operation.halo[0] > 0)
 
 
 class TileLayer(Layer):
@@ -62,7 +67,7 @@ class TileLayer(Layer):
         self.output, self._edges = name, grid.edges
         self._axes, self._halo = job.axes, job.operation.halo
         source: Any = job.source
-        self._source_name: str = source.name if is_dask(source) else ""
+        self._source_name: str = source.name if _takes_chunks(job) else ""
         self.source_edges = chunk_edges(source.chunks) if is_dask(source) else []
 
     def boxes(self, place: _Index) -> tuple[Box, Box]:
@@ -125,9 +130,10 @@ def _tile_side(job: Job) -> int:
     """Follow the source's chunks, but keep halos cheap and the graph small."""
     axes, stored = job.axes, chunk_shape(job.source)
     chunk = max(stored[axes.y], stored[axes.x]) if stored else 0
+    least = max(chunk, 2 * job.operation.halo[1])
     pixels = np.prod(axes.shape, dtype=float) / axes.components
     side = _SMALLEST_SIDE
-    while side < _LARGEST_SIDE and (side < chunk or pixels / side**2 > _COMFORTABLE_TASKS):
+    while side < _LARGEST_SIDE and (side < least or pixels / side**2 > _COMFORTABLE_TASKS):
         side *= 2
     return side
 

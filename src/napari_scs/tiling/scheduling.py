@@ -26,7 +26,7 @@ _Batch: TypeAlias = tuple[Tasks, dict[Any, Box]]
 
 # Given more at once, dask's own threads hold more of the source's chunks.
 _BATCH_PIXELS, _BOXES_A_THREAD = 8192**2, 8
-# How many boxes go to a cluster's scheduler at once. The plan is sent along each time.
+# How many boxes go to a cluster's scheduler at once.
 CLUSTER_BATCH = 64
 _POLL_SECONDS = 0.05
 
@@ -100,13 +100,17 @@ def _batches(
 def _run_on_cluster(client: Any, batches: Iterator[_Batch], name: str, finished: Finished) -> None:
     """Hand over a batch whenever the scheduler runs short, so that it never holds the whole job."""
     pending: dict[Any, Box] = {}
+    # As futures, what all tasks share is sent once. A plan may hold a mask, or a whole graph.
+    shared: dict[Any, Any] = {}
     fewest = 0
     try:
         while True:
             if len(pending) <= fewest and (batch := next(batches, None)):
                 tasks, written = batch
-                futures = client.get(tasks, list(written), sync=False)
-                pending.update(zip(futures, written.values(), strict=True))
+                keys = [*written, *(key for key in tasks if _is_shared(key))]
+                futures = dict(zip(keys, client.get(tasks | shared, keys, sync=False), strict=True))
+                pending |= {futures.pop(key): box for key, box in written.items()}
+                shared = futures
                 # Workers may have joined since the last time.
                 fewest = max(CLUSTER_BATCH // 2, 2 * sum(client.nthreads().values()))
             elif pending:
@@ -125,6 +129,10 @@ def _run_on_cluster(client: Any, batches: Iterator[_Batch], name: str, finished:
         with suppress(Exception):
             client.run(_stop_writes, name, on_error="ignore")
         raise
+
+
+def _is_shared(key: Any) -> bool:
+    return isinstance(key, str) and key.startswith(("plan-restore-", "work-write-"))
 
 
 @contextmanager
