@@ -1,6 +1,10 @@
 """What the benchmarks share. Each takes a data folder laid out as docs/benchmarks.md says."""
 
 import argparse
+import os
+import platform
+import re
+import shutil
 import time
 import timeit
 from functools import partial
@@ -9,7 +13,8 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import zarr
-from skimage import restoration
+from llvmlite.binding import get_host_cpu_name
+from skimage import data, restoration
 
 QUALITIES = ("fast", "balanced", "best")
 NL_MEANS = partial(restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=25, h=15)
@@ -33,6 +38,19 @@ def run(description: str, *parts) -> None:
         named[name](given)
 
 
+def processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    name = named[1] if named else platform.processor()
+    return f"{name} ({get_host_cpu_name()}), {os.cpu_count()} cores"
+
+
+def counted_photo(side: int) -> np.ndarray:
+    """Return a repeated photo as a 16-bit camera records it, with photon noise."""
+    photons = 20 + 0.8 * np.tile(data.camera(), (side // 512, side // 512))
+    return (100 + 2 * np.random.default_rng(0).poisson(photons)).astype("u2")
+
+
 def images(folder: Path, pattern: str = "*") -> list[np.ndarray]:
     paths = sorted(folder.glob(pattern))
     if not paths:
@@ -41,7 +59,7 @@ def images(folder: Path, pattern: str = "*") -> list[np.ndarray]:
 
 
 def tiled_zarr(path: Path, tile: np.ndarray, side: int, levels: int = 1) -> Path:
-    """Write an OME-Zarr whose chunks are all links to one file, so that any size is quick."""
+    """Write an OME-Zarr whose chunks are all links to a few files, so that any size is quick."""
     group, chunk = zarr.create_group(path), len(tile)
     datasets = []
     for level in range(levels):
@@ -51,7 +69,12 @@ def tiled_zarr(path: Path, tile: np.ndarray, side: int, levels: int = 1) -> Path
         chunks = path / str(level) / "c"
         for y, x in list(np.ndindex(length // chunk, length // chunk))[1:]:
             (chunks / str(y)).mkdir(exist_ok=True)
-            (chunks / str(y) / str(x)).hardlink_to(chunks / "0/0")
+            # A file can have only so many links.
+            chunk_file, linked = chunks / f"{y}/{x}", chunks / f"{y // 32 * 32}/0"
+            if chunk_file == linked:
+                shutil.copy(chunks / "0/0", chunk_file)
+            else:
+                chunk_file.hardlink_to(linked)
         scale = {"type": "scale", "scale": [2**level] * 2}
         datasets.append({"path": str(level), "coordinateTransformations": [scale]})
     axes = [{"name": name, "type": "space"} for name in "yx"]

@@ -1,17 +1,25 @@
-"""Memory, start-up and scaling. Each runs in a new process; the data folder is scratch."""
+"""Memory, start-up and scaling. The data folder is scratch, and needs 2 GB."""
 
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import least_seconds, run, tiled_zarr
+import tifffile
+import zarr
+from common import counted_photo, least_seconds, processor, run
+
+import napari_scs as scs
+from napari_scs.atomic import remove
+
+SLIDE_SIDE = 12288
 
 PRELUDE = """
-import resource, timeit, numpy as np, napari_scs as scs
+import resource, time, timeit, numpy as np, napari_scs as scs
 def seconds(work, runs=1):
     return round(min(timeit.repeat(work, repeat=runs, number=1)), 3)
 def peak():
@@ -62,19 +70,50 @@ print("  {count} thread(s)", seconds(lambda: scs.denoise(image), 3), "s")
         measure(code, NAPARI_SCS_THREADS=count)
 
 
-def writing(given) -> None:
-    tile = np.random.default_rng(0).poisson(200, (512, 512)).astype("u2")
-    for side, count in ((20480, "1"), (20480, "2"), (65536, "2")):
-        with tempfile.TemporaryDirectory(dir=given.data) as folder:
-            source = tiled_zarr(Path(folder) / "in.zarr", tile, side) / "0"
-            code = f"""
-import dask.array as da
-from napari_scs.io import StoredImage, write_image
-result = scs.denoise(da.from_zarr({str(source)!r}), quality="fast", dtype="u2")
-took = seconds(lambda: write_image({folder!r} + "/out.zarr", StoredImage(result, "YX")))
-print("  {side} x {side}, {count} thread(s):", took, "s,", peak(), "MB")
-"""
-            measure(code, NAPARI_SCS_THREADS=count, DASK_NUM_WORKERS=count)
+def file_to_file(given) -> None:
+    """The command, from its start to its exit, against a call that has been made before."""
+    slide = np.tile(counted_photo(2048), (SLIDE_SIDE // 2048, SLIDE_SIDE // 2048))
+    command = [Path(sys.executable).with_name("napari-scs"), "denoise", "--quality=fast"]
+    with tempfile.TemporaryDirectory(dir=given.data) as name:
+        folder = Path(name)
+        zarr.create_array(folder / "in.zarr", data=slide, chunks=(512, 512))
+        tifffile.imwrite(folder / "in.tif", slide)
+        tifffile.imwrite(
+            folder / "deflated.tif", slide, compression="zlib", compressionargs={"level": 1}
+        )
+        os.sync()
+        scs.denoise(slide[:2048, :2048], quality="fast")
+        in_memory = least_seconds(partial(scs.denoise, slide, quality="fast"), 2)
+        print(f"  {SLIDE_SIDE} x {SLIDE_SIDE} uint16, blind, at fast: {in_memory:.1f} s in memory")
+        for source in "in.zarr", "in.tif", "deflated.tif":
+            output, times = (folder / "out").with_suffix(Path(source).suffix), []
+            for _ in range(2):
+                start = time.perf_counter()
+                subprocess.run([*command, folder / source, output], check=True, capture_output=True)
+                times.append(time.perf_counter() - start)
+                remove(output)
+            took = min(times)
+            print(f"  {source} to {output.name}: {took:.1f} s, {took / in_memory:.2f} times that")
 
 
-run(__doc__, start_up, in_memory, scratches, threads, writing)
+def stack(given) -> None:
+    measure("""
+import dask, dask.array as da
+y, x = np.mgrid[:128, :128]
+def frame(index):
+    photons = 30 + 20 * np.sin(x / 9) * np.cos(y / 13)
+    return np.random.default_rng(index).poisson(photons).astype("u2")
+def set_up(length):
+    frames = [da.from_delayed(dask.delayed(frame)(t), y.shape, "u2") for t in range(length)]
+    stacked, start = da.stack(frames), time.process_time()
+    scs.denoise(stacked, quality="fast", depth_axis=0)
+    return time.process_time() - start
+set_up(250)
+for length in 250, 2500:
+    print(f"  setting up on {length} delayed frames: {set_up(length):.1f} CPU seconds")
+""")
+
+
+if __name__ == "__main__":
+    print(processor())
+    run(__doc__, start_up, in_memory, scratches, threads, file_to_file, stack)
