@@ -1,3 +1,4 @@
+import io
 import re
 import threading
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 
 import dask.array as da
 import numpy as np
+from PIL import Image
 
 from napari_scs.cli import main
 
@@ -17,6 +19,12 @@ ANY_PORT = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address":
 
 def psnr(result, clean):
     return 10 * np.log10(255**2 / np.mean((np.asarray(result, float) - clean) ** 2))
+
+
+def through_jpeg(pixels):
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "JPEG", quality=85)
+    return np.array(Image.open(file))
 
 
 def counting(shape, chunks, dtype=np.float32):
