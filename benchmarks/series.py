@@ -226,32 +226,32 @@ import resource, sys, dask.array as da, numpy as np, napari_scs as scs
 from scipy import ndimage
 name, side, layers, jitter, tiles = sys.argv[1], *map(int, sys.argv[2:])
 rng = np.random.default_rng(0)
-light = ndimage.gaussian_filter(rng.normal(size=(side + 8, side + 8)).astype("f4"), 3)
-light = 10 * (light > 0) + 2
+light = 2 + 10 * (ndimage.gaussian_filter(rng.normal(size=(512, 512)), 3, mode="wrap") > 0)
+# A frame is read several times, so it must be cheap to make.
+squares = rng.poisson(light, (29, 512, 512)).astype("u2")
 
 def frame(block_id):
-    top, left = np.random.default_rng(block_id[0]).integers(0, jitter + 1, 2)
-    # Drawing photons would take longer than denoising them.
-    counts = np.random.default_rng(block_id).integers(0, 9, (1, 1, side, side), "u2")
-    return counts + light[top:, left:][:side, :side].astype("u2")
+    shift = np.random.default_rng(block_id[0]).integers(0, jitter + 1, 2)
+    square = np.roll(squares[(block_id[0] + 11 * block_id[1]) % 29], shift, (0, 1))
+    return np.tile(square, (1, 1, side // 512, side // 512))
 
 chunks = (1,) * 2000, (1,) * layers, (side,), (side,)
 film = da.map_blocks(frame, chunks=chunks, meta=np.empty((0,) * 4, "u2"))
 result = scs.denoise(film, depth_axis=(0, 1) if layers > 1 else 0)
-middle, peaks = slice(side // 4 // 512 * 512, side // 4 // 512 * 512 + 512), []
+middle = slice(512, 1024) if side > 512 else slice(None)
 for first in range(64, 64 + 16 * tiles, 16):
     result[first : first + 16, :, middle, middle].compute(scheduler="synchronous")
-    peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 // 10**6)
-print(f"  {name}:", *peaks, "MB", flush=True)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    print(f"  {name}, after {first - 48} planes: {peak} MB", flush=True)
 """
 
 
 def memory(given) -> None:
     """Print a new process's peak after each 16 planes of one tile, the one with the widest halo."""
     for case in (
-        ("2048 x 2048, still", 2048, 1, 0, 6),
-        ("2048 x 2048, jittering", 2048, 1, 8, 5),
-        ("8 x 512 x 512, two axes", 512, 8, 0, 2),
+        ("2048 x 2048, still", 2048, 1, 0, 4),
+        ("2048 x 2048, jittering", 2048, 1, 8, 2),
+        ("8 x 512 x 512, two axes", 512, 8, 0, 1),
     ):
         command = [sys.executable, "-W", "ignore", "-c", PEAKS, *map(str, case)]
         subprocess.run(command, check=True, env=os.environ | {"NAPARI_SCS_THREADS": "1"})

@@ -120,18 +120,20 @@ class SeriesSamples:
         if isinstance(like, SeriesDenoising):
             return like.on(source)
         channels = tuple(
-            self._following(found, at) if found else None for at, found in enumerate(denoisers)
+            self._following(found, at, settings) if found else None
+            for at, found in enumerate(denoisers)
         )
         return SeriesDenoising(source, self.axes, channels, grain, _STACK_STEPS[settings.quality])
 
-    def _following(self, denoiser: BlockDenoiser, channel: int) -> Following:
+    def _following(
+        self, denoiser: BlockDenoiser, channel: int, settings: DenoiseSettings
+    ) -> Following:
         found, stack = self._measured[channel], self._stacks.get(channel)
         is_wide = max(self.axes.extent[1:]) > _WIDE_FIELD * _RUN_SIDE
         stretch = bool(found.stretch or (is_wide and found.motion))
         period = 2 if isinstance(denoiser, MosaicDenoiser) else 1
-        return Following(
-            denoiser, self.align, stretch, period, stack.planes if stack else 1, found.fringes
-        )
+        layers, straddling = stack.planes if stack else 1, (WINDOW - 1) // _STEPS[settings.quality]
+        return Following(denoiser, self.align, stretch, period, layers, found.fringes, straddling)
 
     def _read(self, axes: Axes, channel: int, progress: Progress | None) -> list[Array]:
         planes, height, width = axes.extent

@@ -89,6 +89,7 @@ class Refinement:
         seen, area = (tile.grown(_EVENT_PLANES, reach) for reach in (self.reach, _EVENT_REACH))
         kept, searched = (within(tile.grown(planes, 0), seen)[0] for planes in (0, SMEAR))
         corner = tile.corner_of(seen)
+        tile.make_room()
         raw = self.scaling.stabilise(FilledPlanes(tile, seen[1:])(seen[0].start, seen[0].stop))
         missing = np.isnan(raw[searched, 0])
         fill_in_planes(raw)
@@ -157,6 +158,7 @@ class SeriesDenoiser:
 
         def denoised(denoiser: ChannelDenoiser, start: int, part: slice) -> Array:
             block = filled(start, start + windows.size)
+            tile.make_room()
             return denoiser.across_gaps(block, (start, *tile.corner), (part, *area))[0]
 
         def run(start: int, part: slice) -> Array:

@@ -24,8 +24,8 @@ from napari_scs.tiling.cache import ArrayCache
 _SEGMENT, _MARGIN = 64, 16
 # The slopes of the scene come from the mean of about this many planes.
 _SLOPE_PLANES = 16
-# A tile draws on up to four windows of long averages, and shares two of planes.
-_SHARED = 6
+# A tile draws on up to this many windows of long averages.
+_AVERAGES = 4
 # Each stage reads the planes again. Those of a tile with its halo are kept, up to this many pixels.
 _KEPT_PIXELS = 640**2
 # Tiles of a segment share their long averages if they cover the same area. They take that of the
@@ -45,6 +45,8 @@ class Following:
     layers: int = 1
     # Whether the planes have fringes that shift.
     fringes: bool = False
+    # How many windows of planes reach across the boundary between two tiles.
+    straddling: int = 1
     # Each holds enough for the tiles in work. More would make memory grow with the length.
     motions: ArrayCache = field(default_factory=lambda: ArrayCache(64))
     _slopes: ArrayCache = field(default_factory=lambda: ArrayCache(8), init=False)
@@ -53,7 +55,7 @@ class Following:
 
     @cached_property
     def _shared(self) -> ArrayCache:
-        return ArrayCache(_SHARED * self.layers * thread_count())
+        return ArrayCache((_AVERAGES + 2 * self.straddling) * self.layers * thread_count())
 
     def for_other_pixels(self) -> "Following":
         """Return a copy that shares no cache but that of the motion."""

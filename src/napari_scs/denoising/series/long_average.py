@@ -81,6 +81,7 @@ class LongAverage:
         def denoised(start: int) -> Floats:
             groups = pairwise(edges[start : start + windows.size + 1].tolist())
             means = with_gaps_filled(np.stack([planes.mean(*group) for group in groups]))
+            tile.make_room()
             return self._denoised(denoiser, means, (start, *tile.corner), keep)
 
         def run(start: int, part: slice) -> Floats:

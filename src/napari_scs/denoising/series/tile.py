@@ -3,6 +3,8 @@
 With its halo, all that a tile draws on would take half a gigabyte.
 """
 
+import ctypes
+import sys
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
@@ -15,6 +17,8 @@ from napari_scs.tiling.axes import grown
 
 # One read takes up to this many planes, and fewer if they have more than so many pixels.
 _READ_PLANES, _READ_PIXELS = 4, 1 << 21
+# From this many pixels in a plane, a tile's arrays are too large to reuse freed memory.
+_LARGE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,11 @@ class Tile:
 
     def corner_of(self, region: Region) -> tuple[int, int]:
         return self.corner[0] + region[1].start, self.corner[1] + region[2].start
+
+    def make_room(self) -> None:
+        """Hand freed memory back before a large stage. glibc would sit on some 200 MB of it."""
+        if sys.platform == "linux" and self.sides[0] * self.sides[1] > _LARGE:
+            getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
     def shared(self, name: Hashable, compute: Callable[[], Array]) -> Array:
         """Compute an array once for all tiles that keep the same area of this series."""
