@@ -1,9 +1,19 @@
 """Every shipped set of weights, one row each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 # (level, patch size, stride, atoms, hidden units)
 Sizes = tuple[int, int, int, int, int]
+
+
+class Finish(NamedTuple):
+    """A last stage that dwells on faint spots. Cascades start from unfinished parents."""
+
+    batches: int
+    rate: float
+    # A batch of empty fields comes with every so many, where specks would stay otherwise.
+    empty_every: int = 0
 
 
 @dataclass(frozen=True)
@@ -19,9 +29,6 @@ class Recipe:
     parent: str = ""
     # How many of the first passes have weights of their own for chromas.
     chroma_passes: int = 0
-    # The batches and the rate of a last stage that dwells on faint spots. Cascades that start from
-    # this one take it from before that stage, so it is left out of their checkpoints' keys.
-    finish: tuple[int, float] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -49,18 +56,23 @@ _MAPPED = [(3, 6, 3, 24, 24), (2, 8, 4, 48, 48), (1, 8, 4, 48, 48), *_BALANCED[1
 CASCADES = {
     # Not shipped: it takes their own grain from the pictures that instruments are simulated on.
     "cleaner": Recipe("photos", _FAST, 6000, 8e-3),
-    "gaussian-fast": Recipe("gaussian", _FAST, 44_000, 6e-3, finish=(15_000, 2e-3)),
-    "gaussian-balanced": Recipe("gaussian", _BALANCED, 44_000, 4e-3, "", 3, (7500, 6e-4)),
-    "gaussian-best": Recipe(
-        "gaussian", _BEST, 26_000, 2.5e-3, "gaussian-balanced", 5, (4500, 3e-4)
-    ),
-    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "gaussian-fast", 0, (15_000, 2e-3)),
-    "mapped-balanced": Recipe(
-        "mapped", _MAPPED, 40_000, 3e-3, "gaussian-balanced", 5, (9000, 6e-4)
-    ),
-    "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "mapped-balanced", 5, (6000, 5e-4)),
-    "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced", 0, (6000, 8e-4)),
+    "gaussian-fast": Recipe("gaussian", _FAST, 44_000, 6e-3),
+    "gaussian-balanced": Recipe("gaussian", _BALANCED, 44_000, 4e-3, chroma_passes=3),
+    "gaussian-best": Recipe("gaussian", _BEST, 26_000, 2.5e-3, "gaussian-balanced", 5),
+    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "gaussian-fast"),
+    "mapped-balanced": Recipe("mapped", _MAPPED, 40_000, 3e-3, "gaussian-balanced", 5),
+    "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "mapped-balanced", 5),
+    "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),
     "inpaint": Recipe("inpaint", _BALANCED + 3 * [_FINE], 40_000, 2.5e-3, "gaussian-balanced"),
+}
+FINISHES = {
+    "gaussian-fast": Finish(24_000, 2.5e-3, 2),
+    "gaussian-balanced": Finish(7500, 6e-4, 4),
+    "gaussian-best": Finish(4500, 3e-4, 4),
+    "mapped-fast": Finish(24_000, 2.5e-3, 4),
+    "mapped-balanced": Finish(9000, 6e-4),
+    "mapped-best": Finish(6000, 5e-4),
+    "depth": Finish(6000, 8e-4),
 }
 # The cascades of each context basis.
 CONTEXT_BASES = {

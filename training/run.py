@@ -16,7 +16,7 @@ from training.estimation import level
 from training.estimation import network as estimator
 from training.instruments import noise_models
 from training.instruments.library import ExposureLibrary
-from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS
+from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, FINISHES, NETWORKS
 from training.scenes.pools import QuietScenes, Scenes
 
 _COLOURS = {"grey": 1, "colour": 3}
@@ -59,15 +59,15 @@ class Run:
 
     def _shipped(self, name: str) -> Cascade:
         recipe, cascade = CASCADES[name], self.cascade(name)
-        if recipe.finish is None:
+        if name not in FINISHES:
             return cascade
-        batches, rate = recipe.finish
+        stage = FINISHES[name]._replace(batches=self._store.scaled(FINISHES[name].batches))
 
         def finish(rng: np.random.Generator) -> Cascade:
-            lesson = self._lesson(recipe.lesson)
-            return fitting.finished(cascade, lesson, self._store.scaled(batches), rate, rng)
+            level = self.network("level") if cascade.mapped else None
+            return fitting.finished(cascade, stage, self._lesson(recipe.lesson), level, rng)
 
-        return self._store.kept(f"finished-{name}", (self._key(name), recipe.finish), finish)
+        return self._store.kept(f"finished-{name}", (self._key(name), stage), finish)
 
     def _dictionary(self, name: str) -> Basis:
         store, options = self._store, DICTIONARIES[name]

@@ -12,12 +12,12 @@ from napari_scs.learning.context.trainer import Trainer, annealed, untrained
 from training.cascades.lessons import FAINT_SPOTS, Lesson
 from training.cascades.spots import FINISHING, step_on_empty_fields
 from training.checkpoints import CheckpointStore
-from training.recipes import CASCADES, NEW_COARSE_PASSES, Recipe
+from training.recipes import CASCADES, NEW_COARSE_PASSES, Finish, Recipe
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
 _CHECKPOINT_EVERY = 1000
-# In the last stage, one batch in so many is of faint spots, and of empty fields.
-_SPOTS_EVERY, _EMPTY_EVERY = 3, 9
+# In the last stage, one batch in so many is of faint spots.
+_SPOTS_EVERY = 3
 
 
 class PairingTrainer(Trainer):
@@ -103,14 +103,14 @@ def trained(
 
 
 def finished(
-    cascade: Cascade, teach: Lesson, batches: int, most_rate: float, rng: np.random.Generator
+    cascade: Cascade, stage: Finish, teach: Lesson, level: dict | None, rng: np.random.Generator
 ) -> Cascade:
     """Go on with a trained cascade's lesson, with more faint spots at their final costs."""
     trainer = PairingTrainer(cascade)
     others = (batch for batch in count() if batch % 6 != FAINT_SPOTS)
-    for batch in range(batches):
-        rate = most_rate * annealed(batch // 2, batches // 2 + 1)
+    for batch in range(stage.batches):
+        rate = stage.rate * annealed(batch // 2, stage.batches // 2 + 1)
         teach(trainer, next(others) if batch % _SPOTS_EVERY else FAINT_SPOTS, FINISHING, rate, rng)
-        if not cascade.mapped and batch % _EMPTY_EVERY == 0:
-            step_on_empty_fields(trainer, rate, rng)
+        if stage.empty_every and batch % stage.empty_every == 0:
+            step_on_empty_fields(trainer, level, rate, rng)
     return trainer.cascade

@@ -73,6 +73,10 @@ def _noise_of(
     return BatchNoise.joined([BatchNoise.mapped(cascade.layouts, mapper, crop) for crop in crops])
 
 
+def _random_gain(trainer: Trainer, rng: np.random.Generator) -> float:
+    return log_uniform(0.05, 0.7, rng) if trainer.cascade.mapped and rng.random() < 0.75 else 0
+
+
 def _recorded(clean: np.ndarray, gain: float, rng: np.random.Generator) -> np.ndarray:
     """Add noise of the variance ``1 + gain * clean``: that of photons, and a little read noise."""
     if not gain:
@@ -195,7 +199,7 @@ def step_on_faint_spots(
 ) -> float:
     """Teach fields of spots, and empty ones. ``done`` is the share of all batches so far."""
     count, side = (2, 96) if planes == 1 else (1, 64)
-    gain = log_uniform(0.05, 0.7, rng) if trainer.cascade.mapped and rng.random() < 0.75 else 0
+    gain = _random_gain(trainer, rng)
     fields = [
         None if rng.random() < _EMPTY else spot_field(planes, side, rng) for _ in range(count)
     ]
@@ -229,12 +233,19 @@ def step_on_faint_spots(
     return loss
 
 
-def step_on_empty_fields(trainer: Trainer, rate: float, rng: np.random.Generator) -> None:
-    added = rng.standard_normal((1, 2, 96, 96), np.float32)
+def step_on_empty_fields(
+    trainer: Trainer, level: dict | None, rate: float, rng: np.random.Generator
+) -> None:
+    added, gain = rng.standard_normal((1, 2, 96, 96), np.float32), _random_gain(trainer, rng)
+    if gain:
+        added[:] = _recorded(np.zeros(added.shape), gain, rng)
     for crop in range(added.shape[1]):
         added[:, crop] += rng.uniform(0.7, 1) * _rare_peak(added[:, crop], rng)
-    removed, back = removed_noise(trainer.cascade, added, WhiteNoise())
-    slope = log_error(removed - added)[1] + _SPECK_COST * _specks(removed - added, _QUIET)
+    noise = _noise_of(trainer.cascade, added, gain, level, rng)
+    removed, back = removed_noise(trainer.cascade, added, noise)
+    # Photon noise has the longer tail.
+    specks = _specks(removed - added, _UNSEEN if gain else _QUIET)
+    slope = log_error(removed - added)[1] + _SPECK_COST * specks
     trainer.descend(back(slope.astype(np.float32)), rate)
 
 
