@@ -102,6 +102,33 @@ def test_still_grain_is_not_lost_for_the_sake_of_a_fixed_pattern(rng):
     assert basis.info["gain_db"] < after - before + 0.2
 
 
+def test_a_lattice_is_no_fixed_pattern(rng):
+    y, x = np.indices(STILL.shape[1:])
+    lattice = 0.25 * (np.cos(2.2 * x + 0.5 * y) + np.cos(2.1 * y - 0.7 * x))
+    frames = rng.normal(lattice + rng.normal(0, 0.3, lattice.shape), 1, STILL.shape)
+    assert share_of(lattice, targets_of(frames)) > 0.85
+
+
+def test_faint_texture_stays_in_the_targets(rng):
+    texture = 1.2 * ndimage.gaussian_filter(rng.normal(size=STILL.shape[1:]), 1.3)
+    assert share_of(texture, targets_of(rng.normal(texture, 1, STILL.shape))) > 0.85
+
+
+def test_a_flash_leaves_no_ghost_in_the_targets_of_other_frames(rng):
+    truth, spots = STILL.copy(), np.zeros(STILL.shape[1:])
+    spots[8::16, 8::16] = 60
+    truth[5] += (spots := ndimage.gaussian_filter(spots, 1.2))
+    assert abs(share_of(spots, (targets_of(rng.normal(truth)) - truth)[[4, 6]])) < 0.025
+
+
+def test_a_scene_that_changes_slowly_is_learned_from_its_nearest_neighbours(rng):
+    turn = 0.1 * np.arange(FRAMES)[:, None, None]
+    frames = rng.normal(np.cos(turn) * (specimen(0) - 5) + np.sin(turn) * (specimen(1) - 5))
+    # Where no neighbour serves, the target is the denoised frame.
+    taught = abs(targets_of(frames) - scs.denoise(frames, sigma=1, quality="fast")) > 1e-3
+    assert taught.mean() > 0.6
+
+
 def test_brief_spots_are_not_taught_as_noise(rng):
     spots = 16 * ndimage.gaussian_filter(1.0 * (rng.random(STILL.shape) < 0.001), (0, 1.2, 1.2))
     frames = rng.normal(STILL + spots)

@@ -164,6 +164,17 @@ def test_a_gain_must_be_significant_and_hold_everywhere(rng):
     assert 0 < np.mean(by_chance) < 0.02
 
 
+def test_a_few_outlying_cells_can_deny_a_gain_but_not_hide_it(rng):
+    def gain(before, after):
+        return proven_gain([{BEST_GUESS: before}], [{BEST_GUESS: after}], 0.04)
+
+    ones, fallen = np.ones(60), rng.normal(0.9, 0.01, 60)
+    assert gain(np.append(ones, [30, 30]), np.append(fallen, [25, 35]))
+    assert not gain(np.append(ones, [30, 30]), np.append(fallen, [40, 40]))
+    # An estimate from noisy pixels can fall below nothing.
+    assert 0 < gain(ones, fallen - 1) < np.inf
+
+
 @pytest.mark.filterwarnings("ignore:Learning did not improve")
 @pytest.mark.parametrize("sigma", [16, 20, 25])
 def test_learning_from_a_small_image_does_no_harm_even_with_the_wrong_noise(sigma, clean, noisy):
@@ -171,6 +182,12 @@ def test_learning_from_a_small_image_does_no_harm_even_with_the_wrong_noise(sigm
     basis = scs.learn_basis(noisy, iterations=100, **options)
     before, after = (psnr(scs.denoise(noisy, basis=b, **options), clean) for b in (None, basis))
     assert after > before - 0.03
+
+
+def test_a_gain_that_comes_of_too_low_a_sigma_is_refused(rng):
+    noisy = rng.normal(data.camera()[60:316, 130:386], 20)
+    with pytest.warns(scs.LearningWarning, match="did not improve"):
+        scs.learn_basis(noisy, sigma=10, quality="fast", iterations=100)
 
 
 def test_a_basis_for_inpainting_fills_a_repeating_texture_better(rng):

@@ -29,14 +29,14 @@ from napari_scs.tiling.axes import full_box
 
 # How many neighbours a target may have, the nearest first.
 _COUNTS = 2, 4, 8, 16
-# The `likeness` that the nearest neighbours must have with a frame, and any further ones.
-_NEAREST_ALIKE, _FURTHER_ALIKE = 0.8, 0.9
-# The steady places must hold this share of a frame's structure, and with more neighbours this share
-# of what they held with fewer.
-_LEAST_STEADY, _AS_STEADY = 0.25, 0.75
-# As shares of the noise: a fixed pattern that does no harm, as the error of keeping it goes with
-# its square, and what must be left for neighbours to teach anything.
-_HARMLESS_PATTERN, _LEAST_CHANGING = 0.01, 0.1
+# The `likeness` that the nearest neighbours must have with a frame.
+_ALIKE = 0.8
+# More neighbours are taken while the places where they agree keep this share of their structure.
+_AS_STEADY = 0.75
+# A fixed pattern below this share of the noise's variance does no harm in a target.
+_HARMLESS_PATTERN = 0.01
+# Neighbours teach nothing unless this share of the noise's variance differs between them.
+_LEAST_CHANGING = 0.1
 
 
 class UnfitSeries(Exception):
@@ -79,7 +79,7 @@ def _shared_noise(sample: ChannelSample, runs: list[Floats]) -> tuple[int, bool]
         raise UnfitSeries("are too few or too small")
     variogram = Variogram(patches)
     lag = len(variogram.correlation) + 1
-    if variogram.changing <= _LEAST_CHANGING * variogram.total or 2 * lag > len(runs[0]):
+    if variogram.changing <= _LEAST_CHANGING * variogram.total:
         raise UnfitSeries("share their noise")
     return lag, variogram.fixed > _HARMLESS_PATTERN * variogram.total
 
@@ -102,21 +102,19 @@ def _means(
     fill_in_planes(filled)
     fill_in_planes(clean)
 
-    components = [Changes(component, lag) for component in filled.swapaxes(0, 1)]
-    structure = np.abs(bands(clean[:, 0])[0])
-    # Capped, so that a few bright things do not speak for all.
-    structure = np.minimum(structure, np.quantile(structure, 0.9))
-    chosen, least = None, _LEAST_STEADY * structure.sum()
     scene_frames = aligned[motion.subseries == np.bincount(motion.subseries).argmax()]
+    step = lag if len(scene_frames) > lag else 1
+    share = likeness([scene_frames[::step]], sample.noises[0])
+    if share is not None and share < _ALIKE:
+        return None
+
+    components = [Changes(component, lag) for component in filled.swapaxes(0, 1)]
+    structure, chosen, least = np.abs(bands(clean[:, 0])[0]), None, 0.0
     for count in _COUNTS:
-        step = max(min(lag * count // 2, (len(scene_frames) - 1) // lag * lag), 1)
-        share = likeness([scene_frames[::step]], sample.noises[0])
         weights = _weights(motion.subseries, lag, count)
         steady = np.all([changes.steady(weights) for changes in components], axis=0)
         held = structure[steady[:, ::2, ::2] & weights.any(axis=1).reshape(-1, 1, 1)].sum()
-        if held <= least or (
-            share is not None and share < (_FURTHER_ALIKE if chosen else _NEAREST_ALIKE)
-        ):
+        if held <= least:
             break
         chosen, least = (weights, steady), max(least, _AS_STEADY * held)
     if chosen is None:
