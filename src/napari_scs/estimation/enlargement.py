@@ -6,6 +6,7 @@ rise and fall with the old pixels' period, in every row and column alike.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -30,7 +31,7 @@ class Enlargement:
     # For each block: its middle, and the positions of the old pixels in it along y and x.
     blocks: list[tuple[Array, Array, Array]]
 
-    @property
+    @cached_property
     def original(self) -> list[Array]:
         return [_resampled(block, rows, columns) for block, rows, columns in self.blocks]
 
@@ -102,8 +103,7 @@ def _old_pixels(plane: Array) -> Array | None:
         (rates[at], 1 - np.angle(waves[at]) / (2 * np.pi * rates[at]))
         for at in np.flatnonzero(peaks)
     ]
-    # Doubling may show no period: each old pixel then lies midway between two new ones.
-    for rate, first in [*grids, (0.5, 0.5)]:
+    for rate, first in grids:
         inside, beyond = (
             power[(frequencies[1:] > low * rate) & (frequencies[1:] <= high * rate)].mean()
             for low, high in ((0.25, 0.4), (0.7, 1))

@@ -11,9 +11,10 @@ from napari_scs.noise.fit_curve import intensity_bins
 from napari_scs.noise.spectrum import BINS, Spectrum
 
 _KNOTS, _FEWEST_IN_BIN = 6, 4
-# As deviations of the log: a simpler curve or spectrum is taken if it is no further off than this.
+# A straight curve, or a white spectrum, is taken if the log of the reading is this near it (rms).
 _CURVE_TOLERANCE, _WHITE_TOLERANCE = 0.06, 0.08
 _NO_STRIPES = np.zeros(2)
+# The largest deviation of the log variance over the field that a model may have.
 _MOST_DRIFT = 1.5
 
 
@@ -41,7 +42,7 @@ def _spectrum(log_energies: Array, stripes: Array) -> Spectrum:
     # The coarsest bands are few, and the least certain.
     coarse = BAND_EDGES[2]
     logs = np.log(power)[np.hypot(*np.indices((BINS, BINS))) >= coarse]
-    white = logs.std() < _WHITE_TOLERANCE and power.max() < 2 * power.mean()
+    white = logs.std() < _WHITE_TOLERANCE
     return Spectrum.of(power.mean() if white else power, *(stripes * power.mean()))
 
 
@@ -59,13 +60,9 @@ def _points(intensities: Array, variances: Array) -> tuple[Array, Array, Array]:
 def _curve(intensities: Array, variances: Array, weights: Array) -> VarianceCurve:
     """Return a constant, a rising line or lines between the points: the simplest that fits."""
     mean = float(np.exp(weights @ np.log(variances)))
-    # Intensities that differ by noise alone show no slope.
-    unresolved = len(intensities) < 3 or np.ptp(intensities) < 0.3 * np.sqrt(mean)
-    if (
-        unresolved
-        or misfit(VarianceCurve.line(0, mean), intensities, variances, weights) < _CURVE_TOLERANCE
-    ):
-        return VarianceCurve.line(0, mean)
+    level = VarianceCurve.line(0, mean)
+    if len(intensities) < 3 or misfit(level, intensities, variances, weights) < _CURVE_TOLERANCE:
+        return level
     gain, constant = _line(intensities, variances, weights)
     if gain > 0:
         line = line_from(intensities[0], gain, constant)
@@ -75,12 +72,11 @@ def _curve(intensities: Array, variances: Array, weights: Array) -> VarianceCurv
     middle = len(intensities) // 2
     falling = _line(intensities[: middle + 1], variances[: middle + 1], weights[: middle + 1])[0]
     rising = _line(intensities[middle:], variances[middle:], weights[middle:])[0]
-    if falling < 0 and variances[0] > variances[1]:
+    if falling < 0:
         beyond = np.ptp(intensities)
         intensities = np.append(intensities[0] - beyond, intensities)
         variances = np.append(variances[0] - falling * beyond, variances)
-    gain = max(rising, 0) if variances[-1] > variances[-2] else 0.0
-    return VarianceCurve(tuple(intensities.tolist()), tuple(variances.tolist()), gain)
+    return VarianceCurve(tuple(intensities.tolist()), tuple(variances.tolist()), max(rising, 0.0))
 
 
 def line_from(darkest: float, gain: float, constant: float) -> VarianceCurve:

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array
-from napari_scs.core.gaps import flat_areas
 from napari_scs.core.patches import windows
 from napari_scs.core.statistics import typical_intensity
 from napari_scs.denoising.waves import without_waves
@@ -34,19 +33,17 @@ _PATTERN = (
     "specimen's, so it does not count as noise, and stays. A detector's ripple needs a notch "
     "filter."
 )
-# The log odds from which noise is plain. Rounded noise looks the same, and so takes half the odds.
+# Noise counts as white, even and Gaussian above these log odds of the estimator. They are below 0
+# because training labels rounded noise, which looks the same, as not plain.
 _PLAIN = -1.2
 _PATCHES = 1200
 # The estimator needs the area of this many patches, all of them whole.
 _FEWEST_PATCHES = 12
-_FLAT_SIDE = 7
-# Training saw no point this many times brighter than the usual step around it.
+# A patch whose range is this many times its usual step between pixels is unlike any in training.
 _GLARE = 500
-# As a deviation of the log: a measured line this near to the estimator's curve is the better one.
+# A measured line replaces the estimator's curve if their log variances differ by less (rms).
 _AGREEMENT = 0.15
-# A drift that the flattest patches, which are the least noisy, do not yet fall short by.
-_EVEN_DRIFT = 0.15
-# Stripes below this share of the variance are removed better without being modelled.
+# Stripes below this share of the variance may be chance, and are not modelled.
 _FAINT_STRIPES = 0.09
 
 
@@ -92,7 +89,9 @@ def _from_planes(sample: Sequence[Array], waves: Array, correlated: bool | None)
     if correlated is not None and not correlated:
         is_white = all(len(spectrum.power) == 1 for spectrum in noise.spectra)
         return noise if is_white else white_floor(noise)
-    if doubt > USUAL_DOUBT and (enlargement := find_enlargement(sample)):
+    enlargement = find_enlargement(sample) if doubt > USUAL_DOUBT else None
+    # An original too small for the estimator would be taken for white noise, with no doubt.
+    if enlargement and whole_patches(enlargement.original) is not None:
         original, original_doubt = _estimated(enlargement.original)
         if original_doubt < doubt:
             noise, doubt = enlargement.applied_to(original), original_doubt
@@ -129,7 +128,7 @@ def whole_patches(sample: Sequence[Array]) -> Array | None:
         return None
     spans = np.ptp(patches.reshape(*patches.shape[:2], -1), axis=2).max(axis=1)
     steps = np.quantile(abs(np.diff(patches[..., ::5, :])).max(axis=1), 0.75, axis=(1, 2))
-    glaring = (spans > _GLARE * steps) & (steps > 0)
+    glaring = spans > _GLARE * steps
     patches = patches[(spans > 0) & ~(glaring & (glaring.mean() < 0.5))]
     return patches if len(patches) >= 2 * _FEWEST_PATCHES else None
 
@@ -140,10 +139,9 @@ def _sharpened(noise: ChannelNoise, plain: bool, sample: Sequence[Array]) -> Cha
     Its level and photon gain are then right to a few percent.
     """
     white = all(spectrum.is_nearly_white for spectrum in noise.spectra)
-    if not white or (noise.drift or 0) > _EVEN_DRIFT or not (points := _flattest(sample)):
+    if not white or not (points := _flattest(sample)):
         return noise
     line = fit_curve.fit(points)
-    plain = plain and not line.gain
     finest = np.mean([spectrum.finest_power for spectrum in noise.spectra])
     line = line.scaled(1 if plain else 1 / float(finest))
     intensities, variances = np.transpose(noise.measured)
@@ -158,13 +156,7 @@ def _sharpened(noise: ChannelNoise, plain: bool, sample: Sequence[Array]) -> Cha
 
 
 def _flattest(sample: Sequence[Array]) -> fit_curve.Points | None:
-    planes = [plane for block in sample for plane in _without_flat_areas(block)[0]]
-    return fit_curve.measure(planes)
-
-
-def _without_flat_areas(block: Array) -> Array:
-    flat = flat_areas(block, _FLAT_SIDE).all(axis=1, keepdims=True)
-    return np.where(flat, np.nan, block) if flat.any() else block
+    return fit_curve.measure([plane for block in sample for plane in block[0]])
 
 
 def _from_few_pixels(sample: Sequence[Array], typical: float) -> ChannelNoise:
@@ -173,7 +165,7 @@ def _from_few_pixels(sample: Sequence[Array], typical: float) -> ChannelNoise:
         silent = points.variances.max() < 1e-200
         curve = VarianceCurve.line(0, 0) if silent else fit_curve.fit(points)
         return ChannelNoise((curve,), typical=typical)
-    blocks = [_without_flat_areas(block).astype(float) for block in sample]
+    blocks = [block.astype(float) for block in sample]
     differences = np.concatenate([np.diff(b, 2, axis).ravel() for b in blocks for axis in (2, 3)])
     differences = np.abs(differences[np.isfinite(differences)])
     sigma = np.median(differences) / 0.6745 / np.sqrt(6) if len(differences) else 0

@@ -74,8 +74,7 @@ def _lengths(columns: Array) -> Array:
 def _as_colour(direction: Array) -> Colour:
     colour = direction / direction[np.abs(direction).argmax()]
     named = np.array(NAMED_COLOURS[colour_name(tuple(colour))], float)
-    colour = np.where(np.abs(colour - named) < 0.01, named, colour)
-    return tuple(np.where(np.abs(colour) < 0.01, 0, colour).tolist())
+    return tuple(np.where(np.abs(colour - named) < 0.01, named, colour).tolist())
 
 
 def _pair_in(span: Array, steps: Array) -> list[Colour]:
@@ -93,8 +92,7 @@ def _pair_in(span: Array, steps: Array) -> list[Colour]:
     def likeness(pair: Iterable[Colour]) -> float:
         return abs(_correlation(*np.linalg.pinv(np.transpose(list(pair))) @ steps.T))
 
-    pairs = [pair for pair in combinations(colours, 2) if np.linalg.norm(np.cross(*pair)) > 0.2]
-    return list(min(pairs, key=likeness)) if pairs else []
+    return list(min(combinations(colours, 2), key=likeness, default=()))
 
 
 def _compressed_stains(pixels: Array, steps: Array) -> Stains | None:

@@ -21,8 +21,6 @@ _WHITE_LIMIT = 1.25
 # Patches miss a little of correlated noise, so the plain variance may exceed theirs by this factor.
 # Any more is shading.
 _MISSED = 1.5
-# Keeps a component without noise, such as the chroma of a grey picture, from being 0.
-_LEAST_POWER = 1e-6
 
 
 def from_background(background: Sequence[Array], gain: float, typical: float) -> ChannelNoise:
@@ -38,9 +36,7 @@ def from_background(background: Sequence[Array], gain: float, typical: float) ->
     gain = gain if white else 0
     level = unit * min(1, variance * (1 if white else _MISSED))
     line = VarianceCurve.line(gain, level - gain * typical)
-    scaled = (spectrum.scaled(1 / variance) for spectrum in spectra)
-    floored = (Spectrum.of(np.maximum(s.power, _LEAST_POWER), s.rows, s.columns) for s in scaled)
-    return ChannelNoise((line,), tuple(floored), typical)
+    return ChannelNoise((line,), tuple(s.scaled(1 / variance) for s in spectra), typical)
 
 
 def _measured(planes: Sequence[Array]) -> Spectrum:
@@ -55,6 +51,7 @@ def _measured(planes: Sequence[Array]) -> Spectrum:
 
 def spectrum_of(patches: Array) -> Spectrum:
     """Return the spectrum of square patches that hold nothing but noise."""
+    # A component without noise, such as the chroma of a grey picture, must not have a power of 0.
     power = (cosine_codes(patches) ** 2 + 1e-8).mean(axis=0).reshape(BINS, BINS)
     stripes = _take_rows(power), _take_rows(power.T)
     power[0, 0] = (power[0, 1] + power[1, 0]) / 2

@@ -53,13 +53,6 @@ class VarianceCurve:
         variances = tuple(float(factor * variance) for variance in self.variances)
         return VarianceCurve(self.intensities, variances, float(factor * self.gain))
 
-    def floored(self, share: float) -> "VarianceCurve":
-        """Return the curve with no knot below a share of the highest."""
-        least = share * max(self.variances)
-        return VarianceCurve(
-            self.intensities, tuple(max(v, least) for v in self.variances), self.gain
-        )
-
     def in_units(self, zero: float, unit: float) -> "VarianceCurve":
         """Return the curve of the image ``(intensity - zero) / unit``, for a positive unit."""
         return VarianceCurve(

@@ -23,10 +23,6 @@ class Points:
     intensities: Array
     variances: Array
     weights: Array
-    clipped: Array
-
-    def only(self, chosen: Array) -> "Points":
-        return Points(*(values[chosen] for values in vars(self).values()))
 
 
 def measure(planes: list[Array]) -> Points | None:
@@ -34,28 +30,21 @@ def measure(planes: list[Array]) -> Points | None:
     patches = windows(planes, _SIZE, _PATCHES)
     if not len(patches):
         return None
-    pixels, codes = patches.reshape(len(patches), -1), cosine_codes(patches)
-    means = np.einsum("pn->p", pixels, dtype=float) / _SIZE**2
-    extreme = np.flatnonzero((pixels == pixels.min()) | (pixels == pixels.max()))
-    at_limit = np.bincount(extreme // _SIZE**2, minlength=len(pixels)) / _SIZE**2
+    means, codes = np.einsum("pyx->p", patches, dtype=float) / _SIZE**2, cosine_codes(patches)
     chosen_on, measured_on = _BANDS @ np.square(codes, out=codes).T / _BANDS.sum(axis=1)[:, None]
-    rows, columns = [], np.array([means, measured_on, chosen_on, at_limit])
+    rows = []
     for members in intensity_bins(means, 16, _FEWEST_IN_BIN):
-        flat = members[chosen_on[members] <= 2 * _quantile(chosen_on[members], 0.2)]
-        # Hot pixels and small spots.
-        flat = flat[measured_on[flat] <= 6 * _quantile(measured_on[flat], 0.7)]
-        rows.append([len(flat), *columns.take(flat, axis=1).mean(axis=1)])
-    counts, intensities, variances, coarse, shares = np.transpose(rows)
+        contrast, fifth = chosen_on[members], len(members) // 5
+        flat = members[contrast <= 2 * np.partition(contrast, fifth)[fifth]]
+        rows.append(
+            [len(flat), means[flat].mean(), measured_on[flat].mean(), chosen_on[flat].mean()]
+        )
+    counts, intensities, variances, coarse = np.transpose(rows)
     variances = np.maximum(variances, 1e-9 * variances.max() + 1e-300)
     # A bin with more coarse structure than the others has more of it in its fine band too.
     structure = (coarse + 1e-300) / variances
     purity = np.minimum(np.quantile(structure, 0.25) / structure, 1)
-    return Points(intensities, variances, np.sqrt(np.minimum(counts, 400) * purity), shares > 0.02)
-
-
-def _quantile(values: Array, share: float) -> float:
-    """As `np.quantile`, whose checks take several times as long as sorting so few values."""
-    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+    return Points(intensities, variances, np.sqrt(counts * purity))
 
 
 def intensity_bins(means: Array, steps: int, fewest: int) -> list[Array]:
@@ -73,25 +62,19 @@ def intensity_bins(means: Array, steps: int, fewest: int) -> list[Array]:
     return np.split(order, kept[1:])
 
 
-def fit(points: Points) -> VarianceCurve:
-    """Fit a constant or, if clearly better, a rising line."""
-    curve = _line(points)
-    misfit = np.abs(np.log(points.variances / np.maximum(curve(points.intensities), 1e-300)))
-    # Photon counts touch 0 and still lie on the line. Clipped noise does not.
-    if (misfit[points.clipped] > 0.15).any() and (~points.clipped).sum() >= 4:
-        points = points.only(~points.clipped)
-        curve = _line(points)
-    return curve
+def _width(residual: Array) -> Array:
+    """Texture only ever adds variance, so points above a curve count for less than those below."""
+    return np.where(residual > 0, 0.15, 0.3)
 
 
 def _loss(points: Points, predicted: Array) -> Array:
-    """Texture only ever adds variance, so points above a curve count for less than those below."""
     residual = np.log(points.variances / np.maximum(predicted, 1e-300))
-    width = np.where(residual > 0, 0.15, 0.3)
+    width = _width(residual)
     return (width**2 * np.log1p((residual / width) ** 2)) @ points.weights / points.weights.sum()
 
 
-def _line(points: Points) -> VarianceCurve:
+def fit(points: Points) -> VarianceCurve:
+    """Fit a constant or, if clearly better, a rising line."""
     lowest, span = points.intensities.min(), np.ptp(points.intensities)
     share = (points.intensities - lowest) / (span or 1)
     # Every rising line, as the ratio of its ends and a level.
@@ -100,14 +83,11 @@ def _line(points: Points) -> VarianceCurve:
     logs = np.log(points.variances / shapes)
     levels = np.median(logs, axis=1, keepdims=True)
     for _ in range(8):
-        width = np.where(logs > levels, 0.15, 0.3)
-        pull = points.weights / (1 + ((logs - levels) / width) ** 2)
+        pull = points.weights / (1 + ((logs - levels) / _width(logs - levels)) ** 2)
         levels = (pull * logs).sum(axis=1, keepdims=True) / pull.sum(axis=1, keepdims=True)
     losses = _loss(points, np.exp(levels) * shapes)
     best = int(np.argmin(losses))
-    # Intensities that differ by noise alone show no slope.
-    resolved = len(share) >= 3 and span > 0.6 * np.sqrt(points.variances.min())
-    if not resolved or losses[0] < 1.3 * losses[best] + 0.0005:
+    if len(share) < 3 or losses[0] < 1.3 * losses[best] + 0.0005:
         best = 0
     level = float(np.exp(levels[best, 0]))
     if not best:

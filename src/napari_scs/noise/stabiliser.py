@@ -13,8 +13,6 @@ from napari_scs.noise.curve import VarianceCurve
 
 # Beyond this many noise deviations, squares would overflow single precision.
 _LARGEST = 1e12
-# Where an estimated curve dips further than this, stabilising would stretch noise into specks.
-_LEAST_ESTIMATED_SHARE = 1 / 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +62,7 @@ class Stabiliser:
     def for_noise(
         cls, noise: ChannelNoise, colours: int, anchor: float, strength: float = 1
     ) -> "Stabiliser":
-        curves = noise.for_components(colours)[0]
-        if noise.drift is not None:
-            curves = tuple(curve.floored(_LEAST_ESTIMATED_SHARE) for curve in curves)
-        return cls.of(curves, anchor, strength)
+        return cls.of(noise.for_components(colours)[0], anchor, strength)
 
     @property
     def unit(self) -> float:

@@ -20,11 +20,11 @@ from napari_scs.outliers.values import (
 )
 
 REACH = max(points.REACH, PADDING_REACH)
-# In noise deviations. Denoising removes lower points as noise, which a sensor's noisy pixels are.
+# How many noise deviations a point must stand out to be set aside, or to be filled. Lower ones,
+# such as a sensor's noisier pixels, are left to the denoiser.
 _SET_ASIDE, _FILLED = 9.0, 6.0
-# Rounding is noise too. Floats are taken to be rounded to this share of their usual range.
-_FLOAT_STEP, _USUAL_RANGE = 1e-3, (0.01, 0.99)
-# Of the steps between pixels. With fewer, the least of them may be an outlier's.
+# The smallest step between pixels is their rounding, if more than this share of them differ. With
+# fewer, it may be the step to an outlier.
 _SOME_MOVES = 0.01
 _ANYTHING = VarianceCurve.line(0, 1e30)
 
@@ -127,12 +127,11 @@ def blank(block: Array, found: Found) -> Array:
 def _least_deviation(sample: Sequence[Array], integers: bool) -> float:
     """Return a little less than the typical noise, so that a weak model finds no false points."""
     lines = [block[..., :: max(block.shape[2] // 16, 1), :].astype(float) for block in sample]
-    values = np.concatenate([line[..., 1:].ravel() for line in lines])
-    steps = abs(values - np.concatenate([line[..., :-1].ravel() for line in lines]))
+    steps = abs(np.concatenate([np.diff(line).ravel() for line in lines]))
     if not (known := np.isfinite(steps)).any():
         return 0.0
-    rounding = 1.0 if integers else _FLOAT_STEP * np.ptp(np.quantile(values[known], _USUAL_RANGE))
-    # Counts may be stored as floats, or scaled.
+    # Rounding is noise too, also of counts that are stored as floats, or scaled.
+    rounding = 1.0 if integers else 0.0
     if (moves := steps > 0).mean() > _SOME_MOVES:
         rounding = max(rounding, steps[moves].min())
     return float(max(rounding, np.quantile(steps[known], 0.45)))
