@@ -337,9 +337,11 @@ class Panel(Container, Generic[_Model]):  # type: ignore[type-arg]
 
 
 def show_share(bar: ProgressBar, line: Label, doing: str, run: Run[Any]) -> None:
+    # Read once, as the job's thread changes it meanwhile.
+    share = run.share
     # With no length, the bar moves to and fro.
-    bar.max = _PROGRESS_STEPS if run.share else 0
-    bar.value = int(_PROGRESS_STEPS * run.share)
+    bar.max = _PROGRESS_STEPS if share else 0
+    bar.value = int(_PROGRESS_STEPS * share)
     if not run.cancelled.is_set():
         say(line, f"{doing} {_outlook(run)}".strip())
 

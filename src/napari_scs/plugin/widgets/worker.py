@@ -46,8 +46,8 @@ class Run(Generic[Outcome]):
 
     @property
     def seconds_left(self) -> float | None:
-        spent = self.seconds
-        return spent * (1 - self.share) / self.share if self.share and spent > _SETTLING else None
+        spent, share = self.seconds, self.share
+        return spent * (1 - share) / share if share and spent > _SETTLING else None
 
     def _run(self, work: Callable[[Progress], Outcome]) -> None:
         try:
