@@ -87,7 +87,9 @@ def noisy(clean):
 
 @pytest.fixture(scope="session")
 def photo():
-    return data.astronaut()[40:200, 140:300]
+    image = data.astronaut()[40:200, 140:300]
+    image.flags.writeable = False
+    return image
 
 
 @pytest.fixture

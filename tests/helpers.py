@@ -3,6 +3,7 @@ import re
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import unquote, urlsplit
@@ -15,6 +16,7 @@ from napari_scs.cli import main
 
 # Even with no dashboard, a scheduler wants port 8787, and warns if another run has it.
 ANY_PORT = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+_serial_numbers = count()
 
 
 def psnr(result, clean):
@@ -37,7 +39,9 @@ def counting(shape, chunks, dtype=np.float32):
         return np.random.default_rng(block_id).normal(500, 10, size).astype(dtype)
 
     sizes = da.core.normalize_chunks(chunks, shape)
-    return da.map_blocks(chunk, chunks=sizes, meta=np.empty((0,) * len(shape), dtype)), reads
+    # Caches go by an array's name, and would serve one test the chunks that another has read.
+    name, meta = f"counting-{next(_serial_numbers)}", np.empty((0,) * len(shape), dtype)
+    return da.map_blocks(chunk, name=name, chunks=sizes, meta=meta), reads
 
 
 def copy_by_command(source, output, *flags):
