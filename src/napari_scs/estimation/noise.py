@@ -1,6 +1,6 @@
 """The noise of one channel, from a sample of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -61,22 +61,23 @@ def estimate_channel(
     ``runs`` are blocks of consecutive planes. ``correlated`` is as for `denoise`.
     """
     stains, mosaic, waves = (layout or Layout()).with_waves(sample)
-    estimate, every = partial(estimate_channel, correlated=correlated), (sample, background, runs)
+
+    def of_part(split: Callable[[Sequence[Array]], list[Array]], index: int) -> ChannelNoise:
+        part = Layout(waves=(waves[index],))
+        return estimate_channel(split(sample), split(background), split(runs), part, correlated)
+
     if stains:
-        noises = (
-            estimate(*(stains.one(at, blocks) for blocks in every), layout=Layout(waves=(found,)))
-            for at, found in enumerate(waves)
-        )
+        noises = (of_part(partial(stains.one, at), at) for at in range(len(stains.colours)))
         return ChannelNoise.of_stains(list(map(Stain, stains.colours, noises)))
     if mosaic:
-        noise = estimate(*map(colour_planes, every), layout=Layout(waves=waves))
-        return replace(noise, mosaic=True)
+        return replace(of_part(colour_planes, 0), mosaic=True)
     noise = _from_planes(sample, waves[0], correlated)
     if noise.is_silent:
         return noise
     if background:
         gain = noise.gain if noise.curves[0].is_line else 0
         return from_background(background, gain, typical_intensity(background))
+    estimate = partial(estimate_channel, correlated=correlated)
     return revised_by_runs(noise, runs, estimate) if runs else noise
 
 

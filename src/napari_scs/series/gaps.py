@@ -43,11 +43,13 @@ def borrowed(plane_at: Callable[[int], Array], at: int, length: int) -> Array:
     filled = plane_at(at).copy()
     gaps = np.isnan(filled)
     near = range(max(at - BORROWING_REACH, 0), min(at + BORROWING_REACH + 1, length))
-    values, known, is_far = filled[gaps], 0, False
+    values = filled[gaps]
+    known, is_far = np.zeros(len(values), int), np.zeros(len(values), bool)
     for other in sorted(near, key=lambda other: (abs(other - at), -other)):
         theirs = plane_at(other)[gaps]
         has = ~np.isnan(theirs)
-        values, known = np.where(has, theirs, values), known + has
+        values[has] = theirs[has]
+        known += has
         is_far |= has & (abs(other - at) == BORROWING_REACH)
     filled[gaps] = np.where(is_far | (2 * known >= len(near)), values, np.nan)
     return filled

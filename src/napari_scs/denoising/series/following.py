@@ -130,7 +130,7 @@ class Following:
         def read(box: Region) -> Array:
             part = placed(box[1:], canvas)
             parts = [
-                alignment.gathered(planes, part, slopes[..., *within(part, held)])
+                alignment.gathered(planes, part, slopes[:, :, *within(part, held)])
                 for planes, slopes in by_group(box[0])
             ]
             return np.concatenate(parts)

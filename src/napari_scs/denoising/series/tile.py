@@ -89,5 +89,5 @@ class FilledPlanes:
         if at not in self._read:
             first = at - at % self._step
             block = self._planes.read(first, min(first + self._step, self._planes.length))
-            self._read.update(enumerate(with_specks_filled(block[..., *self._area]), first))
+            self._read.update(enumerate(with_specks_filled(block[:, :, *self._area]), first))
         return self._read[at]

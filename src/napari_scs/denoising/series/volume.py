@@ -64,7 +64,7 @@ class VolumeDenoiser:
             """Return the codes, and as much of the raw planes and the scales as is needed."""
             volume = planes.read(time, time + 1)
             codes, scales = self._codes(volume)
-            return codes, volume[..., *seen[1:]].copy(), scales[..., *wide[1:]].copy()
+            return codes, volume[:, :, *seen[1:]].copy(), scales[:, *wide[1:]].copy()
 
         @cache
         def group_mean(first: int, end: int) -> Array:
