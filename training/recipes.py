@@ -7,11 +7,22 @@ from typing import NamedTuple
 Sizes = tuple[int, int, int, int, int]
 
 
+class SpotCosts(NamedTuple):
+    """What faint spots cost beside the log of the squared error: see `training.cascades.spots`."""
+
+    order: float
+    rank: float
+    light: float
+    # In noise deviations: a speck in an empty field is free up to here.
+    speck: float
+
+
 class Finish(NamedTuple):
     """A last stage that dwells on faint spots. Cascades start from unfinished parents."""
 
     batches: int
     rate: float
+    costs: SpotCosts
     # A batch of empty fields comes with every so many, where specks would stay otherwise.
     empty_every: int = 0
 
@@ -65,14 +76,17 @@ CASCADES = {
     "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),
     "inpaint": Recipe("inpaint", _BALANCED + 3 * [_FINE], 40_000, 2.5e-3, "gaussian-balanced"),
 }
+SPOT_COSTS = SpotCosts(0.3, 0, 7, 0.5)
+# High costs make a cascade keep faint peaks of noise too, which matters most where noise is strong.
+_HIGH, _MODERATE = SpotCosts(1.5, 0.03, 20, 0.6), SpotCosts(1.5, 0.008, 10, 0.5)
 FINISHES = {
-    "gaussian-fast": Finish(24_000, 2.5e-3, 2),
-    "gaussian-balanced": Finish(7500, 6e-4, 4),
-    "gaussian-best": Finish(4500, 3e-4, 4),
-    "mapped-fast": Finish(24_000, 2.5e-3, 4),
-    "mapped-balanced": Finish(9000, 6e-4),
-    "mapped-best": Finish(6000, 5e-4),
-    "depth": Finish(6000, 8e-4),
+    "gaussian-fast": Finish(24_000, 2.5e-3, _HIGH, 2),
+    "gaussian-balanced": Finish(7500, 6e-4, _HIGH, 4),
+    "gaussian-best": Finish(4500, 3e-4, _HIGH, 4),
+    "mapped-fast": Finish(24_000, 2.5e-3, _HIGH, 4),
+    "mapped-balanced": Finish(9000, 6e-4, _MODERATE),
+    "mapped-best": Finish(6000, 5e-4, _MODERATE),
+    "depth": Finish(6000, 8e-4, _MODERATE),
 }
 # The cascades of each context basis.
 CONTEXT_BASES = {

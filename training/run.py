@@ -64,8 +64,8 @@ class Run:
         stage = FINISHES[name]._replace(batches=self._store.scaled(FINISHES[name].batches))
 
         def finish(rng: np.random.Generator) -> Cascade:
-            level = self.network("level") if cascade.mapped else None
-            return fitting.finished(cascade, stage, self._lesson(recipe.lesson), level, rng)
+            known = (self.quiet, self.network("level")) if cascade.mapped else (self.scenes, None)
+            return fitting.finished(cascade, stage, self._lesson(recipe.lesson), *known, rng)
 
         return self._store.kept(f"finished-{name}", (self._key(name), stage), finish)
 

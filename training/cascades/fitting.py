@@ -10,9 +10,10 @@ from napari_scs.core.cascade import CHROMA, Cascade, PassLayout
 from napari_scs.learning.context.gradient import Gradients
 from napari_scs.learning.context.trainer import Trainer, annealed, untrained
 from training.cascades.lessons import FAINT_SPOTS, Lesson
-from training.cascades.spots import FINISHING, step_on_empty_fields
+from training.cascades.spots import step_on_empty_fields, step_on_faint_spots
 from training.checkpoints import CheckpointStore
 from training.recipes import CASCADES, NEW_COARSE_PASSES, Finish, Recipe
+from training.scenes.pools import WINDOW, Scenes
 
 _SHIFTS = [(0, 0), (2, 2), (1, 3), (3, 1), (0, 2), (2, 0), (1, 1), (3, 3)]
 _CHECKPOINT_EVERY = 1000
@@ -103,14 +104,22 @@ def trained(
 
 
 def finished(
-    cascade: Cascade, stage: Finish, teach: Lesson, level: dict | None, rng: np.random.Generator
+    cascade: Cascade,
+    stage: Finish,
+    teach: Lesson,
+    scenes: Scenes,
+    level: dict | None,
+    rng: np.random.Generator,
 ) -> Cascade:
-    """Go on with a trained cascade's lesson, with more faint spots at their final costs."""
-    trainer = PairingTrainer(cascade)
+    """Go on with a trained cascade's lesson, with more faint spots at higher costs."""
+    trainer, planes = PairingTrainer(cascade), WINDOW if cascade.guided_by_depth else 1
     others = (batch for batch in count() if batch % 6 != FAINT_SPOTS)
     for batch in range(stage.batches):
         rate = stage.rate * annealed(batch // 2, stage.batches // 2 + 1)
-        teach(trainer, next(others) if batch % _SPOTS_EVERY else FAINT_SPOTS, FINISHING, rate, rng)
+        if batch % _SPOTS_EVERY:
+            teach(trainer, next(others), 1.0, rate, rng)
+        else:
+            step_on_faint_spots(trainer, scenes, planes, level, 1.0, rate, rng, stage.costs)
         if stage.empty_every and batch % stage.empty_every == 0:
             step_on_empty_fields(trainer, level, rate, rng)
     return trainer.cascade

@@ -3,7 +3,6 @@ as easy to find as they were."""
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
@@ -18,6 +17,7 @@ from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import NoiseMapper
 from napari_scs.noise.spectrum import Spectrum
 from training.corpus import random_crop
+from training.recipes import SPOT_COSTS, SpotCosts
 from training.scenes.pools import Scenes
 from training.scenes.spots import SpotField, spot_field
 from training.scenes.synthetic import log_uniform, smooth_field
@@ -27,21 +27,8 @@ _BRIGHT_SIDE = 64
 _SHARE, _SLACK, _SUM_COST = 0.01, 0.5, 0.06
 # The share of fields with no spots.
 _EMPTY = 0.3
-
-
-class _Costs(NamedTuple):
-    """What faint spots cost beside the log of the squared error."""
-
-    order: float
-    rank: float
-    light: float
-    # In noise deviations: a speck in an empty field is free up to here.
-    speck: float
-
-
-_COSTS, _FINAL_COSTS, _SPECK_COST = _Costs(0.3, 0, 7, 0.5), _Costs(1.5, 0.03, 20, 0.6), 600.0
-# The share of its batches that a cascade has behind it in its last stage.
-FINISHING = 1.0
+# Of a speck that is higher than allowed, beside the log of the squared error.
+_SPECK_COST = 600.0
 # The costs rise until this share of the batches. They would swamp an untrained cascade.
 _FULL_COSTS_FROM = 0.3
 # In noise deviations: a peak that is too faint to pass for a spot.
@@ -196,6 +183,7 @@ def step_on_faint_spots(
     done: float,
     rate: float,
     rng: np.random.Generator,
+    costs: SpotCosts = SPOT_COSTS,
 ) -> float:
     """Teach fields of spots, and empty ones. ``done`` is the share of all batches so far."""
     count, side = (2, 96) if planes == 1 else (1, 64)
@@ -217,7 +205,6 @@ def step_on_faint_spots(
 
     error = added - removed / deviation
     loss, slope = log_error(error)
-    costs = _FINAL_COSTS if done == FINISHING else _COSTS
     for crop, field in enumerate(fields):
         if field:
             planes_of = noisy[:, crop], (noisy - removed)[:, crop]
