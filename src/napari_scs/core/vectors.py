@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from napari_scs.core.blocks import Floats
+from napari_scs.core.jit import subroutine
 
 # A packed matrix has blocks of so many outputs. It is the same on every processor of a cluster.
 LANES, _SUMS = 16, 4
@@ -133,6 +134,14 @@ def binary_parts(typing: Any, value: Any) -> Any:
 
     kind = _VECTOR if value == _VECTOR else types.float32
     return types.UniTuple(kind, 2)(kind), emit
+
+
+@subroutine
+def aligned(count: int) -> Floats:
+    """Return room for vectors, one a row. None straddles two cache lines, which is slow to load."""
+    room = np.empty((count + 1) * LANES, np.float32)
+    first = -np.intp(room.ctypes.data // 4) % LANES
+    return room[first : first + count * LANES].reshape(count, LANES)
 
 
 def in_lanes(count: int) -> int:

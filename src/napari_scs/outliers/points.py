@@ -63,7 +63,8 @@ def _scan(
                     other, largest = near, abs(value - near)
             if largest > step * _deviation(knots, gain, other, value):
                 steep += 1
-                _judge(plane, y, x, knots, gain, deviations, sharpness, ring, queue, found)
+                if _is_apart(plane, y, x, (deviations - 2) * np.sqrt(lowest)):
+                    _judge(plane, y, x, knots, gain, deviations, sharpness, ring, queue, found)
     return steep
 
 
@@ -119,6 +120,21 @@ def _sorted_ring(plane: Array, y: int, x: int, radius: int, ring: Array) -> int:
                     place -= 1
                 ring[place], count = value, count + 1
     return count
+
+
+@subroutine
+def _is_apart(plane: Array, y: int, x: int, gap: float) -> bool:
+    """Tell whether three quarters of a pixel's ring lie more than a gap below it, or above.
+
+    `_judge` accepts no other pixel, and sorting the ring of every pixel on an edge is slow.
+    """
+    value, count, below, above = np.float64(plane[y, x]), 0, 0, 0
+    for dy in range(-_RING, _RING + 1):
+        for dx in range(-_RING, _RING + 1, 1 if abs(dy) == _RING else 2 * _RING):
+            step = value - _at(plane, y + dy, x + dx)
+            count += np.isfinite(step)
+            below, above = below + (step > gap), above + (step < -gap)
+    return max(below, above) >= count - count // 4
 
 
 @subroutine

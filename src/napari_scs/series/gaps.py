@@ -118,8 +118,12 @@ def _specks_filled(block: Array) -> Array:
     for at in np.ndindex(block.shape[:2]):
         plane = block[at]
         for y in range(height):
+            # Most rows are whole, which a loop that vectorises can tell.
+            row, is_whole = plane[y], True
             for x in range(width):
-                if np.isfinite(plane[y, x]):
+                is_whole &= abs(row[x]) < np.inf
+            for x in range(0 if is_whole else width):
+                if np.isfinite(row[x]):
                     continue
                 total, count = 0.0, 0
                 for v in range(max(y - 1, 0), min(y + 2, height)):

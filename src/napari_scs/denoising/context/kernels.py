@@ -11,7 +11,7 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel, subroutine
 from napari_scs.core.patches import PatchGrid, mirrored
-from napari_scs.core.vectors import LANES, SPARE_ROWS, load, multiply, spread, store
+from napari_scs.core.vectors import LANES, SPARE_ROWS, aligned, load, multiply, spread, store
 from napari_scs.denoising.context import lines
 from napari_scs.denoising.context.formulas import (
     DEVIATION,
@@ -169,12 +169,11 @@ def run_rows(
     sources, places = np.empty(ring[1:], np.uintp), np.empty(size * size, np.intp)
     lines.find_sources(grid.left, width, sources)
     # Of two rows: the codes of the estimate, and of what was removed.
-    codes = np.empty((2, columns // LANES * 2 * atoms, LANES), np.float32)
+    codes = aligned(2 * (columns // LANES * 2 * atoms)).reshape(2, -1, LANES)
     # Of three rows: the first layer, before its neighbours are weighed.
     mixed = np.empty((3, hidden, columns + 2), np.float32)
-    room = max(size * size, hidden, weights.input.shape[1]) + SPARE_ROWS, LANES
-    inputs, outputs = np.empty(room, np.float32), np.empty(room, np.float32)
-    second = np.empty(room, np.float32)
+    room = max(size * size, hidden, weights.input.shape[1]) + SPARE_ROWS
+    inputs, outputs, second = aligned(room), aligned(room), aligned(room)
     for slot in range(size):
         lines.clear_line(total, slot)
 
