@@ -2,30 +2,10 @@
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, Floats, Mask
+from napari_scs.core.blocks import Floats
 from napari_scs.core.jit import kernel
 
 GAP_REACH = 16
-
-
-def flat_areas(planes: Array, side: int) -> Mask:
-    """Return the pixels of squares that hold one value, such as padding. The plane is last."""
-    corner = planes[..., 1:, 1:]
-    same = (corner == planes[..., 1:, :-1]) & (corner == planes[..., :-1, 1:])
-    same &= corner == planes[..., :-1, :-1]
-    flat = np.zeros(planes.shape, bool)
-    # Nearly always there is no run of even half that length, and the filters can be spared.
-    runs = same
-    for _ in range(min(side // 2, same.shape[-1] - 1)):
-        runs = runs[..., 1:] & runs[..., :-1]
-    if runs.any() and same.sum() >= side**2:
-        from scipy import ndimage
-
-        for spread in (ndimage.minimum_filter, ndimage.maximum_filter):
-            same = spread(same, side, axes=(-2, -1))
-        for y, x in np.ndindex(2, 2):
-            flat[..., y:, x:][..., : same.shape[-2], : same.shape[-1]] |= same
-    return flat
 
 
 def fill_gaps(plane: Floats) -> Floats:

@@ -6,6 +6,7 @@ rows is ever held, small enough to stay in cache.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.jit import kernel, subroutine
-from napari_scs.parallel.threads import shares, side_by_side, thread_count
+from napari_scs.parallel.threads import helping_threads, run_all, shares, thread_count
 
 _STRIP_VALUES = 1 << 16
+# A band has at least so many rows of patches, and more if a busy thread may have to take it back.
+_BAND_ROWS, _HELPED_BAND_ROWS = 8, 50
 
 
 class PatchGrid(NamedTuple):
@@ -55,9 +58,13 @@ class PatchGrid(NamedTuple):
         height, width = self.shape
         return padded[..., self.top : self.top + height, self.left : self.left + width]
 
-    def bands(self, least: int = 1) -> list[tuple[int, int]]:
-        """Share the grid's rows among the threads."""
-        count = max(least, min(thread_count(), self.rows // 8))
+    def bands(self, *, helped: bool = False) -> list[tuple[int, int]]:
+        """Share the grid's rows among the threads.
+
+        If ``helped``, a thread that has run out of tiles can take half of another's large grid.
+        """
+        halves = min(helping_threads(), 2, self.rows // _HELPED_BAND_ROWS) * helped
+        count = max(min(thread_count(), self.rows // _BAND_ROWS), halves, 1)
         return [(band.start, band.stop) for band in shares(slice(0, self.rows), count)]
 
 
@@ -116,15 +123,15 @@ def sum_bands(grid: PatchGrid, add_band: Callable[[int, int, Floats], None], pla
     which is zero and starts at the top of row ``first``.
     """
 
-    def run(band: tuple[int, int]) -> Floats:
-        first, last = band
+    def run(first: int, last: int) -> Floats:
         height = (last - first - 1) * grid.stride + grid.size
         part = np.zeros((height, grid.padded_shape[1]), np.float32)
         add_band(first, last, part)
         return part
 
     bands = grid.bands()
-    for (first, _), part in zip(bands, side_by_side(run, bands), strict=True):
+    parts = run_all([partial(run, *band) for band in bands])
+    for (first, _), part in zip(bands, parts, strict=True):
         top = first * grid.stride - grid.top
         rows = plane[max(top, 0) : max(top + len(part), 0)]
         rows += part[max(-top, 0) :][: len(rows), grid.left : grid.left + grid.shape[1]]

@@ -156,7 +156,7 @@ def _sharpened(noise: ChannelNoise, plain: bool, sample: Sequence[Array]) -> Cha
     return replace(noise, curves=(line,))
 
 
-def _flattest(sample: Sequence[Array]) -> fit_curve.Points | None:
+def _flattest(sample: Sequence[Array]) -> fit_curve.Measurements | None:
     return fit_curve.measure([plane for block in sample for plane in block[0]])
 
 

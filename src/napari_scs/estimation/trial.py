@@ -39,7 +39,7 @@ _NOTICEABLE = 0.1
 
 
 @dataclass(frozen=True)
-class _Removed:
+class _Residual:
     """What the fast cascade takes from squares of the luminance."""
 
     # Its deviation, over the squares' contrast.
@@ -64,7 +64,7 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
     is_correlated = max(noise.spectra[0].correlation) > _CORRELATED
     if doubt <= (USUAL_DOUBT if is_correlated else _DOUBT_IF_CLEAN):
         return noise
-    if (removed := _removed(noise, _squares(sample))) is None:
+    if (removed := _residual(noise, _squares(sample))) is None:
         return noise
     bearable = _DOUBT_IF_NOISY if removed.share > _NOTICEABLE else _DOUBT_IF_CLEAN
     share = max(math.exp(_CAUTION * min(bearable - doubt, 0)), _LEAST_SHARE)
@@ -113,7 +113,7 @@ def _squares(sample: Sequence[Array]) -> list[Array]:
     return [usable[at] for at in order[:_SQUARES]]
 
 
-def _removed(noise: ChannelNoise, squares: list[Array]) -> _Removed | None:
+def _residual(noise: ChannelNoise, squares: list[Array]) -> _Residual | None:
     if not squares:
         return None
     scaling, mapper = working_units(noise, squares[0].shape[1], noise.typical)
@@ -137,4 +137,4 @@ def _removed(noise: ChannelNoise, squares: list[Array]) -> _Removed | None:
     pixels = np.divide(taken, deviations, dtype=float)
     power = np.mean(pixels**2) + 1e-100
     skewness = abs(np.mean(pixels**3)) / power**1.5 - abs(np.mean(skews))
-    return _Removed(float(share), float(skewness), float(np.mean(pixels**4) / power**2))
+    return _Residual(float(share), float(skewness), float(np.mean(pixels**4) / power**2))

@@ -137,7 +137,14 @@ def _one_by_one(direction: Array, earlier: Array, share: float) -> Array:
     return direction
 
 
-def learn(task: LearningTask) -> Basis:
+def learn_pca(task: LearningTask) -> Basis:
+    patches, noise = draw_patches(task, task.patch_size)
+    axes = principal_axes(patches, noise)[1][: task.settings.n_atoms]
+    task.report(1, 1, axes.copy)
+    return finished(from_atoms("pca", "pca", axes), {}, patches, noise)
+
+
+def learn_ica(task: LearningTask) -> Basis:
     settings, (patches, noise) = task.settings, draw_patches(task, task.patch_size)
     dimensions = len(principal_axes(patches, noise)[0])
     count = settings.n_atoms or dimensions

@@ -35,7 +35,7 @@ METHODS = table(
     LearningMethod(
         name="ica",
         label="ICA",
-        function="napari_scs.learning.ica:learn",
+        function="napari_scs.learning.ica:learn_ica",
         options=(*_PATCHES, "iterations", "sequential", "tanh_scale", "orthogonalise"),
         usual_iterations=500,
         for_inpainting={"patch_size": 16, "tanh_scale": 5.0, "orthogonalise": False},
@@ -50,7 +50,7 @@ METHODS = table(
     LearningMethod(
         name="pca",
         label="PCA",
-        function="napari_scs.learning.pca:learn",
+        function="napari_scs.learning.ica:learn_pca",
         options=_PATCHES,
         usual_iterations=1,
     ),

@@ -17,7 +17,7 @@ _BANDS = np.array([(_ORDER >= 1) & (_ORDER <= 6), _ORDER >= 8], float)
 
 
 @dataclass(frozen=True)
-class Points:
+class Measurements:
     """One measurement for each intensity bin. Variances are right up to a common factor."""
 
     intensities: Array
@@ -25,7 +25,7 @@ class Points:
     weights: Array
 
 
-def measure(planes: list[Array]) -> Points | None:
+def measure(planes: list[Array]) -> Measurements | None:
     """Return ``None`` if the planes hold no complete patch."""
     patches = windows(planes, _SIZE, _PATCHES)
     if not len(patches):
@@ -44,7 +44,7 @@ def measure(planes: list[Array]) -> Points | None:
     # A bin with more coarse structure than the others has more of it in its fine band too.
     structure = (coarse + 1e-300) / variances
     purity = np.minimum(np.quantile(structure, 0.25) / structure, 1)
-    return Points(intensities, variances, np.sqrt(counts * purity))
+    return Measurements(intensities, variances, np.sqrt(counts * purity))
 
 
 def intensity_bins(means: Array, steps: int, fewest: int) -> list[Array]:
@@ -67,13 +67,13 @@ def _width(residual: Array) -> Array:
     return np.where(residual > 0, 0.15, 0.3)
 
 
-def _loss(points: Points, predicted: Array) -> Array:
+def _loss(points: Measurements, predicted: Array) -> Array:
     residual = np.log(points.variances / np.maximum(predicted, 1e-300))
     width = _width(residual)
     return (width**2 * np.log1p((residual / width) ** 2)) @ points.weights / points.weights.sum()
 
 
-def fit(points: Points) -> VarianceCurve:
+def fit(points: Measurements) -> VarianceCurve:
     """Fit a constant or, if clearly better, a rising line."""
     lowest, span = points.intensities.min(), np.ptp(points.intensities)
     share = (points.intensities - lowest) / (span or 1)

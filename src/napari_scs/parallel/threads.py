@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -104,11 +104,6 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="napari-scs")
 
 
-def _run_serially(function: Callable[[Item], Result], item: Item) -> Result:
-    with serial():
-        return function(item)
-
-
 def shares(span: slice, count: int = 0) -> list[slice]:
     """Cut a span into stretches: by default one for each thread, and fewer if it is too short."""
     length = span.stop - span.start
@@ -117,36 +112,30 @@ def shares(span: slice, count: int = 0) -> list[slice]:
     return [slice(*pair) for pair in pairwise(edges)]
 
 
-def side_by_side(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Like `parallel_map`, for one short item a thread.
+def run_all(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Run short tasks, each on whichever thread is free, and return their results in order.
 
-    Waking a thread takes as long as a small item, so the caller works too and takes back whatever
-    has not started.
+    Waking a thread takes as long as a small task, so the caller works too, and waits for no thread
+    that has not started.
     """
-    pool, run = _pool(helping_threads(), os.getpid()), partial(_run_serially, function)
-    others = [pool.submit(run, item) for item in items[1:]]
-    return [run(items[0])] + [
-        run(item) if future.cancel() else future.result()
-        for item, future in zip(items[1:], others, strict=True)
-    ]
+    waiting, results = deque(enumerate(tasks)), dict[int, Result]()
 
+    def work() -> None:
+        with serial():
+            while True:
+                try:
+                    index, task = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = task()
 
-def run_all(tasks: Sequence[Callable[[], None]]) -> None:
-    """Run short tasks, each on whichever thread is free."""
-    waiting = deque(tasks)
-
-    def work(_: int) -> None:
-        while True:
-            try:
-                task = waiting.popleft()
-            except IndexError:
-                return
-            task()
-
-    if len(tasks) == 1:
-        tasks[0]()
-    elif tasks:
-        side_by_side(work, range(min(helping_threads(), len(tasks))))
+    threads = helping_threads()
+    helpers = [_pool(threads, os.getpid()).submit(work) for _ in tasks[1:threads]]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[index] for index in range(len(tasks))]
 
 
 def parallel_map(

@@ -29,7 +29,7 @@ _SCRATCH_WIDTH, _SCRATCH_EVERY = 6, 28
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class BasisComparison:
     """Each has the axes (y, x) or (y, x, colour), and NaN where pixels are missing."""
 
     given: Array
@@ -41,7 +41,7 @@ class Comparison:
 
 def compare(
     images: Sequence[Any], settings: LearnSettings, basis: Basis, progress: Progress | None = None
-) -> Comparison | None:
+) -> BasisComparison | None:
     """Return ``None`` if a small sample shows no detail to compare on."""
     fills, progress = settings.purpose == "inpainting", waiting(progress)
     settings = settings.without(("noisy", "sigma", "noise")) if fills else settings
@@ -74,7 +74,7 @@ def compare(
         common |= {"noise": noise, "quality": settings.quality}
         plans = [plan_denoising(window, DenoiseSettings(basis=basis, **common)) for basis in bases]
     shipped, learned = (plan.job.compute(progress=progress)[crop] for plan in plans)
-    return Comparison(window[crop], shipped, learned, damage)
+    return BasisComparison(window[crop], shipped, learned, damage)
 
 
 def _most_detail(colours: Array) -> tuple[float, Array, tuple[slice, ...]]:

@@ -44,7 +44,7 @@ _EMPTIED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ChannelPart:
     """What is denoised by itself: a stain, a packed mosaic, or the whole of a channel."""
 
     noise: ChannelNoise
@@ -57,7 +57,7 @@ class Part:
     @classmethod
     def all_of(
         cls, noise: ChannelNoise, layout: Layout, blocks: list[Array], *, uses_map: bool
-    ) -> list["Part"]:
+    ) -> list["ChannelPart"]:
         noises = [noise.of_stain(c) for c in layout.stains.colours] if layout.stains else [noise]
         is_sought = uses_map and any(part.measured for part in noises)
         waves = layout.with_waves(blocks).waves if is_sought else [_NO_WAVES] * len(noises)
@@ -109,7 +109,7 @@ class ChannelPlanner:
         settings, (strength,) = self.settings, self.settings.strengths
         if not strength or noise.is_silent:
             return None
-        parts = Part.all_of(noise, layout, sample, uses_map=self.method.uses_map(self.basis))
+        parts = ChannelPart.all_of(noise, layout, sample, uses_map=self.method.uses_map(self.basis))
         denoisers = tuple(map(self._denoiser, parts, _split(layout, runs())))
         if stains := layout.stains:
             if stains.leak:
@@ -119,7 +119,7 @@ class ChannelPlanner:
             warn(NoiseWarning(_MOSAIC))
         return MosaicDenoiser(denoisers[0]) if layout.mosaic and denoisers[0] else denoisers[0]
 
-    def _denoiser(self, part: Part, runs: list[Array]) -> BlockDenoiser | None:
+    def _denoiser(self, part: ChannelPart, runs: list[Array]) -> BlockDenoiser | None:
         if (noise := part.noise).is_silent:
             return None
         if self.planes > 1:
@@ -130,7 +130,7 @@ class ChannelPlanner:
         denoiser = self._set_up(part, noise, 1)
         return WaveDenoiser(denoiser, part.waves) if len(part.waves) else denoiser
 
-    def _set_up(self, part: Part, noise: ChannelNoise, planes: int) -> ChannelDenoiser:
+    def _set_up(self, part: ChannelPart, noise: ChannelNoise, planes: int) -> ChannelDenoiser:
         """Return the denoiser of one plane, or of one window of several."""
         stabiliser, mapper = part.units(noise, float(self.settings.strengths[0]))
         colours, sample = part.colours, partial(part.components, stabiliser)

@@ -18,7 +18,7 @@ from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.model import NoiseModel
 from napari_scs.noise.stabiliser import Stabiliser, to_components
 from napari_scs.parallel.progress import Progress
-from napari_scs.planning.denoisers import Part
+from napari_scs.planning.denoisers import ChannelPart
 from napari_scs.planning.inputs import checked_image, checked_mask
 from napari_scs.planning.noise import given_noise, loaded_noise, measure_noise
 from napari_scs.planning.samples import Samples
@@ -37,7 +37,7 @@ _SEARCHED_RUNS = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class LearningChannel:
     """One channel of an image to learn from."""
 
     source: Source
@@ -76,7 +76,7 @@ class Channel:
         blocks = (self._runs(progress) if self.axes.extent[0] > 1 else []) or sample
         layout, samples = Layout.of(blocks, stains=True, mosaic=None), []
         uses_map = METHODS["context"].uses_map(start)
-        for part in Part.all_of(self.noise, layout, blocks, uses_map=uses_map):
+        for part in ChannelPart.all_of(self.noise, layout, blocks, uses_map=uses_map):
             if not part.noise.is_silent:
                 stabiliser, mapper = part.units(part.noise)
                 spectra = part.noise.for_components(part.colours)[1]
@@ -108,7 +108,7 @@ class Channel:
 
 def channels_of(
     images: Sequence[Any], settings: LearnSettings, progress: Progress | None
-) -> Iterator[Channel]:
+) -> Iterator[LearningChannel]:
     names = "mask", "region", "rgb", "channel_axis", "depth_axis"
     if len(images) == 1 and isinstance(settings.depth_axis, tuple):
         settings = replace(settings, depth_axis=settings.depth_axis[:1])
@@ -125,7 +125,7 @@ def channels_of(
         pixels = max(_SAMPLE_PIXELS // (len(images) * axes.channels), _LEAST_PIXELS)
         for index in range(axes.channels):
             noise = model.channels[index] if model else None
-            yield Channel(source, axes, index, missing, inside, noise, pixels)
+            yield LearningChannel(source, axes, index, missing, inside, noise, pixels)
 
 
 def _for_each(name: str, value: Any, images: Sequence[Any]) -> Sequence[Any]:

@@ -128,16 +128,21 @@ def between_cells(place: int, side: int, cells: int) -> tuple[int, int, np.float
 def field_along_row(field: Floats, y: int, left: int, side: int, row: Floats) -> None:
     """Interpolate a field of cells into ``row``, which has the axes (y or x, pixel)."""
     above, below, down = between_cells(y, side, field.shape[1])
-    for axis in range(2):
-        upper, lower = field[axis, above], field[axis, below]
-        if len(upper) == 1:
-            row[axis, :] = upper[0] + down * (lower[0] - upper[0])
-            continue
-        for x in range(row.shape[1]):
-            first, second, along = between_cells(left + x, side, len(upper))
-            start = upper[first] + down * (lower[first] - upper[first])
-            end = upper[second] + down * (lower[second] - upper[second])
-            row[axis, x] = start + along * (end - start)
+    x, cells = 0, field.shape[2]
+    while x < row.shape[1]:
+        # From one cell's centre to the next, the field is a straight line.
+        first, second, along = between_cells(left + x, side, cells)
+        stop = x + side - (left + x + side // 2) % side if first < cells - 1 else row.shape[1]
+        step = np.float32((left + x >= side // 2) / side)
+        for axis in range(2):
+            start, end = field[axis, above, first], field[axis, above, second]
+            start += down * (field[axis, below, first] - start)
+            end += down * (field[axis, below, second] - end)
+            for at in range(x, min(stop, row.shape[1])):
+                row[axis, np.uintp(at)] = start + (along + step * np.float32(at - x)) * (
+                    end - start
+                )
+        x = stop
 
 
 @kernel

@@ -20,12 +20,9 @@ from napari_scs.denoising.context.lines import Part
 from napari_scs.denoising.context.patch_noise import cells_for, even_noise, patch_noise
 from napari_scs.denoising.context.tuning import PassNoise, tune
 from napari_scs.noise.map import FINEST_CELLS, Cells, NoiseMapper
-from napari_scs.parallel.threads import helping_threads, run_all
+from napari_scs.parallel.threads import run_all
 
-_ROWS_TO_SHARE = 100
 _UNWANTED = np.empty((0, 0, 0), np.float32)
-# A pass's grid, and its last hidden layer for each plane of the block.
-_State: TypeAlias = tuple[PlacedGrid, Floats]
 _Task: TypeAlias = Callable[[], None]
 
 
@@ -76,18 +73,23 @@ class _Planes(NamedTuple):
         return _Planes(fine.reshape(*self.values.shape[:2], *box.shape), box)
 
 
-class _Room:
-    """Two arrays that passes write in turns. Fresh ones would be slow to fault in."""
+class _HiddenLayers:
+    """What each pass hands to the next: its last hidden layer, for each plane of the block."""
 
     def __init__(self) -> None:
+        # Passes write these in turns. Fresh ones would be slow to fault in.
         self._arrays = [np.empty(0, np.float32)] * 2
+        self._last: tuple[PlacedGrid, Floats] | None = None
 
-    def take(self, shape: tuple[int, ...]) -> Floats:
+    def turn(self, grid: PlacedGrid, shape: tuple[int, ...]) -> tuple[PlacedGrid, Floats, Floats]:
+        """Return the grid and the layers of the pass before, and room for this pass's layers."""
         size = math.prod(shape)
         self._arrays.reverse()
         if len(self._arrays[0]) < size:
             self._arrays[0] = np.empty(size, np.float32)
-        return self._arrays[0][:size].reshape(shape)
+        room = self._arrays[0][:size].reshape(shape)
+        before, self._last = self._last or (grid, _UNWANTED), (grid, room)
+        return *before, room
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +176,7 @@ class ContextDenoiser:
                 return noisy.across(to_spectrum), cells.mixed(to_spectrum) if cells else None
             return noisy, cells
 
-        level, in_spectrum, state, room = layouts[0].level, False, None, _Room()
+        level, in_spectrum, hidden = layouts[0].level, False, _HiddenLayers()
         removed = _Planes(np.zeros((depth, components, *boxes[0].shape), np.float32), boxes[0])
         for index, (layout, box) in enumerate(zip(layouts, boxes, strict=True)):
             mixed = depth > 1 and not layout.per_plane
@@ -187,7 +189,7 @@ class ContextDenoiser:
             apart = all(later.per_plane for later in layouts[index:])
             needed = range(depth)[planes if apart else slice(None)]
             noisy, cells = inputs(level, mixed=mixed)
-            removed, state = self._run_pass(index, noisy, cells, removed, box, needed, state, room)
+            removed = self._run_pass(index, noisy, cells, removed, box, needed, hidden)
             if missing is not None and not level:
                 if in_spectrum:
                     removed, in_spectrum = removed.across(to_spectrum.T), False
@@ -204,34 +206,26 @@ class ContextDenoiser:
         removed: _Planes,
         box: _Box,
         needed: range,
-        before: _State | None,
-        room: _Room,
-    ) -> tuple[_Planes, _State | None]:
-        """Return what is removed from a box after one pass, and what that hands to the next."""
-        layouts = self.cascade.layouts
-        layout, tuned, (depth, components) = (
-            layouts[index],
-            self.tuned[index],
-            noisy.values.shape[:2],
-        )
+        hidden: _HiddenLayers,
+    ) -> _Planes:
+        """Return what is removed from a box after one pass."""
+        layouts, (depth, components) = self.cascade.layouts, noisy.values.shape[:2]
+        layout, tuned = layouts[index], self.tuned[index]
         planes = depth, min(components, len(tuned[0]))
         placed = PlacedGrid.of(layout, box.shape, box.top, box.left)
         grid, columns = placed.grid, in_lanes(placed.grid.columns)
         layer_shape = grid.rows, layout.hidden, columns
         handed_on = index + 1 < len(layouts) and layouts[index + 1].carried
         heirs = min(components, len(self.tuned[index + 1][0])) if handed_on else 0
-        after = room.take((depth, heirs, *layer_shape))
+        grid_before, before, after = hidden.turn(placed, (depth, heirs, *layer_shape))
         result = np.empty((depth, components, *box.shape), np.float32)
         for z, component in np.ndindex(depth, components):
             if z not in needed or component >= planes[1]:
                 result[z, component] = box.cut(*removed)[z, component]
-        nearest = placed.nearest_in(before[0] if before else placed, columns)
-
-        # A thread that has run out of tiles can take half of a large pass from one that has not.
-        bands = grid.bands(2 if helping_threads() > 1 and grid.rows >= _ROWS_TO_SHARE else 1)
+        nearest, bands = placed.nearest_in(grid_before, columns), grid.bands(helped=True)
 
         def in_bands(plane: tuple[int, int], guidance: Floats, guiding: Floats) -> list[_Task]:
-            carried = before[1][plane] if before else _UNWANTED
+            carried = before[plane] if before.size else _UNWANTED
             handed = after[plane] if plane[1] < heirs else _UNWANTED
             links = Links(carried, *nearest, guidance, guiding, handed)
             local = patch_noise(cells, plane, placed, columns) if cells else even_noise(columns)
@@ -250,7 +244,7 @@ class ContextDenoiser:
         if layout.pooled:
             units = after[needed.start : needed.stop, ..., : layout.pooled, : grid.columns]
             units[:] = pooled(units.swapaxes(-2, -3)).swapaxes(-2, -3)
-        return _Planes(result, box), (placed, after) if handed_on else None
+        return _Planes(result, box)
 
     def _groups(
         self, layout: PassLayout, depths: range, components: int

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-from napari_scs.core.blocks import Array, Autocovariance, Floats, Position, Region, crop
-from napari_scs.core.gaps import fill_gaps, flat_areas
+from napari_scs.core.blocks import Array, Autocovariance, Floats, Mask, Position, Region, crop
+from napari_scs.core.gaps import fill_gaps
 from napari_scs.denoising.gsm import pyramid
 from napari_scs.denoising.gsm.estimator import NEIGHBOURS, BandModel, scatter
 from napari_scs.denoising.gsm.pyramid import ORIENTATIONS, PERIOD, SCALES
@@ -65,11 +65,23 @@ class GsmDenoiser:
 
             noisy = block[keep[0]][plane, component]
             # The edge of padding or saturation would ring far into both sides.
-            flat = flat_areas(noisy, _FLAT_SIDE)
+            flat = _flat_areas(noisy)
             padded, inside = _mirrored(fill_gaps(np.where(flat, np.nan, noisy)), origin[1:])
             denoised = pyramid.rebuild(padded, estimate)[inside]
             result[plane, component] = np.where(flat, noisy, denoised)[keep[1:]]
         return result
+
+
+def _flat_areas(plane: Floats) -> Mask:
+    """Return the pixels of squares that hold one value."""
+    corner = plane[1:, 1:]
+    same = (corner == plane[1:, :-1]) & (corner == plane[:-1, 1:]) & (corner == plane[:-1, :-1])
+    flat = np.zeros(plane.shape, bool)
+    if same.sum() >= _FLAT_SIDE**2:
+        same = ndimage.maximum_filter(ndimage.minimum_filter(same, _FLAT_SIDE), _FLAT_SIDE)
+        for y, x in np.ndindex(2, 2):
+            flat[y:, x:][: same.shape[0], : same.shape[1]] |= same
+    return flat
 
 
 def _or_zeros(parent: Floats | None, band: Floats) -> Floats:

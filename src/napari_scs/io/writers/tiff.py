@@ -11,7 +11,7 @@ from napari_scs.io.raw_array import RawTarget
 from napari_scs.io.stored import SCANNED_AXES, SEPARATE_AXES, StoredImage, is_inverted, separated
 from napari_scs.io.writers.targets import Reordered, check_room, fill, pixel_bytes
 from napari_scs.io.writers.tiff_imagej import imagej_keywords, why_not_imagej
-from napari_scs.io.writers.tiff_layout import Layout
+from napari_scs.io.writers.tiff_layout import TiffLayout
 from napari_scs.io.writers.tiff_ome import ome_keywords
 from napari_scs.notes import warn
 from napari_scs.parallel.progress import Progress
@@ -32,7 +32,7 @@ def write_tiff(
 ) -> None:
     """Write an ImageJ hyperstack, unless ``ome`` is true or that format cannot hold the images."""
     images = [part for image in images for part in separated(image, _not_held(image.axes))]
-    layouts = [Layout.of(image, imagej_order=imagej_order and not ome) for image in images]
+    layouts = [TiffLayout.of(image, imagej_order=imagej_order and not ome) for image in images]
     check_room(path, images)
     planes = sum(layout.planes for layout in layouts)
     big = pixel_bytes(images) + planes * _PLANE_BYTES > _CLASSIC_BYTES
@@ -58,11 +58,13 @@ def write_tiff(
     fill(images, targets, progress)
 
 
-def _is_hyperstack(layout: Layout, *, big: bool) -> bool:
+def _is_hyperstack(layout: TiffLayout, *, big: bool) -> bool:
     """Tell whether ImageJ's format holds an image. If not, say so where its axes would be lost."""
     if not big and why_not_imagej(layout) is None:
         return True
-    obstacle = "4 GB or more" if big else why_not_imagej(Layout.of(layout.image, imagej_order=True))
+    obstacle = (
+        "4 GB or more" if big else why_not_imagej(TiffLayout.of(layout.image, imagej_order=True))
+    )
     flat = "ImageJ opens this TIFF as one flat stack without its pixel size, unless by Bio-Formats"
     if obstacle is None:
         advice = "Add --imagej, or imagej=True in Python, to reorder them for a hyperstack"
@@ -77,7 +79,7 @@ def _not_held(axes: str) -> str:
     return "".join([*SEPARATE_AXES, *[letter for letter in axes if letter in SCANNED_AXES][:-1]])
 
 
-def _samples(layout: Layout) -> dict[str, Any]:
+def _samples(layout: TiffLayout) -> dict[str, Any]:
     if "S" in layout.image.axes:
         return {"photometric": "rgb", "planarconfig": "contig"}
     if "S" in layout.axes:

@@ -8,14 +8,14 @@ from napari_scs.core.blocks import Array
 from napari_scs.io.stored import StoredImage, is_inverted, length_of, per_channel
 from napari_scs.io.units import imagej_escaped, unit_symbol
 from napari_scs.io.writers.text import valid
-from napari_scs.io.writers.tiff_layout import IMAGEJ_AXES, Layout
+from napari_scs.io.writers.tiff_layout import IMAGEJ_AXES, TiffLayout
 
 # The resolution is a fraction of two 32-bit numbers. Between these it keeps its digits.
 _SMALLEST_STEP, _LARGEST_STEP = 1e-9, 1e5
 _WHITE = "FFFFFF"
 
 
-def why_not_imagej(layout: Layout) -> str | None:
+def why_not_imagej(layout: TiffLayout) -> str | None:
     """Return what ImageJ's format cannot hold of an image, or ``None`` if it suits."""
     axes, dtype = layout.axes, layout.dtype.name
     if axes != "".join(letter for letter in IMAGEJ_AXES if letter in axes):
@@ -30,7 +30,7 @@ def why_not_imagej(layout: Layout) -> str | None:
     return None if dtype in ("uint8", "uint16", "float32") else f"{dtype} pixels"
 
 
-def imagej_keywords(layout: Layout) -> dict[str, Any]:
+def imagej_keywords(layout: TiffLayout) -> dict[str, Any]:
     image, steps = layout.image, layout.steps
     metadata: dict[str, Any] = {"axes": layout.axes} | _calibration(layout)
     if image.names:
@@ -53,7 +53,7 @@ def imagej_keywords(layout: Layout) -> dict[str, Any]:
     return keywords
 
 
-def _calibration(layout: Layout) -> dict[str, Any]:
+def _calibration(layout: TiffLayout) -> dict[str, Any]:
     steps, metadata = layout.steps, dict[str, Any]()
     for letter, key in (("Z", "spacing"), ("T", "finterval")):
         if letter in steps:

@@ -16,7 +16,7 @@ IMAGEJ_AXES = "TZCYXS"
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TiffLayout:
     image: StoredImage
     # In the file's order, and which of the image's own each one is.
     axes: str
@@ -26,7 +26,7 @@ class Layout:
     origin: dict[str, float]
 
     @classmethod
-    def of(cls, image: StoredImage, *, imagej_order: bool) -> "Layout":
+    def of(cls, image: StoredImage, *, imagej_order: bool) -> "TiffLayout":
         standard = image.standard_axes(colour_as_channel=False)
         if is_grey_with_alpha(image):
             standard = standard.replace("C", "S")

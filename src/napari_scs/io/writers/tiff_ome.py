@@ -5,13 +5,13 @@ from typing import Any
 from napari_scs.io.stored import per_channel
 from napari_scs.io.units import LENGTHS, TIMES, unit_symbol
 from napari_scs.io.writers.text import valid
-from napari_scs.io.writers.tiff_layout import CARRIERS, Layout
+from napari_scs.io.writers.tiff_layout import CARRIERS, TiffLayout
 
 _NOT_HELD = ("float16", "int64", "uint64")
 _OPAQUE = "FF"
 
 
-def ome_keywords(layout: Layout) -> dict[str, Any]:
+def ome_keywords(layout: TiffLayout) -> dict[str, Any]:
     if layout.dtype.name in _NOT_HELD:
         raise ValueError(
             f"OME-TIFF cannot hold {layout.dtype.name} pixels: write a .zarr, or choose another "

@@ -15,7 +15,7 @@ from napari_scs.learning.context.check import Errors, proven_gain
 from napari_scs.learning.context.crops import Crops, Sheet
 from napari_scs.learning.context.trainer import Trainer, annealed
 from napari_scs.learning.report import Report
-from napari_scs.parallel.threads import one_blas_thread, side_by_side
+from napari_scs.parallel.threads import one_blas_thread, run_all
 
 _RATE = 1.4e-3
 
@@ -72,7 +72,7 @@ class _Adaptation:
             rng = np.random.default_rng(seed)
             return [lesson.errors(cascade, sheets, rng) for lesson, sheets in tests if sheets]
 
-        before, after = side_by_side(examined, [self._start, self.trainer.cascade])
+        before, after = run_all([partial(examined, c) for c in (self._start, self.trainer.cascade)])
         gain = proven_gain(before, after, max(lesson.least_gain for lesson in self._lessons))
         return Adapted(self.trainer.cascade if gain else self._start, gain)
 
@@ -94,6 +94,8 @@ def adapt(
 
     with one_blas_thread():
         for step in range(steps):
-            side_by_side(partial(_Adaptation.step, rate=_RATE * annealed(step, steps)), adaptations)
+            rate = _RATE * annealed(step, steps)
+            run_all([partial(adaptation.step, rate) for adaptation in adaptations])
             report(step + 1, steps, atoms)
-        return dict(zip(lessons, side_by_side(_Adaptation.result, adaptations), strict=True))
+        results = run_all([adaptation.result for adaptation in adaptations])
+    return dict(zip(lessons, results, strict=True))

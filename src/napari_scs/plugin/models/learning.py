@@ -12,7 +12,7 @@ from napari_scs.layers.metadata import axis_letters
 from napari_scs.layers.requests import LearningRequest, learning_request
 from napari_scs.learning.methods import METHODS
 from napari_scs.learning.report import NoGainWarning
-from napari_scs.planning.basis_comparison import Comparison
+from napari_scs.planning.basis_comparison import BasisComparison
 from napari_scs.plugin.library import library
 from napari_scs.plugin.models.base import Model
 from napari_scs.plugin.models.observable import Observable
@@ -44,7 +44,7 @@ class LearningModel(Model):
         # The basis on show, by its name in the library, which outlives the widget.
         self.name = Observable("")
         self.basis: Observable[Basis | None] = Observable(None)
-        self.comparison: Observable[Comparison | None] = Observable(None)
+        self.comparison: Observable[BasisComparison | None] = Observable(None)
         self._method, self._purpose = "", _USUAL.purpose
         self._depths: dict[int, str] = {}
         self.settings.changed.connect(self._on_settings_changed)
@@ -92,7 +92,7 @@ class LearningModel(Model):
             settings = replace(settings, depth_axis=axes)
         return learning_request(layers, replace(settings, name=name), self.region.value)
 
-    def keep(self, basis: Basis, comparison: Comparison | None = None) -> None:
+    def keep(self, basis: Basis, comparison: BasisComparison | None = None) -> None:
         """Make a basis the current one, and offer it in every widget."""
         self.name.value = library.add(basis)
         self.comparison.value = comparison

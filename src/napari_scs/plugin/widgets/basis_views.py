@@ -7,7 +7,7 @@ from qtpy.QtGui import QImage, QPixmap
 
 from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
-from napari_scs.planning.basis_comparison import SIDE, Comparison
+from napari_scs.planning.basis_comparison import SIDE, BasisComparison
 from napari_scs.plugin.library import mosaic
 from napari_scs.plugin.models.observable import Observable
 from napari_scs.plugin.widgets import controls
@@ -72,7 +72,7 @@ class BasisView:
 
 
 class ComparisonView:
-    def __init__(self, comparison: Observable[Comparison | None]) -> None:
+    def __init__(self, comparison: Observable[BasisComparison | None]) -> None:
         self.titles = {name: controls.text_line(f"{name}_title") for name in _TOOLTIPS}
         self.pictures = {name: Label(name=name, tooltip=text) for name, text in _TOOLTIPS.items()}
         for label in (*self.titles.values(), *self.pictures.values()):

@@ -16,7 +16,7 @@ from napari_scs.bases.basis import Basis
 from napari_scs.core.blocks import Array
 from napari_scs.learning.methods import METHODS
 from napari_scs.parallel.progress import Progress
-from napari_scs.planning.basis_comparison import Comparison, compare
+from napari_scs.planning.basis_comparison import BasisComparison, compare
 from napari_scs.plugin.library import library
 from napari_scs.plugin.models.learning import LearningModel
 from napari_scs.plugin.widgets import controls, docking
@@ -27,7 +27,7 @@ from napari_scs.plugin.widgets.restoring import RestoringPanel
 from napari_scs.settings.base import PURPOSES
 from napari_scs.settings.learning import MOST_COUNT
 
-_Learned = tuple[Basis, list[Warning], Comparison | None]
+_Learned = tuple[Basis, list[Warning], BasisComparison | None]
 
 
 class LearnWidget(Panel[LearningModel]):
