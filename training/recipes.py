@@ -67,14 +67,14 @@ _MAPPED = [(3, 6, 3, 24, 24), (2, 8, 4, 48, 48), (1, 8, 4, 48, 48), *_BALANCED[1
 CASCADES = {
     # Not shipped: it takes their own grain from the pictures that instruments are simulated on.
     "cleaner": Recipe("photos", _FAST, 6000, 8e-3),
-    "gaussian-fast": Recipe("gaussian", _FAST, 44_000, 6e-3),
-    "gaussian-balanced": Recipe("gaussian", _BALANCED, 44_000, 4e-3, chroma_passes=3),
-    "gaussian-best": Recipe("gaussian", _BEST, 26_000, 2.5e-3, "gaussian-balanced", 5),
+    "gaussian-fast": Recipe("gaussian", _FAST, 60_000, 6e-3),
+    "gaussian-balanced": Recipe("gaussian", _BALANCED, 80_000, 4e-3, chroma_passes=3),
+    "gaussian-best": Recipe("gaussian", _BEST, 30_000, 2.5e-3, "gaussian-balanced", 5),
     "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "gaussian-fast"),
-    "mapped-balanced": Recipe("mapped", _MAPPED, 40_000, 3e-3, "gaussian-balanced", 5),
+    "mapped-balanced": Recipe("mapped", _MAPPED, 54_000, 3e-3, "gaussian-balanced", 5),
     "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "mapped-balanced", 5),
     "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),
-    "inpaint": Recipe("inpaint", _BALANCED + 3 * [_FINE], 40_000, 2.5e-3, "gaussian-balanced"),
+    "inpaint": Recipe("inpaint", _BALANCED + 3 * [_FINE], 32_000, 2.5e-3, "gaussian-balanced"),
 }
 SPOT_COSTS = SpotCosts(0.3, 0, 7, 0.5)
 # High costs make a cascade keep faint peaks of noise too, which matters most where noise is strong.

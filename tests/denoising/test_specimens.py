@@ -98,6 +98,15 @@ def test_particles_that_fill_the_field_are_kept(width, gap, sigma, sign, rng):
     assert decibels(result, truth) < decibels(noisy, truth)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_particles_as_fine_as_white_noise_are_kept_with_a_note(sign, rng):
+    places = rng.uniform(0, 191, (1500, 2))
+    truth = sign * drawn(places, rng.uniform(36, 72, len(places)), 0.6, 192)
+    with pytest.warns(scs.NoiseWarning, match="skewed, as particles are"):
+        result = scs.denoise(rng.normal(truth, 10))
+    assert contrast_kept(result, truth) > 0.7
+
+
 def test_the_user_can_say_whether_grain_is_noise(rng):
     grain = ndimage.gaussian_filter(rng.normal(0, 60, (192, 192)), 1)
     noisy = rng.normal(100 + grain, 5)

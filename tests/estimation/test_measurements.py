@@ -100,7 +100,7 @@ def test_stripes_on_gaussian_noise_stay_in_the_model(rng):
     assert noise.spectra[0].columns
 
 
-@pytest.mark.parametrize("factor", [3, 4])
+@pytest.mark.parametrize("factor", [2, 3, 4])
 def test_the_old_pixels_of_an_enlarged_image_are_found(factor, rng):
     truth = 2 + 8 * LIGHT
     noisy, truth = enlarged(rng.poisson(truth), factor), enlarged(truth, factor)
@@ -123,7 +123,7 @@ def test_a_ruled_grid_is_not_enlarged():
 
 @pytest.mark.filterwarnings("ignore::napari_scs.NoiseWarning")
 @pytest.mark.parametrize("side", [230, 400])
-@pytest.mark.parametrize("factor", [3, 4])
+@pytest.mark.parametrize("factor", [2, 3, 4])
 def test_the_spots_of_a_clean_enlarged_image_are_no_noise(factor, side, rng):
     spots = ndimage.gaussian_filter((rng.random((256, 256)) < 0.04) * 1500.0, 1.2)
     assert noise_of(rng.normal(enlarged(spots, factor, side), 0.5)).sigma < 1

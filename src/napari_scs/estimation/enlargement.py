@@ -19,8 +19,8 @@ from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.spectrum import BINS, Spectrum
 
 _LEAST_FACTOR, _MOST_FACTOR, _LEAST_SIDE, _MOST_SIDE = 1.7, 7, 96, 768
-# The period's amplitude, over the usual amplitude of any other.
-_PROMINENCE = 6
+# The period's amplitude, over the median of so many frequencies around it.
+_PROMINENCE, _AROUND = 6, 21
 # Past the old pixels' finest frequency, power falls by this factor or more. A scene's falls less.
 _CUT_OFF = 30
 _PADDING, _PATCHES = 16, 400
@@ -92,10 +92,13 @@ def _old_pixels(plane: Array) -> Array | None:
     bends = bends / (ndimage.uniform_filter1d(bends, 3 * _MOST_FACTOR) + 1e-300) - 1
     waves = np.fft.fft(bends * np.hanning(len(bends)), _PADDING * len(bends))
     rates = np.arange(len(waves)) / len(waves)
-    usual = np.median(abs(waves))
+    # A smooth scene fills the long periods by itself, so each is set against those around it.
+    heights = abs(waves)
+    usual = ndimage.median_filter(heights[::_PADDING], _AROUND, mode="wrap").repeat(_PADDING)
+    heights *= heights > _PROMINENCE * usual
     # A period has overtones and a mirror image too. The longest that fits the spectrum is the one.
-    peaks = (abs(waves) == ndimage.maximum_filter1d(abs(waves), 4 * _PADDING)) & (
-        abs(waves) > max(_PROMINENCE * usual, abs(waves).max() / 2)
+    peaks = (heights == ndimage.maximum_filter1d(heights, 4 * _PADDING)) & (
+        heights > heights.max() / 2
     )
     peaks &= (rates >= 1 / _MOST_FACTOR) & (rates <= 1 / _LEAST_FACTOR)
     # The image bends most at the old pixels. A bend's index is one less than its pixel's.
@@ -103,7 +106,7 @@ def _old_pixels(plane: Array) -> Array | None:
         (rates[at], 1 - np.angle(waves[at]) / (2 * np.pi * rates[at]))
         for at in np.flatnonzero(peaks)
     ]
-    for rate, first in grids:
+    for rate, first in [*grids, *_doubled(lines)]:
         inside, beyond = (
             power[(frequencies[1:] > low * rate) & (frequencies[1:] <= high * rate)].mean()
             for low, high in ((0.25, 0.4), (0.7, 1))
@@ -111,6 +114,15 @@ def _old_pixels(plane: Array) -> Array | None:
         if inside > _CUT_OFF * beyond:
             return np.arange(first % (1 / rate), lines.shape[1] - 1, 1 / rate)
     return None
+
+
+def _doubled(lines: Array) -> list[tuple[float, float]]:
+    """Doubling can put each old pixel midway between two new ones, which then bend alike. The bend
+    changes least between those two. Return the rate and the first of such pixels, if it shows."""
+    changes = abs(np.diff(lines, 3)).mean(axis=0)
+    lead = changes[:-1:2] - changes[1::2]
+    is_periodic = abs(lead.mean()) > _PROMINENCE * lead.std() / np.sqrt(len(lead))
+    return [(0.5, 0.5 if lead.mean() > 0 else 1.5)] if is_periodic else []
 
 
 def _resampled(block: Array, rows: Array, columns: Array) -> Array:

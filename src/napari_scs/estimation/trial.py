@@ -22,7 +22,7 @@ _SIDE, _SQUARES, _LEAST_SIDE = 128, 4, 48
 USUAL_DOUBT = 0.12
 # Past these, the log of the variance falls `_CAUTION` times as fast: in a nearly clean image, which
 # has little to gain, and in any other.
-_DOUBT_IF_CLEAN, _DOUBT_IF_NOISY, _CAUTION = 0.33, 0.9, 5
+_DOUBT_IF_CLEAN, _DOUBT_IF_NOISY, _CAUTION = 0.33, 1.1, 5
 _LEAST_SHARE = 0.01
 # How many of a spectrum's frequencies along each axis count as its finest.
 _FINEST = 5
@@ -30,8 +30,9 @@ _FINEST = 5
 # at least this kurtosis.
 _CORRELATED, _LEAST_KURTOSIS = 0.1, 2.3
 # Grain is skewed and sits on a white floor; filtered noise is symmetric and has little floor. This
-# product of skewness, the floor's share of the deviation and doubt parts them in simulations.
-_GRAIN = 0.05
+# product of skewness, the floor's share of the deviation and doubt parts them. It takes more for
+# white noise, which can be skewed itself.
+_GRAIN_IF_CORRELATED, _GRAIN_IF_WHITE = 0.05, 0.08
 # Narrow particles reach the finest frequencies too, so only this share of those counts as noise.
 _FLOOR_SHARE = 0.7
 # A change is noticed from this share of the image's contrast on.
@@ -61,18 +62,16 @@ def white_floor(noise: ChannelNoise) -> ChannelNoise:
 
 def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> ChannelNoise:
     """Return the estimate, or a weaker one."""
+    if doubt <= USUAL_DOUBT or (removed := _residual(noise, _squares(sample))) is None:
+        return noise
     is_correlated = max(noise.spectra[0].correlation) > _CORRELATED
-    if doubt <= (USUAL_DOUBT if is_correlated else _DOUBT_IF_CLEAN):
-        return noise
-    if (removed := _residual(noise, _squares(sample))) is None:
-        return noise
     bearable = _DOUBT_IF_NOISY if removed.share > _NOTICEABLE else _DOUBT_IF_CLEAN
     share = max(math.exp(_CAUTION * min(bearable - doubt, 0)), _LEAST_SHARE)
     floor, flaw = white_floor(noise), "could be fine structure"
     graininess = removed.skewness * floor.sigma / noise.sigma * min(doubt, _DOUBT_IF_CLEAN)
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
         share, flaw = _LEAST_SHARE, "is made of even patches"
-    elif is_correlated and graininess > _GRAIN:
+    elif graininess > (_GRAIN_IF_CORRELATED if is_correlated else _GRAIN_IF_WHITE):
         caution = "what would be removed is skewed, as particles are"
         return replace(_scaled(floor, min(share, _FLOOR_SHARE)), caution=caution)
     if share == 1:

@@ -33,7 +33,9 @@ class VarianceCurve:
     def slope(self, intensity: Array) -> Array:
         """Return how fast the variance grows, without jumps at the knots."""
         knots = np.array(self.intensities)
-        slopes = np.append(np.diff(self.variances) / np.diff(knots), self.gain)
+        slopes = np.diff(self.variances) / np.diff(knots)
+        # An inverted image's ground lies at the last knot, where only the variance stops falling.
+        slopes = np.append(slopes, self.gain or slopes[-1:].sum().clip(max=0))
         return np.interp(intensity, np.append((knots[1:] + knots[:-1]) / 2, knots[-1]), slopes)
 
     @property
