@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+FINISHED = "finished-"
 # (level, patch size, stride, atoms, hidden units)
 Sizes = tuple[int, int, int, int, int]
 
@@ -18,7 +19,7 @@ class SpotCosts(NamedTuple):
 
 
 class Finish(NamedTuple):
-    """A last stage that dwells on faint spots. Cascades start from unfinished parents."""
+    """A last stage that dwells on faint spots."""
 
     batches: int
     rate: float
@@ -36,7 +37,8 @@ class Recipe:
     passes: list[Sizes]
     batches: int
     rate: float
-    # The cascade whose passes this one starts with, perhaps widened.
+    # The cascade whose passes this one starts with, perhaps widened. It is taken before its last
+    # stage, unless its name comes after `FINISHED`.
     parent: str = ""
     # How many of the first passes have weights of their own for chromas.
     chroma_passes: int = 0
@@ -59,6 +61,7 @@ _FINE = 0, 8, 4, 48, 48
 _FAST = [(2, 6, 4, 16, 16), (1, 6, 4, 16, 16), *2 * [(0, 6, 4, 24, 16)]]
 _BALANCED = [(2, 6, 4, 16, 16), (1, 8, 4, 48, 48), *3 * [_FINE]]
 _BEST = [*_wide([*_BALANCED, _FINE]), (0, 8, 4, 64, 96), *2 * [(0, 6, 3, 32, 64)], *_wide([_FINE])]
+_INPAINT = _BALANCED + 3 * [_FINE]
 # Real noise is stronger at coarse frequencies, so the parent's coarsest pass gives way to three.
 NEW_COARSE_PASSES = 3
 _MAPPED_FAST = [(3, 6, 3, 16, 16), (2, 6, 4, 24, 24), (1, 6, 4, 24, 24), *_FAST[1:]]
@@ -69,12 +72,12 @@ CASCADES = {
     "cleaner": Recipe("photos", _FAST, 6000, 8e-3),
     "gaussian-fast": Recipe("gaussian", _FAST, 60_000, 6e-3),
     "gaussian-balanced": Recipe("gaussian", _BALANCED, 80_000, 4e-3, chroma_passes=3),
-    "gaussian-best": Recipe("gaussian", _BEST, 30_000, 2.5e-3, "gaussian-balanced", 5),
+    "gaussian-best": Recipe("gaussian", _BEST, 30_000, 2.5e-3, "finished-gaussian-balanced", 5),
     "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "gaussian-fast"),
     "mapped-balanced": Recipe("mapped", _MAPPED, 54_000, 3e-3, "gaussian-balanced", 5),
-    "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "mapped-balanced", 5),
+    "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "finished-mapped-balanced", 5),
     "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),
-    "inpaint": Recipe("inpaint", _BALANCED + 3 * [_FINE], 32_000, 2.5e-3, "gaussian-balanced"),
+    "inpaint": Recipe("inpaint", _INPAINT, 32_000, 2.5e-3, "finished-gaussian-balanced"),
 }
 SPOT_COSTS = SpotCosts(0.3, 0, 7, 0.5)
 # High costs make a cascade keep faint peaks of noise too, which matters most where noise is strong.

@@ -16,7 +16,15 @@ from training.estimation import level
 from training.estimation import network as estimator
 from training.instruments import noise_models
 from training.instruments.library import ExposureLibrary
-from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, FINISHES, NETWORKS
+from training.recipes import (
+    CASCADES,
+    CONTEXT_BASES,
+    DICTIONARIES,
+    FINISHED,
+    FINISHES,
+    NETWORKS,
+    Finish,
+)
 from training.scenes.pools import QuietScenes, Scenes
 
 _COLOURS = {"grey": 1, "colour": 3}
@@ -47,6 +55,8 @@ class Run:
             return NETWORKS[name], self._library.recipe(_COLOURS[name])
         if name == "level":
             return NETWORKS[name], *map(self._key, _COLOURS)
+        if (row := name.removeprefix(FINISHED)) != name:
+            return self._key(row), self._last_stage(row)
         recipe = CASCADES[name]
         sources = [recipe.parent] * bool(recipe.parent)
         sources += ["level"] * (recipe.lesson in ("mapped", "depth"))
@@ -54,20 +64,21 @@ class Run:
 
     def _context_basis(self, name: str) -> Basis:
         batches = {row: self._store.scaled(CASCADES[row].batches) for row in CONTEXT_BASES[name]}
-        first, *second = map(self._shipped, CONTEXT_BASES[name])
+        first, *second = (
+            self.cascade(FINISHED + row if row in FINISHES else row) for row in CONTEXT_BASES[name]
+        )
         return from_cascade(name, first, {"steps": batches, "seed": self._store.seed}, *second)
 
-    def _shipped(self, name: str) -> Cascade:
-        recipe, cascade = CASCADES[name], self.cascade(name)
-        if name not in FINISHES:
-            return cascade
-        stage = FINISHES[name]._replace(batches=self._store.scaled(FINISHES[name].batches))
+    def _last_stage(self, name: str) -> Finish:
+        return FINISHES[name]._replace(batches=self._store.scaled(FINISHES[name].batches))
 
+    def _finished(self, name: str) -> Cascade:
         def finish(rng: np.random.Generator) -> Cascade:
+            cascade, lesson = self.cascade(name), self._lesson(CASCADES[name].lesson)
             known = (self.quiet, self.network("level")) if cascade.mapped else (self.scenes, None)
-            return fitting.finished(cascade, stage, self._lesson(recipe.lesson), *known, rng)
+            return fitting.finished(cascade, self._last_stage(name), lesson, *known, rng)
 
-        return self._store.kept(f"finished-{name}", (self._key(name), stage), finish)
+        return self._store.kept(FINISHED + name, self._key(FINISHED + name), finish)
 
     def _dictionary(self, name: str) -> Basis:
         store, options = self._store, DICTIONARIES[name]
@@ -85,6 +96,8 @@ class Run:
         return store.kept(name, options, learn)
 
     def cascade(self, name: str) -> Cascade:
+        if name.startswith(FINISHED):
+            return self._finished(name.removeprefix(FINISHED))
         recipe = CASCADES[name]
         return fitting.trained(
             name,
