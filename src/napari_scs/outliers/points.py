@@ -131,9 +131,9 @@ def _is_apart(plane: Array, y: int, x: int, gap: float) -> bool:
     value, count, below, above = np.float64(plane[y, x]), 0, 0, 0
     for dy in range(-_RING, _RING + 1):
         for dx in range(-_RING, _RING + 1, 1 if abs(dy) == _RING else 2 * _RING):
-            step = value - _at(plane, y + dy, x + dx)
-            count += np.isfinite(step)
-            below, above = below + (step > gap), above + (step < -gap)
+            other = _at(plane, y + dy, x + dx)
+            count += np.isfinite(other)
+            below, above = below + (other < value - gap), above + (other > value + gap)
     return max(below, above) >= count - count // 4
 
 
