@@ -65,8 +65,8 @@ def test_it_is_in_the_images_units_and_the_noise_where_nothing_is_removed(noisy)
 
 
 def test_tiles_give_the_numbers_of_the_whole(rng):
-    strip = np.pad(100 * LIGHT[:64], ((0, 0), (0, 576)), "symmetric")
-    strip = strip + ndimage.gaussian_filter(rng.normal(0, 25, (2, 64, 768)), (0, 0.7, 0.7))
+    strip = np.pad(100 * LIGHT[:64], ((0, 0), (0, 1088)), "symmetric")
+    strip = strip + ndimage.gaussian_filter(rng.normal(0, 25, (2, 64, 1280)), (0, 0.7, 0.7))
     lazy = scs.estimate_error(da.from_array(strip, 300), quality="fast", channel_axis=0)
     assert lazy.numblocks[2] > 1
     whole = scs.estimate_error(strip, quality="fast", channel_axis=0)

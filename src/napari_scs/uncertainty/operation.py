@@ -25,10 +25,10 @@ _NEAR, _WIDE = 2.2, 8.0
 _REACH = round(3 * _WIDE)
 # The derivative's weight beside the responses' power, fitted to the errors on training scenes.
 _DERIVATIVE = 0.45
+# By about this much, a derivative over the nearer blur is off by chance.
+_SLOPE_SCATTER = 0.03
 # Of the noise's variance. Where nothing passes, faint texture may still have been lost.
 _LEAST_SHARE = 0.002
-# A decision that a probe tips, such as a series' shift, is no derivative.
-_MOST_RESPONSE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class ErrorMapping:
             probe, amplitude = image.probe(needed), image.amplitude(needed)
             change = denoised(operation, pixels + amplitude * probe) - plain
             probes.append(probe[within(wide, needed)])
-            responses.append(np.float32(change / amplitude).clip(-_MOST_RESPONSE, _MOST_RESPONSE))
+            responses.append(np.float32(change / amplitude))
 
         result[...] = 0
         noise, kept = self.noises[axes.channel_of(wanted)], axes.region(within(wanted, wide))
@@ -98,10 +98,14 @@ def _variance(
         return sums / (ndimage.gaussian_filter(known.astype(np.float32), **blur) + 1e-20)
 
     power = mean_around((probes**2).mean(axis=0), _WIDE) + 1e-20
-    derivative = (mean_around((probes * responses).mean(axis=0), _WIDE) / power).clip(0, 1)
+    slopes = (probes * responses).mean(axis=0)
+    derivative = (mean_around(slopes, _WIDE) / power).clip(0, 1)
     # Correlated probes hold fewer draws in an area, and such noise hides more of the scene.
     alike = max(*noise.spectra[0].correlation, 0)
-    passed = mean_around((responses**2).mean(axis=0), _NEAR + alike * (_WIDE - _NEAR)) / power
+    near = _NEAR + alike * (_WIDE - _NEAR)
+    passed = mean_around((responses**2).mean(axis=0), near) / power
+    # At a spot or an event that is only just kept, the slope is above 1, and its square too large.
+    passed = np.minimum(passed, abs(mean_around(slopes, near)) / power + _SLOPE_SCATTER)
     levels = np.where(known, denoised, noise.typical).swapaxes(0, 1)
     curves = zip(noise.by_colour(len(levels)), levels, strict=True)
     variance = np.stack([curve(level) for curve, level in curves], axis=1)
