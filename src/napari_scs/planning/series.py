@@ -183,13 +183,14 @@ class _Stages:
             for length in {self.length, max(self.length, WINDOW**2)}
             if (groups := group_count(length)) and (length == self.length or self.length > 12)
         }
-        texture = None
+        planes = min(self.length, WINDOW**2)
+        mean, texture = of_means(noise, planes), None
+        singles = {planes: self.set_up(mean, 1)} if group_count(planes) > 1 else {}
         if noise.series and noise.series.pattern:
-            mean = of_means(noise, min(self.length, WINDOW**2))
             curves, spectra = mean.for_components(self.colours)
             scaled = tuple(curve.in_units(self.anchor, events.scaling.unit) for curve in curves)
             texture = LostTexture.for_noise(NoiseMapper(scaled, spectra))
-        average = LongAverage(for_groups, events.scaling, texture)
+        average = LongAverage(for_groups, singles, events.scaling, texture)
         spectra = spectra_under(of_means(noise, size), noise, self.colours)
         stillness = Stillness(band_variances(spectra, coarsest=flickers_by_chance(runs, noise)))
         # Beside single planes, windows have the smaller share, and their overlap hardly shows.

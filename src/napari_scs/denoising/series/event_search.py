@@ -137,7 +137,9 @@ class EventSearch:
             every = self._scored(raw, even, part, tests, factors.holding(levels))
             return self._events(raw, every, tests.trends, part.start, kept)
 
-        return Events.joined(parallel_map(search, shares(searched)))
+        found = Events.joined(parallel_map(search, shares(searched)))
+        # In one order, however the planes were shared out, so that their sums round alike.
+        return found.only(found.is_raw.argsort(kind="stable"))
 
     def _events(
         self, raw: Placed, every: _Scored, trends: Floats, first: int, kept: slice
@@ -241,7 +243,7 @@ class EventSearch:
         top, left, (_, height, width) = even[0].top, even[0].left, even[0].planes.shape
         y, x = y.clip(top, top + height - 1), x.clip(left, left + width - 1)
         blobs = Blobs(plane.astype(np.intp) + searched.start, y, x, WIDTHS[levels])
-        # By plane, so that blobs are summed in one order however the planes were shared out.
+        # By plane, as the threads' shares are.
         order = plane.argsort(kind="stable")
         return blobs.only(order), levels[order]
 

@@ -20,6 +20,8 @@ from napari_scs.tiling.axes import grown, within
 # A series that is not much longer than a window makes one group.
 _LEAST_PLANES = 12
 _LEAST_GROUP, _STEP = 6, 4
+# The cascade for single planes does better on a window's mean, most of all under a fixed pattern.
+_SINGLE_SHARE = np.float32(0.7)
 
 
 def group_count(planes: int) -> int:
@@ -57,6 +59,8 @@ class LongAverage:
     # For one window of the groups' means, by the length of the series. Any other series of several
     # groups takes that of the longest.
     denoisers: Mapping[int, ChannelDenoiser]
+    # For the mean of a window, by the number of planes in it.
+    singles: Mapping[int, ChannelDenoiser]
     # Gives the units of the result.
     scaling: Stabiliser
     # With it, the result has twice the components: last comes the texture that the first lost.
@@ -64,7 +68,8 @@ class LongAverage:
 
     @property
     def reach(self) -> int:
-        return max(widest_halo(self.denoisers.values())[1:]) + TEXTURE_REACH * bool(self.texture)
+        halo = widest_halo([*self.denoisers.values(), *self.singles.values()])
+        return max(halo[1:]) + TEXTURE_REACH * bool(self.texture)
 
     def __call__(self, tile: Tile) -> Averages | None:
         """Return ``None`` for a short part of a series that has cuts."""
@@ -73,6 +78,7 @@ class LongAverage:
         if count == 1 and planes.length not in self.denoisers:
             return None
         denoiser = self.denoisers.get(planes.length) or self.denoisers[max(self.denoisers)]
+        single = self.singles.get(min(planes.length, WINDOW**2))
         edges = np.arange(count + 1) * planes.length // count
         kept = np.arange(keep[0].start, keep[0].stop)
         places = np.interp(kept + 0.5, (edges[1:] + edges[:-1]) / 2, np.arange(count))
@@ -82,7 +88,7 @@ class LongAverage:
             groups = pairwise(edges[start : start + windows.size + 1].tolist())
             means = with_gaps_filled(np.stack([planes.mean(*group) for group in groups]))
             tile.make_room()
-            return self._denoised(denoiser, means, (start, *tile.corner), keep)
+            return self._denoised(denoiser, single, means, (start, *tile.corner), keep)
 
         def run(start: int, part: slice) -> Floats:
             return tile.shared((self, start), lambda: denoised(start))[part]
@@ -96,11 +102,20 @@ class LongAverage:
         return Averages(groups, places - first, texture)
 
     def _denoised(
-        self, denoiser: ChannelDenoiser, means: Array, origin: Position, keep: Region
+        self,
+        denoiser: ChannelDenoiser,
+        single: ChannelDenoiser | None,
+        means: Array,
+        origin: Position,
+        keep: Region,
     ) -> Floats:
         keep, margin = (slice(0, len(means)), *keep[1:]), TEXTURE_REACH * bool(self.texture)
         wide = grown(keep, (0, margin, margin), (len(means), *means.shape[2:]))
         block, _ = denoiser.across_gaps(means, origin, wide)
+        if single is not None:
+            mean = means.mean(axis=0, keepdims=True)
+            mean, _ = single.across_gaps(mean, (0, *origin[1:]), (slice(0, 1), *wide[1:]))
+            block += _SINGLE_SHARE * (mean - block.mean(axis=0))
         denoised = to_components(self.scaling.stabilise(block))
         if self.texture is None:
             return denoised
