@@ -102,5 +102,5 @@ def timed(function, inputs: list[np.ndarray]) -> tuple[list[np.ndarray], float]:
     """Return the results, and the warm speed in megapixels a second."""
     function(inputs[0])
     start = time.perf_counter()
-    results = [function(each) for each in inputs]
-    return results, sum(each.size for each in inputs) / (time.perf_counter() - start) / 1e6
+    results = [function(image) for image in inputs]
+    return results, sum(image.size for image in inputs) / (time.perf_counter() - start) / 1e6

@@ -60,8 +60,8 @@ def hole_scores(fill: np.ndarray, truth: np.ndarray, hole: np.ndarray) -> tuple[
     """Detail, distance and coarse PSNR, as docs/benchmarks.md defines them."""
     inner = ndimage.binary_erosion(hole, iterations=5)
     ours, true = (
-        (each - ndimage.gaussian_filter(each, (2, 2, 0)))[inner].std() + 0.1
-        for each in (fill, truth)
+        (image - ndimage.gaussian_filter(image, (2, 2, 0)))[inner].std() + 0.1
+        for image in (fill, truth)
     )
     error = np.mean(ndimage.gaussian_filter(fill - truth, (4, 4, 0))[hole] ** 2)
     return ours / true, patch_distance(fill, truth, inner), 10 * np.log10(255**2 / (error + 1))

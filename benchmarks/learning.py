@@ -32,7 +32,7 @@ def report(name: str, lesson: np.ndarray, trials: dict, **options) -> float:
     wall, cpu = time.perf_counter() - start, time.process_time() - cpu
     line = f"  {name:18}"
     for label, (restore, truth) in trials.items():
-        before, after = (psnr([restore(basis=each)], [truth]) for each in (None, basis))
+        before, after = (psnr([restore(basis=tried)], [truth]) for tried in (None, basis))
         line += f" {label} {before:.2f} {after - before:+.2f};"
     said = f"{basis.info['gain_db']:+.2f}" if basis.info["improved"] else "no gain"
     print(f"{line} its check {said}; {wall:.0f} s, {cpu:.0f} CPU s", flush=True)

@@ -53,7 +53,7 @@ def scores(pairs, score) -> tuple[np.ndarray, list[np.ndarray], int]:
 def specks(noisy: np.ndarray, result: np.ndarray, truth: np.ndarray) -> float:
     """Count the pixels in a million that stand two deviations out where the truth is smooth."""
     deviation = np.median(abs(np.diff(noisy))) / (0.6745 * 2**0.5)
-    sharp, true = (abs(each - ndimage.median_filter(each, 5)) for each in (result, truth))
+    sharp, true = (abs(image - ndimage.median_filter(image, 5)) for image in (result, truth))
     return 1e6 * np.mean((sharp > 2 * deviation) & (true < deviation / 2))
 
 
@@ -111,8 +111,8 @@ def _hard_pairs(frame: np.ndarray, reference: np.ndarray, seed: int) -> dict:
 
     light = ndimage.gaussian_filter(reference, 0.7)
     light = (light - light.min()) / np.quantile(light - light.min(), 0.999)
-    green = both(lambda each: each[..., None] * (0, 1, 0))
-    large = both(lambda each: ndimage.zoom(each[:100, :100], 3, grid_mode=True, mode="reflect"))
+    green = both(lambda image: image[..., None] * (0, 1, 0))
+    large = both(lambda image: ndimage.zoom(image[:100, :100], 3, grid_mode=True, mode="reflect"))
     photons, sensor = 8 * light + 0.5, rng()
     read = 1.3 * sensor.lognormal(0, 0.5, light.shape) * sensor.normal(size=light.shape)
     vignette = np.exp(-((np.indices(light.shape) - 128) ** 2).sum(axis=0) / 1.5e4)
@@ -121,9 +121,9 @@ def _hard_pairs(frame: np.ndarray, reference: np.ndarray, seed: int) -> dict:
     return {
         "green JPEG": (_jpeg(green[0]), green[1]),
         "green PNG": green,
-        "inverted": both(lambda each: 255 - each),
+        "inverted": both(lambda image: 255 - image),
         "enlarged": (large[0].round(), large[1]),
-        "registered": both(lambda each: ndimage.shift(each, 0.5, order=1, mode="reflect")),
+        "registered": both(lambda image: ndimage.shift(image, 0.5, order=1, mode="reflect")),
         "one photon": counted(light + 0.005, 1),
         "sCMOS": ((100 + 2.2 * (sensor.poisson(photons) + read)).round(), 100 + 2.2 * photons),
         "flat-fielded": counted(20 * light + 3, vignette),
@@ -147,7 +147,7 @@ def hard_kinds(given) -> None:
         for seed, scene in enumerate(_SCENES)
     ]
     for kind in made[0]:
-        (before, blur, ours), _, warned = scores([each[kind] for each in made], own_range)
+        (before, blur, ours), _, warned = scores([pairs[kind] for pairs in made], own_range)
         print(
             f"  {kind:17} lead over the best blur {np.mean(ours - blur):+.2f} dB; "
             f"least gain {min(ours - before):.2f}; {warned} warnings",

@@ -149,12 +149,10 @@ def real_frames(given) -> None:
         result = scs.denoise(frames, depth_axis=0)
         means = [result.mean(axis=0)], [scs.denoise(frames.mean(axis=0))]
         scores.append(
-            [psnr(np.clip(each, 0, 255), truths[: len(each)]) for each in (result, *means)]
+            [psnr(np.clip(film, 0, 255), truths[: len(film)]) for film in (result, *means)]
         )
-    each, mean, of_mean = np.mean(scores, axis=0)
-    print(
-        f"  fmd, four frames: {each:.2f} dB; their mean {mean:.2f}; the mean denoised {of_mean:.2f}"
-    )
+    single, mean, of_mean = np.mean(scores, axis=0)
+    print(f"  fmd, four frames: {single:.2f}; their mean {mean:.2f}; mean denoised {of_mean:.2f}")
 
 
 def decays(given) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from common import NL_MEANS, QUALITIES, images, least_seconds, run
 
 import napari_scs as scs
-from napari_scs.denoising.context.views import view_count
+from napari_scs.denoising.context.method import view_count
 from napari_scs.parallel.threads import one_blas_thread, thread_count
 
 LARGE, SMALL = 2048, 256
@@ -37,8 +37,10 @@ def grey_square(data: Path, side: int) -> np.ndarray:
 def beside_peer(grey: np.ndarray, works: dict, rounds: int) -> tuple[float, dict]:
     """Return the least seconds of NL-means and of each work. They take turns, as machines drift."""
     every = partial(NL_MEANS, grey), *works.values()
-    peer, *own = np.min([[least_seconds(work, 1) for work in every] for _ in range(rounds)], axis=0)
-    return peer, dict(zip(works, own, strict=True))
+    peer, *ours = np.min(
+        [[least_seconds(work, 1) for work in every] for _ in range(rounds)], axis=0
+    )
+    return peer, dict(zip(works, ours, strict=True))
 
 
 def product_rate() -> float:
@@ -83,8 +85,8 @@ def blind(given) -> None:
         for noise, add in (("Gaussian", with_gaussian_noise), ("photon", with_photon_noise))
     }
     peer, seconds = beside_peer(grey_square(given.data, LARGE), works, 5)
-    for name, own in seconds.items():
-        print(f"  {name}: {peer / own:.1f} x NL-means")
+    for name, took in seconds.items():
+        print(f"  {name}: {peer / took:.1f} x NL-means")
 
 
 warnings.simplefilter("ignore", scs.NoiseWarning)

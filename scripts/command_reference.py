@@ -21,8 +21,8 @@ def _spelling(action: argparse.Action) -> str:
 def _section(name: str, parser: argparse.ArgumentParser) -> str:
     # argparse has no public way to list a parser's arguments.
     actions = [action for action in parser._actions if action.dest != "help"]
-    needed = [_spelling(own).split(", ")[-1] for own in actions if own.required]
-    rows = [f"| `{_spelling(own)}` | {html.escape(own.help or '')} |" for own in actions]
+    needed = [_spelling(action).split(", ")[-1] for action in actions if action.required]
+    rows = [f"| `{_spelling(action)}` | {html.escape(action.help or '')} |" for action in actions]
     usage = " ".join(["napari-scs", name, *needed, "[options]"])
     head = [f"## {name}", "", parser.description, "", f"`{usage}`", ""]
     return "\n".join([*head, "| Argument | Meaning |", "| --- | --- |", *rows])

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import napari_scs as scs
 from napari_scs.cli import main
-from napari_scs.learning.context.series.targets import frames_with_targets
+from napari_scs.learning.context.frame_targets import frames_with_targets
 from napari_scs.learning.sample import ChannelSample
 from napari_scs.noise.spectrum import Spectrum
 

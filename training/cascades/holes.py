@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_scs.inpainting.first_fill import smooth_fill
 from napari_scs.inpainting.iterated import HOLE_UNIT
-from napari_scs.learning.context.lessons.hole_masks import random_mask
+from napari_scs.learning.context.lessons.holes import random_mask
 from training.scenes.pools import Scenes
 from training.scenes.synthetic import log_uniform
 

@@ -9,7 +9,7 @@ from napari_scs.core.cascade import Cascade
 from napari_scs.core.covariance import WhiteNoise
 from napari_scs.learning.context.batch_noise import BatchNoise
 from napari_scs.learning.context.gradient import removed_noise
-from napari_scs.learning.context.lessons.hole_masks import EVERY_KIND
+from napari_scs.learning.context.lessons.holes import EVERY_KIND
 from napari_scs.learning.context.trainer import Trainer, log_error
 from napari_scs.noise.channel import ChannelNoise
 from training.cascades import series

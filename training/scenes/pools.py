@@ -1,5 +1,6 @@
 """Pools of clean pictures, with the axes (y, x, colour or plane), on a scale of 0 to 255."""
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from napari_scs.api.denoise import denoise
 from napari_scs.bases.basis import from_cascade
 from napari_scs.core.cascade import Cascade
 from napari_scs.core.transforms import across, dct_matrix
+from napari_scs.noise.channel import NoiseWarning
 from training import corpus
 from training.checkpoints import CheckpointStore
 from training.scenes import patterns, synthetic
@@ -115,7 +117,9 @@ class QuietScenes(Scenes):
                 sigma = np.clip(sigma, *_PHOTO_GRAIN) if folder == "photo" else sigma
                 rgb = picture.shape[-1] == 3
                 axes = {"rgb": rgb, "channel_axis": None if rgb else 2}
-                quiet.append(denoise(picture, sigma=sigma, basis=basis, **axes))
+                # Sharp photos have points that pass for outliers. They stay, which needs no note.
+                with warnings.catch_warnings(action="ignore", category=NoiseWarning):
+                    quiet.append(denoise(picture, sigma=sigma, basis=basis, **axes))
             return quiet
 
         return self.store.kept(f"quiet-{folder}", (largest, self.recipe), make)

@@ -10,7 +10,7 @@ from napari_scs.notes import collected_notes, issue
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.inputs import checked_mask
 from napari_scs.planning.noise import checked_samples, measure_noise, warn_of_caution
-from napari_scs.settings.checks import choice
+from napari_scs.settings.base import choice
 from napari_scs.settings.denoising import DenoiseSettings
 
 

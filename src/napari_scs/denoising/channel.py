@@ -1,15 +1,35 @@
 """What every denoising method shares: stabilise, denoise, restore, for each channel."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from napari_scs.core.blocks import Array, Denoiser, Mask, Position, Region, crop
-from napari_scs.denoising.planes import Planes
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
-from napari_scs.series.gaps import FILL_REACH, fill_in_planes
+from napari_scs.series.gaps import FILL_REACH, fill_in_planes, well_covered_mean
+from napari_scs.tiling.cache import ArrayCache
+
+
+@dataclass(frozen=True)
+class Planes:
+    """With two depth axes, a block holds each plane of the series as a few planes of z in a row."""
+
+    # Returns the block of the series' planes ``first:end``.
+    read: Callable[[int, int], Array]
+    # Tells this series and area from the others of the image.
+    key: Hashable
+    # How many planes the series has.
+    length: int = 1
+    # For what serves several tiles along depth.
+    cache: ArrayCache = field(default_factory=ArrayCache)
+
+    def mean(self, first: int, end: int) -> Array:
+        return well_covered_mean(self.read(first, end))
+
+    def through(self, change: Callable[[Array], Array]) -> "Planes":
+        return replace(self, read=lambda first, end: change(self.read(first, end)))
 
 
 class BlockDenoiser(Protocol):

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region
-from napari_scs.denoising.channel import BlockDenoiser
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import BlockDenoiser, Planes
 
 SITES = 4
 

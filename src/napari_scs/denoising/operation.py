@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, store
-from napari_scs.denoising.channel import BlockDenoiser, widest_halo
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import BlockDenoiser, Planes, widest_halo
 from napari_scs.tiling.axes import Axes, Box, within
 
 

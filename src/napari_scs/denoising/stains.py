@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop, working_dtype
-from napari_scs.denoising.channel import BlockDenoiser, widest_halo
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import BlockDenoiser, Planes, widest_halo
 from napari_scs.noise.stains import Stains
 
 # JPEG spreads a stain's detail over its blocks of 8 pixels.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region, crop
-from napari_scs.denoising.channel import BlockDenoiser, widened
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import BlockDenoiser, Planes, widened
 
 # In pixels: a wave's amplitude and phase may change over this distance.
 _COHERENCE = 6

@@ -22,7 +22,7 @@ from napari_scs.geometry import (
 )
 from napari_scs.masks.pictures import fits, is_mask_picture, marked_by
 from napari_scs.masks.shapes import ShapesMask, mapped
-from napari_scs.settings.checks import choice
+from napari_scs.settings.base import choice
 from napari_scs.tiling.axes import Box, box_shape, full_box, overlap, within
 from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import TILE, tiles

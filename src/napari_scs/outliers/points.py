@@ -132,7 +132,7 @@ def _is_apart(plane: Array, y: int, x: int, gap: float) -> bool:
     for dy in range(-_RING, _RING + 1):
         for dx in range(-_RING, _RING + 1, 1 if abs(dy) == _RING else 2 * _RING):
             other = _at(plane, y + dy, x + dx)
-            count += np.isfinite(other)
+            count += int(np.isfinite(other))
             below, above = below + (other < value - gap), above + (other > value + gap)
     return max(below, above) >= count - count // 4
 

@@ -17,7 +17,7 @@ from napari_scs.learning.task import LearningTask
 from napari_scs.notes import collected_notes, warn
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.planning.learning_samples import channels_of
-from napari_scs.settings.checks import choice
+from napari_scs.settings.base import choice
 from napari_scs.settings.learning import LearnSettings
 from napari_scs.settings.methods import foreign_options
 

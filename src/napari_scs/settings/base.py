@@ -1,12 +1,11 @@
-"""What the settings of all tasks share."""
+"""What the settings of all tasks share, and the checks of single options."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from enum import Enum
+from operator import index
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
-
-from napari_scs.settings.checks import choice
 
 # The command builds its parser from the tables of methods, and should not wait for NumPy.
 if TYPE_CHECKING:
@@ -82,3 +81,17 @@ def _is_default(value: object, default: object) -> bool:
         return bool(value) == default
     # A mask must not be compared: that would read it.
     return value is default or (isinstance(value, str | int | float) and value == default)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+    return value
+
+
+def whole_number(name: str, value: Any, allowed: range) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if index(value) not in allowed:
+        raise ValueError(f"{name} must be from {allowed[0]} to {allowed[-1]}, not {value}.")
+    return index(value)

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_scs.noise.model import amount
-from napari_scs.settings.base import ESTIMATORS, MaskLike, NoiseLike, RestoreSettings
-from napari_scs.settings.checks import choice
+from napari_scs.settings.base import ESTIMATORS, MaskLike, NoiseLike, RestoreSettings, choice
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -16,8 +16,7 @@ from napari_scs.bases.basis import Basis
 from napari_scs.bases.catalogue import FIXED, SHIPPED_FOLDER, basis_names, load_basis
 from napari_scs.noise import model_file
 from napari_scs.noise.model import NoiseModel, amount, as_document
-from napari_scs.settings.base import RestoreSettings
-from napari_scs.settings.checks import choice, whole_number
+from napari_scs.settings.base import RestoreSettings, choice, whole_number
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.inpainting import InpaintSettings
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from napari_scs.settings.base import MaskLike, RestoreSettings
-from napari_scs.settings.checks import whole_number
+from napari_scs.settings.base import MaskLike, RestoreSettings, whole_number
 
 # Growing reads this far around every tile.
 MOST_GROWTH = 256

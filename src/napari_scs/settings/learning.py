@@ -8,8 +8,16 @@ import numpy as np
 
 from napari_scs.bases.atoms import MOST_ATOMS, PATCH_SIZES
 from napari_scs.noise.model import amount
-from napari_scs.settings.base import PURPOSES, Axis, BasisLike, MaskLike, NoiseLike, Settings
-from napari_scs.settings.checks import choice, whole_number
+from napari_scs.settings.base import (
+    PURPOSES,
+    Axis,
+    BasisLike,
+    MaskLike,
+    NoiseLike,
+    Settings,
+    choice,
+    whole_number,
+)
 
 USUAL_PATCH_SIZE, USUAL_PATCHES = 8, 18_000
 # Of patches or iterations. More would take days, and is likelier a slip of the finger.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from napari_scs.settings.base import RestoreSettings
-from napari_scs.settings.checks import choice
+from napari_scs.settings.base import RestoreSettings, choice
 
 if TYPE_CHECKING:
     from napari_scs.bases.basis import Basis

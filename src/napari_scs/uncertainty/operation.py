@@ -67,7 +67,7 @@ class ErrorMapping:
             probe, amplitude = image.probe(needed), image.amplitude(needed)
             change = denoised(operation, pixels + amplitude * probe) - plain
             probes.append(probe[within(wide, needed)])
-            responses.append(np.float32(change / amplitude))
+            responses.append((change / amplitude).astype(np.float32))
 
         result[...] = 0
         noise, kept = self.noises[axes.channel_of(wanted)], axes.region(within(wanted, wide))

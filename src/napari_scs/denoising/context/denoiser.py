@@ -88,8 +88,9 @@ class _HiddenLayers:
         if len(self._arrays[0]) < size:
             self._arrays[0] = np.empty(size, np.float32)
         room = self._arrays[0][:size].reshape(shape)
-        before, self._last = self._last or (grid, _UNWANTED), (grid, room)
-        return *before, room
+        grid_before, before = self._last or (grid, _UNWANTED)
+        self._last = grid, room
+        return grid_before, before, room
 
 
 @dataclass(frozen=True, eq=False)

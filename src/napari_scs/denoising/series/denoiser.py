@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats, Position, Region, crop
-from napari_scs.denoising.channel import ChannelDenoiser, widest_halo
+from napari_scs.denoising.channel import ChannelDenoiser, Planes, widest_halo
 from napari_scs.denoising.depth import Windows
-from napari_scs.denoising.planes import Planes
 from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, EventSearch
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.fading import FADING_REACH, lost_light

@@ -163,11 +163,11 @@ class EventSearch:
         offsets = np.arange(-PLANES_AROUND, PLANES_AROUND + 1)
         planes = found.blobs.plane[:, None] + offsets
         rests, quiet = resting(found.traces, found.weights, found.deviations)
-        moving, is_own = found.moving[:, None], offsets == 0
+        moving, is_middle = found.moving[:, None], offsets == 0
         lasting = ((found.traces - rests) * found.present)[:, abs(offsets) == 1].sum(
             axis=1
         ) / change
-        flashes = (np.sign(change) * (1 - ramp(lasting, *_LASTING)))[:, None] * is_own
+        flashes = (np.sign(change) * (1 - ramp(lasting, *_LASTING)))[:, None] * is_middle
 
         def events(shares: Array, *, is_raw: bool) -> Events:
             certainties = certainty[:, None] * shares
@@ -180,7 +180,7 @@ class EventSearch:
         # What moves has no level to rest at, so the next planes get their raw means as well.
         beside = moving * (found.weights < 0) * (abs(offsets) == 1)
         quiet *= (1 - moving) * (abs(offsets) <= SMEAR)
-        return Events.joined([events(is_own + beside, is_raw=True), events(quiet, is_raw=False)])
+        return Events.joined([events(is_middle + beside, is_raw=True), events(quiet, is_raw=False)])
 
     def _scored(
         self, raw: Placed, even: list[Placed], searched: slice, tests: TraceTests, factors: Placed

@@ -7,8 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region
-from napari_scs.denoising.channel import BlockDenoiser
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import BlockDenoiser, Planes
 from napari_scs.denoising.series.denoiser import SeriesDenoiser
 from napari_scs.denoising.series.tile import Tile
 from napari_scs.denoising.series.volume import VolumeDenoiser

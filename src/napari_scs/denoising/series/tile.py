@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_scs.core.blocks import Array, Position, Region
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import Planes
 from napari_scs.series.gaps import BORROWING_REACH, borrowed, with_specks_filled
 from napari_scs.tiling.axes import grown
 

@@ -14,7 +14,7 @@ from napari_scs.core.blocks import Array, Position, Region, crop, working_dtype
 from napari_scs.core.gaps import GAP_REACH, fill_gaps
 from napari_scs.core.statistics import finite_mean
 from napari_scs.core.transforms import dct_matrix
-from napari_scs.denoising.planes import Planes
+from napari_scs.denoising.channel import Planes
 from napari_scs.denoising.series.denoiser import MARGIN, Refinement, SeriesDenoiser
 from napari_scs.denoising.series.tile import Tile
 from napari_scs.noise.curve import VarianceCurve

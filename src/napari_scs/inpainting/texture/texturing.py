@@ -1,6 +1,6 @@
 """Texture for any box of a plane. Each hole is filled whole and once, so tiling cannot show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from napari_scs.core.blocks import Array, Mask
-from napari_scs.inpainting.texture.donors import count_patches, nearest_donor
-from napari_scs.inpainting.texture.holes import Cached, Site, WideHoles, meet, padded
+from napari_scs.inpainting.cells import CELL
+from napari_scs.inpainting.texture.holes import Cached, Site, WideHoles, ends, meet, padded
 from napari_scs.inpainting.texture.kernels import PATCH
+from napari_scs.inpainting.texture.planes import patch_sums
 from napari_scs.inpainting.texture.search import Effort
 from napari_scs.inpainting.texture.synthesis import Window, synthesise
 from napari_scs.parallel.threads import parallel_map
@@ -21,6 +22,8 @@ from napari_scs.tiling.masks import bounds
 _NEAREST, _FURTHEST = 64, 256
 # Surroundings with fewer patches than this share of the hole's pixels would repeat visibly.
 _ENOUGH_SHARE, _ALWAYS_ENOUGH = 0.125, 128**2
+# In pixels: how much around a distant donor cell is copied from as well.
+_AROUND = 384
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,3 +118,38 @@ class Texturing:
             return ~self.holes.wide(box)
         region = self.region(box)
         return region & ~self.holes.wide(box) if region.any() else region
+
+
+def count_patches(allowed: Mask) -> int:
+    return int((patch_sums(allowed) == PATCH**2).sum()) if allowed.any() else 0
+
+
+def nearest_donor(
+    hole: Box, enough: int, allowed: Callable[[Box], Mask], shape: tuple[int, ...], cached: Cached
+) -> Box | None:
+    """Return a box around the nearest cell with enough patches, or else the one with most."""
+
+    def count(cell: Box) -> Array:
+        return np.array(count_patches(allowed(padded(cell, PATCH // 2, shape))))
+
+    best, most = None, 0
+    for cell in _cells_by_distance(hole, shape):
+        patches = int(cached(("patches", ends(cell)), partial(count, cell)))
+        if patches > most:
+            best, most = cell, patches
+        if most >= enough:
+            break
+    if best is None:
+        return None
+    around = padded(best, _AROUND, shape)
+    return placed(bounds(allowed(around)), around)
+
+
+def _cells_by_distance(box: Box, shape: tuple[int, ...]) -> Iterator[Box]:
+    rows, columns = (
+        np.arange(0, length, CELL) + (CELL - part.start - part.stop) / 2
+        for part, length in zip(box, shape, strict=True)
+    )
+    for index in np.argsort(np.add.outer(rows**2, columns**2), axis=None, kind="stable"):
+        corner = divmod(int(index), len(columns))
+        yield overlap(tuple(slice(at * CELL, (at + 1) * CELL) for at in corner), full_box(shape))

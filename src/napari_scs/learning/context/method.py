@@ -4,11 +4,11 @@ from napari_scs.bases.basis import Basis, from_cascade
 from napari_scs.core.cascade import Cascade
 from napari_scs.learning.context.adaptation import Lesson, adapt
 from napari_scs.learning.context.crops import LEAST_SIDE
+from napari_scs.learning.context.frame_targets import UnfitSeries, frames_with_targets
 from napari_scs.learning.context.lessons.added_noise import AddedNoise
 from napari_scs.learning.context.lessons.holes import Holes
 from napari_scs.learning.context.lessons.neighbours import Neighbours
 from napari_scs.learning.context.lessons.stein import Stein, can_check
-from napari_scs.learning.context.series.targets import UnfitSeries, frames_with_targets
 from napari_scs.learning.dictionary import draw_patches, with_statistics
 from napari_scs.learning.report import LearningWarning, NoGainWarning
 from napari_scs.learning.sample import ChannelSample

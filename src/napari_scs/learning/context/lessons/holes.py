@@ -11,7 +11,6 @@ from napari_scs.inpainting.first_fill import smooth_fill
 from napari_scs.inpainting.iterated import HOLE_UNIT, Iterated
 from napari_scs.learning.context.check import BEST_GUESS, Errors
 from napari_scs.learning.context.crops import Crops, Sheet, cell_sums, in_any_orientation
-from napari_scs.learning.context.lessons.hole_masks import EVERY_KIND, random_mask
 from napari_scs.learning.context.trainer import Trainer
 from napari_scs.learning.sample import ChannelSample
 
@@ -22,6 +21,8 @@ _RATE_FACTOR = 2
 # Inpainting scales each window by its own deviation. A nearly flat one counts as having this much.
 _LEAST_DEVIATION = 0.05
 _LOG_SCALES = np.log([0.5, 2.0])
+# The chances of each kind of mask.
+EVERY_KIND = 0.32, 0.2, 0.06, 0.28, 0.14
 
 
 class Holes:
@@ -82,3 +83,33 @@ def _test_holes(sheet: Sheet, rng: np.random.Generator) -> dict[str, Mask]:
         "blocks": ndimage.binary_erosion(sheet.cells > 0, iterations=4),
         "wide holes": sheet.cells > 0,
     }
+
+
+def random_mask(side: int, chances: Sequence[float], rng: np.random.Generator) -> Mask:
+    """Return scattered pixels, strokes, lost lines, small blocks or one large hole."""
+    mask = np.zeros((side, side), bool)
+    kind = rng.choice(5, p=chances)
+    if kind == 0:
+        mask = rng.random(mask.shape) < rng.choice((rng.uniform(0.05, 0.6), rng.uniform(0.6, 0.92)))
+    elif kind == 1:
+        for _ in range(rng.integers(3, 8)):
+            angles = rng.uniform(0, 7) + rng.normal(0, 0.1, rng.integers(10, 70)).cumsum()
+            path = rng.uniform(0, side, (2, 1)) + np.cumsum(
+                [np.sin(angles), np.cos(angles)], axis=1
+            )
+            mask[tuple(path.astype(int) % side)] = True
+        mask = ndimage.distance_transform_edt(~mask) < np.exp(rng.uniform(*np.log([0.7, 4])))
+    elif kind == 2:
+        for top in rng.integers(side, size=rng.integers(3, 12)):
+            mask[top : top + rng.integers(1, 4)] = True
+    else:
+        count, sizes = (rng.integers(4, 12), (3, 13)) if kind == 3 else (1, (14, 44))
+        y, x = np.ogrid[:side, :side]
+        for _ in range(count):
+            half, power = rng.uniform(*sizes, 2) / 2, rng.choice((2, 30))
+            centre = rng.uniform(half / 2, side - half / 2)
+            mask |= (
+                abs((y - centre[0]) / half[0]) ** power + abs((x - centre[1]) / half[1]) ** power
+                < 1
+            )
+    return mask.T if rng.random() < 0.5 else mask

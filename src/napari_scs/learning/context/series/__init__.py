@@ -1,1 +1,0 @@
-"""What the neighbouring frames of a series say of each frame."""
