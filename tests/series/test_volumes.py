@@ -37,6 +37,15 @@ def test_a_dark_volume_stays_dark(rng):
     assert abs(share_of(truth[2], result[3])) < 0.02
 
 
+@pytest.mark.parametrize(("flicker", "kept"), [(0, (0, 0.5)), (0.015, (0.9, 1.1))])
+def test_planes_keep_a_real_flicker_and_lose_that_of_chance(flicker, kept, rng):
+    truth = volumes(np.zeros((16, 2)), 4)
+    noisy = rng.poisson(truth * rng.normal(1, flicker, (16, 4, 1, 1)))
+    result = scs.denoise(noisy, noise=PHOTONS, depth_axis=(0, 1), quality="fast")
+    raw, ours = (np.diff(np.diff(film.mean(axis=(2, 3))), axis=0) for film in (noisy, result))
+    assert kept[0] < np.vdot(ours, raw) / np.vdot(raw, raw) < kept[1]
+
+
 def test_an_event_in_one_plane_of_z_keeps_its_height(rng):
     truth, spikes = 4 * volumes(np.zeros((40, 2)), side=48), np.arange(40) % 13 == 6
     cell = np.hypot(*np.indices((48, 48)) - 24) < 6

@@ -1,5 +1,6 @@
 """Using neighbouring planes: overlapping windows along depth, each denoised as a whole."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -40,6 +41,12 @@ class Windows:
     # The image's length along depth, and how far apart the windows start.
     length: int
     step: int
+
+    @classmethod
+    def evenly(cls, length: int, longest_step: int) -> "Windows":
+        """Return no more windows than the longest step gives, with their overlaps about equal."""
+        last = max(length - WINDOW, 1)
+        return cls(length, math.ceil(last / math.ceil(last / longest_step)))
 
     @property
     def size(self) -> int:

@@ -133,7 +133,7 @@ def _is_apart(plane: Array, y: int, x: int, gap: float) -> bool:
         for dx in range(-_RING, _RING + 1, 1 if abs(dy) == _RING else 2 * _RING):
             other = _at(plane, y + dy, x + dx)
             count += int(np.isfinite(other))
-            below, above = below + (other < value - gap), above + (other > value + gap)
+            below, above = below + int(other < value - gap), above + int(other > value + gap)
     return max(below, above) >= count - count // 4
 
 

@@ -27,7 +27,7 @@ from napari_scs.noise.map import NoiseMapper, working_units
 from napari_scs.noise.sums import added, changing_part, noise_gain, of_means, of_sum, spectra_under
 from napari_scs.parallel.progress import Progress
 from napari_scs.planning.samples import KEPT_CHANNELS
-from napari_scs.series.brightness import fades, flickers_by_chance
+from napari_scs.series.brightness import fades, flickers_by_chance, is_steady
 from napari_scs.series.gaps import fill_in_planes
 from napari_scs.series.likeness import are_unrelated, likeness
 from napari_scs.series.sample import AlignedRuns, aligned_runs
@@ -162,7 +162,7 @@ def plan_series(
     stages = _Stages(set_up, settings, length, runs[0].shape[1], anchor, alone)
     if stack is not None:
         return stages.volume(noise, stack, runs)
-    return stages.series(noise, runs)
+    return stages.series(noise, runs, steady=flickers_by_chance(runs, noise))
 
 
 @dataclass(frozen=True)
@@ -174,8 +174,13 @@ class _Stages:
     anchor: float
     single_share: float
 
-    def series(self, noise: ChannelNoise, runs: Sequence[Array] = ()) -> SeriesDenoiser:
-        """``runs`` are a sample of the very planes that are denoised, if there is one."""
+    def series(
+        self, noise: ChannelNoise, runs: Sequence[Array] = (), *, steady: bool = False
+    ) -> SeriesDenoiser:
+        """``runs`` are a sample of the very planes that are denoised, if there is one.
+
+        With ``steady``, even the brightness of wide areas is averaged where it shows no change.
+        """
         size, events = min(self.length, WINDOW), self._events(noise, runs)
         # Parts of a series that has cuts have other lengths than the whole.
         for_groups = {
@@ -192,7 +197,7 @@ class _Stages:
             texture = LostTexture.for_noise(NoiseMapper(scaled, spectra))
         average = LongAverage(for_groups, singles, events.scaling, texture)
         spectra = spectra_under(of_means(noise, size), noise, self.colours)
-        stillness = Stillness(band_variances(spectra, coarsest=flickers_by_chance(runs, noise)))
+        stillness = Stillness(band_variances(spectra, coarsest=steady))
         # Beside single planes, windows have the smaller share, and their overlap hardly shows.
         step = min(_STEPS[self.settings.quality] * (2 if self.single_share else 1), WINDOW)
         return SeriesDenoiser(
@@ -214,7 +219,10 @@ class _Stages:
         even = ChannelNoise((VarianceCurve.line(0, typical),), changing.spectra, drift=noise.drift)
         return VolumeDenoiser(
             self.series(replace(mean, series=in_time)),
-            self.series(replace(even, series=SeriesNoise(in_time.correlation))),
+            # Each volume keeps its chance brightness, which is in the mean along z.
+            self.series(
+                replace(even, series=SeriesNoise(in_time.correlation)), steady=is_steady(runs)
+            ),
             self.anchor,
             tuple(curve.scaled(1 / typical) for curve in curves),
             np.sqrt([noise_gain(along_z, wave) for wave in dct_matrix(stack.planes)]),

@@ -1,6 +1,6 @@
 """How the brightness of whole planes changes along a series, from blocks of aligned planes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -52,15 +52,25 @@ def _outline_covariance(run: Array) -> tuple[Array, float]:
     return (products + products.T) / 2, float(error)
 
 
+def is_steady(runs: Sequence[Array]) -> bool:
+    """Tell whether the planes' brightness changes no more than their noise makes it."""
+    change = by_chance = 0.0
+    for pixels in _in_all_planes(runs):
+        change += pixels.mean(axis=1).var(ddof=1)
+        by_chance += np.diff(pixels, axis=0).var(axis=1).mean() / 2 / pixels.shape[1]
+    return bool(change < _CHANCE * by_chance)
+
+
 def flickers_by_chance(runs: Sequence[Array], noise: ChannelNoise) -> bool:
     """Tell whether the light is steady, and so faint that its photons make planes flicker."""
-    change = by_chance = 0.0
+    variances = (noise.curves[0](pixels.mean()) for pixels in _in_all_planes(runs))
+    return all(v < _FEW_PHOTONS * noise.gain**2 for v in variances) and is_steady(runs)
+
+
+def _in_all_planes(runs: Sequence[Array]) -> Iterator[Array]:
+    """Yield the grey pixels that no plane of a run lacks, with the axes (plane, pixel)."""
     for run in runs:
         grey = run.mean(axis=1, dtype=float)
         pixels = grey[:, np.isfinite(grey).all(axis=0)]
         if len(run) > 1 and pixels.size:
-            if noise.curves[0](pixels.mean()) >= _FEW_PHOTONS * noise.gain**2:
-                return False
-            change += pixels.mean(axis=1).var(ddof=1)
-            by_chance += np.diff(pixels, axis=0).var(axis=1).mean() / 2 / pixels.shape[1]
-    return bool(change < _CHANCE * by_chance)
+            yield pixels

@@ -21,7 +21,7 @@ class SeriesDenoising:
     axes: Axes
     channels: tuple[Following | None, ...]
     grain: float
-    # How many planes apart the windows along a second depth axis start.
+    # How many planes apart, at most, the windows along a second depth axis start.
     stack_step: int
     # Where the motion and the cuts are measured, if not in the source itself.
     guide: Source | None = None
@@ -55,7 +55,7 @@ class SeriesDenoising:
                 box = *wanted[:stack], slice(start, start + channel.layers), *wanted[stack + 1 :]
                 return self._layers(channel, box)[part]
 
-            windows = Windows(axes.shape[stack], self.stack_step)
+            windows = Windows.evenly(axes.shape[stack], self.stack_step)
             denoised = windows.blend(wanted[stack].start, wanted[stack].stop, run)
         for part, block in zip(parts, denoised, strict=True):
             write_block(
