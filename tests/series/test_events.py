@@ -40,6 +40,15 @@ def test_other_changes_seldom_pass_for_events(kind, rng):
     assert SEARCH.for_sample([film]).crowded.min() > 5.2
 
 
+def test_the_noisy_pixels_of_a_sensor_seldom_pass_for_events(rng):
+    """Taken for pixels like the rest, they give about 190."""
+    film, planes = rng.poisson(moving(STILL)).astype("f4"), slice(0, 24)
+    film += rng.normal(0, 8, film.shape) * (rng.random(film.shape[1:]) < 0.02)
+    even = Placed(np.ones_like(film[:, ::4, ::4]), 0, 0)
+    events = SEARCH(Placed(film, 0, 0), planes, planes, even)
+    assert events.certainty[events.is_raw].sum() < 70
+
+
 def test_spots_that_blink_lower_the_threshold_of_small_blobs(rng):
     spots = [drawn(scattered(96, 22, 0.8, rng), 15, 1.1, 96) for _ in STILL]
     film = rng.poisson(moving(STILL) + spots).astype("f4")

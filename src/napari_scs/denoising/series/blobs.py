@@ -11,6 +11,9 @@ from napari_scs.core.vectors import LANES, load, spread, store
 
 # A blob ends at this many of its widths.
 EXTENT = 2.5
+# Some pixels of an sCMOS have many times the variance of those around. They are sought this far
+# from a blob's centre, and count from this ratio on.
+_NOISY_RADIUS, _NOISY_RATIO = 2, 2
 
 
 class Blobs(NamedTuple):
@@ -78,6 +81,37 @@ def traces(planes: Floats, blobs: Blobs, around: int) -> tuple[Floats, Floats, F
             means[index, plane - first] = plain / total
             cores[index, plane - first] = squared / energy
     return means, cores, variances
+
+
+@kernel
+def from_noisy_pixels(planes: Floats, blobs: Blobs, around: int, least: float) -> Array:
+    """Return the variance that unusually noisy pixels add to each blob's mean.
+
+    It is measured in the planes around. No pixel's usual variance is taken for less than ``least``.
+    """
+    count, height, width = planes.shape
+    side, added = 2 * _NOISY_RADIUS + 1, np.zeros(len(blobs.y))
+    variances, weights = np.empty(side**2), np.empty(side**2)
+    for index in range(len(added) if min(height, width) > side + 1 else 0):
+        middle, square = blobs.plane[index], blobs.width[index] ** 2
+        first, end = max(middle - around, 0), min(middle + around + 1, count)
+        top = min(max(int(blobs.y[index] + 0.5) - _NOISY_RADIUS, 1), height - side - 1)
+        left = min(max(int(blobs.x[index] + 0.5) - _NOISY_RADIUS, 1), width - side - 1)
+        logs = 0.0
+        for at in range(side**2):
+            y, x, total, energy = top + at // side, left + at % side, 0.0, 0.0
+            for t in range(first, end):
+                # Light that came through a lens changes a pixel's neighbours too.
+                beside = planes[t, y, x - 1] + planes[t, y, x + 1]
+                apart = planes[t, y, x] - (beside + planes[t, y - 1, x] + planes[t, y + 1, x]) / 4
+                total, energy = total + apart, energy + apart**2
+            variances[at] = max(energy - total**2 / (end - first), 0) / (end - first)
+            weights[at] = np.exp(-((y - blobs.y[index]) ** 2 + (x - blobs.x[index]) ** 2) / square)
+            logs += np.log(variances[at] + least + 1e-30)
+        usual = _NOISY_RATIO * np.exp(logs / side**2)
+        for at in range(side**2):
+            added[index] += weights[at] * max(variances[at] - usual, 0) / (2 * np.pi * square) ** 2
+    return added
 
 
 @kernel

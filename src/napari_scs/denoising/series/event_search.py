@@ -7,7 +7,14 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel
-from napari_scs.denoising.series.blobs import EXTENT, Blobs, BlobTable, peaks, traces
+from napari_scs.denoising.series.blobs import (
+    EXTENT,
+    Blobs,
+    BlobTable,
+    from_noisy_pixels,
+    peaks,
+    traces,
+)
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.trace_tests import (
     PLANES_AROUND,
@@ -157,6 +164,9 @@ class EventSearch:
             (found.weights * t).sum(axis=1) for t in (found.traces, found.cores, area)
         )
         scores = abs(found.scores) * (1 - ramp(broad / change, _WIDER_SHARE, 1))
+        one_photon = float(self.curve.gain**2)
+        added = from_noisy_pixels(raw.planes, _within(found.blobs, raw), PLANES_AROUND, one_photon)
+        scores /= np.sqrt(1 + added / found.deviations**2)
         certainty *= 1 - ramp(core / change, *_ONE_PIXEL)
         certainty *= ramp(scores, found.least, found.sure)
 
