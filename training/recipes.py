@@ -73,7 +73,7 @@ CASCADES = {
     "gaussian-fast": Recipe("gaussian", _FAST, 60_000, 6e-3),
     "gaussian-balanced": Recipe("gaussian", _BALANCED, 80_000, 4e-3, chroma_passes=3),
     "gaussian-best": Recipe("gaussian", _BEST, 30_000, 2.5e-3, "finished-gaussian-balanced", 5),
-    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "gaussian-fast"),
+    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "finished-gaussian-fast"),
     "mapped-balanced": Recipe("mapped", _MAPPED, 54_000, 3e-3, "gaussian-balanced", 5),
     "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "finished-mapped-balanced", 5),
     "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),

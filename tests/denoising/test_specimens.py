@@ -87,7 +87,7 @@ def contrast_kept(result, truth):
 
 @pytest.mark.filterwarnings("ignore:(A regular pattern|The noise is uncertain)")
 @pytest.mark.parametrize(
-    ("width", "gap", "sigma"), [(0.8, 5, 10), (1, 4, 10), (1.2, 6, 10), (0.65, 3, 4)]
+    ("width", "gap", "sigma"), [(0.8, 5, 10), (1, 4, 10), (1, 3, 10), (1.2, 6, 10), (0.65, 3, 4)]
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_particles_that_fill_the_field_are_kept(width, gap, sigma, sign, rng):
@@ -102,7 +102,7 @@ def test_particles_that_fill_the_field_are_kept(width, gap, sigma, sign, rng):
 def test_particles_as_fine_as_white_noise_are_kept_with_a_note(sign, rng):
     places = rng.uniform(0, 191, (1500, 2))
     truth = sign * drawn(places, rng.uniform(36, 72, len(places)), 0.6, 192)
-    with pytest.warns(scs.NoiseWarning, match="skewed, as particles are"):
+    with pytest.warns(scs.NoiseWarning, match="uncertain.* Less was removed"):
         result = scs.denoise(rng.normal(truth, 10))
     assert contrast_kept(result, truth) > 0.7
 

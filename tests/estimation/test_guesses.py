@@ -39,6 +39,7 @@ def test_the_guess_of_a_mosaic_gives_way_in_both_directions(rng):
         scs.denoise(data.astronaut()[:64, :64], mosaic=True)
 
 
+@pytest.mark.filterwarnings("ignore:The noise is uncertain")
 def test_the_guess_of_a_stain_gives_way(rng):
     green = np.uint8(rng.poisson(60 * LIGHT + 2)[..., None] * [0, 1, 0])
     assert scs.estimate_noise(green).channels[0].stains

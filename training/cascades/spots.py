@@ -228,6 +228,9 @@ def step_on_empty_fields(
         added[:] = _recorded(np.zeros(added.shape), gain, rng)
     for crop in range(added.shape[1]):
         added[:, crop] += rng.uniform(0.7, 1) * _rare_peak(added[:, crop], rng)
+    if trainer.cascade.mapped:
+        # A sensor's noisiest pixels fall short of being outliers, and must not become spots.
+        added[0, 0, *rng.integers(96, size=2)] += rng.uniform(5, 14)
     noise = _noise_of(trainer.cascade, added, gain, level, rng)
     removed, back = removed_noise(trainer.cascade, added, noise)
     # Photon noise has the longer tail.

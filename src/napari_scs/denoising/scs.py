@@ -12,6 +12,7 @@ from napari_scs.core.densities import FITTERS, summarise
 from napari_scs.core.jit import kernel
 from napari_scs.core.patches import windows
 from napari_scs.core.statistics import Summary, patch_norms
+from napari_scs.denoising.mosaic import SITES
 from napari_scs.denoising.patchwise import Patchwise
 from napari_scs.denoising.task import DenoisingTask
 
@@ -80,7 +81,8 @@ def set_up(task: DenoisingTask) -> Patchwise:
         levels = np.maximum(levels, 1e-6 * levels.max())
         patch_noise = np.sqrt(covariance[0, 0] - covariance.mean())
         rows = basis.normalised_statistics if normalise else basis.statistics
-        if rows is None:
+        # A mosaic's sites differ by fine detail alone, which the statistics of photos do not fit.
+        if rows is None or (component and len(task.noises) == SITES):
             rows, unit = _measure(planes, filters, levels, patch_noise if normalise else None), 1.0
         else:
             # The statistics are those of images of unit variance, as in the paper.

@@ -21,8 +21,14 @@ _SIDE, _SQUARES, _LEAST_SIDE = 128, 4, 48
 # less than this.
 USUAL_DOUBT = 0.12
 # Past these, the log of the variance falls `_CAUTION` times as fast: in a nearly clean image, which
-# has little to gain, and in any other.
-_DOUBT_IF_CLEAN, _DOUBT_IF_NOISY, _CAUTION = 0.33, 1.1, 5
+# has little to gain; in noise that is mostly white; and in filtered noise, which is always doubted.
+_DOUBT_IF_CLEAN, _DOUBT_IF_WHITE, _DOUBT_IF_FILTERED, _CAUTION = 0.33, 0.8, 1.1, 5
+# The share of the noise's deviation that is in its white floor: filtering leaves less than the
+# first, and raw noise has more than the second.
+_MOSTLY_WHITE, _WHITE = 0.62, 0.9
+# Between those, the rest may be particles that touch, which are not skewed. It takes this much
+# doubt, and this share of the image's contrast.
+_DOUBT_IF_CROWDED, _SHARE_IF_CROWDED = 0.25, 0.2
 _LEAST_SHARE = 0.01
 # How many of a spectrum's frequencies along each axis count as its finest.
 _FINEST = 5
@@ -37,6 +43,7 @@ _GRAIN_IF_CORRELATED, _GRAIN_IF_WHITE = 0.05, 0.08
 _FLOOR_SHARE = 0.7
 # A change is noticed from this share of the image's contrast on.
 _NOTICEABLE = 0.1
+_REMOVED = "what would be removed "
 
 
 @dataclass(frozen=True)
@@ -64,20 +71,27 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
     """Return the estimate, or a weaker one."""
     if doubt <= USUAL_DOUBT or (removed := _residual(noise, _squares(sample))) is None:
         return noise
+    # Fine lines lift the finest frequencies above the rest, and then those are no floor.
+    floor = min(white_floor(noise), noise, key=lambda model: model.sigma)
+    whiteness, is_clean = floor.sigma / noise.sigma, removed.share <= _NOTICEABLE
+    bearable = _DOUBT_IF_WHITE if whiteness > _MOSTLY_WHITE else _DOUBT_IF_FILTERED
+    excess = max(doubt - (_DOUBT_IF_CLEAN if is_clean else bearable), 0)
+    share, flaw = max(math.exp(-_CAUTION * excess), _LEAST_SHARE), "could be fine structure"
+
     is_correlated = max(noise.spectra[0].correlation) > _CORRELATED
-    bearable = _DOUBT_IF_NOISY if removed.share > _NOTICEABLE else _DOUBT_IF_CLEAN
-    share = max(math.exp(_CAUTION * min(bearable - doubt, 0)), _LEAST_SHARE)
-    floor, flaw = white_floor(noise), "could be fine structure"
-    graininess = removed.skewness * floor.sigma / noise.sigma * min(doubt, _DOUBT_IF_CLEAN)
+    graininess = removed.skewness * whiteness * min(doubt, _DOUBT_IF_CLEAN)
+    is_skewed = graininess > (_GRAIN_IF_CORRELATED if is_correlated else _GRAIN_IF_WHITE)
+    is_crowded = _MOSTLY_WHITE < whiteness < _WHITE and doubt > _DOUBT_IF_CROWDED
+    is_crowded &= removed.share > _SHARE_IF_CROWDED
     if is_correlated and removed.kurtosis < _LEAST_KURTOSIS:
         share, flaw = _LEAST_SHARE, "is made of even patches"
-    elif graininess > (_GRAIN_IF_CORRELATED if is_correlated else _GRAIN_IF_WHITE):
-        caution = "what would be removed is skewed, as particles are"
-        return replace(_scaled(floor, min(share, _FLOOR_SHARE)), caution=caution)
+    elif is_skewed or is_crowded:
+        flaw = "is skewed, as particles are" if is_skewed else flaw
+        return replace(_scaled(floor, min(share, _FLOOR_SHARE)), caution=_REMOVED + flaw)
     if share == 1:
         return noise
     is_noticeable = removed.share * (1 - share**0.5) > _NOTICEABLE
-    return replace(_scaled(noise, share), caution=f"what would be removed {flaw}" * is_noticeable)
+    return replace(_scaled(noise, share), caution=(_REMOVED + flaw) * is_noticeable)
 
 
 def _scaled(noise: ChannelNoise, share: float) -> ChannelNoise:

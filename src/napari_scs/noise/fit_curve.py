@@ -49,9 +49,10 @@ def measure(planes: list[Array]) -> Measurements | None:
 
 def intensity_bins(means: Array, steps: int, fewest: int) -> list[Array]:
     """Group patches by intensity: finely where they are many, and still across the whole range."""
-    order = np.argsort(means)
-    ordered = means[order]
-    even = ordered[0] + (ordered[-1] - ordered[0]) * np.linspace(0, 1, steps + 1) ** 1.5
+    # Means of whole numbers often tie. Rounded, they keep their order in any units.
+    levels = ((means - means.min()) / (np.ptp(means) or 1)).round(7)
+    order = np.argsort(levels, kind="stable")
+    ordered, even = levels[order], np.linspace(0, 1, steps + 1) ** 1.5
     cuts = np.union1d(
         np.searchsorted(ordered, even), np.arange(steps // 2) * len(order) // (steps // 2)
     )

@@ -1,4 +1,4 @@
-"""Planes in the form in which they are compared: binned, and without shading or stripes."""
+"""Planes in the form in which they are compared: binned, without shading, at an even contrast."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,6 +17,9 @@ _BINS_A_CELL = CELL // BIN
 WARPED_NOISE = 0.06
 # Shading is what survives this many halvings of the bins: a blur of about 11 pixels.
 _SHADING_LEVELS = 3
+# Local energy counts up to this many times the usual, so that one bright thing cannot outvote
+# the rest of the field.
+_MOST_ENERGY = 9
 # Beyond this many median deviations, brightness counts by its log, or it would cast a wide halo.
 _LINEAR = 6
 
@@ -51,8 +54,12 @@ class Detail:
         # Stripes belong to the sensor, and would hold the planes in place.
         for axis in (1, 2):
             bins -= bins.mean(axis=axis, keepdims=True)
+        energy = _smoothed(bins**2) / coverage
+        sample = energy[:, ::8, ::8][~missing[:, ::8, ::8]]
+        usual = max(np.median(sample), 0.01 * sample.mean(), 1e-12) if sample.size else 1
+        gains = 1 / np.sqrt(energy + np.float32(_MOST_ENERGY * usual))
         bins[missing] = np.nan
-        return cls(bins, finest)
+        return cls(bins * gains, finest * gains)
 
     @property
     def cells(self) -> tuple[int, int]:
