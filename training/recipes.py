@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-FINISHED = "finished-"
 # (level, patch size, stride, atoms, hidden units)
 Sizes = tuple[int, int, int, int, int]
 
@@ -37,9 +36,11 @@ class Recipe:
     passes: list[Sizes]
     batches: int
     rate: float
-    # The cascade whose passes this one starts with, perhaps widened. It is taken before its last
-    # stage, unless its name comes after `FINISHED`.
+    finish: Finish | None = None
+    # The cascade whose passes this one starts with, perhaps widened, and whether it is taken before
+    # its last stage.
     parent: str = ""
+    early: bool = False
     # How many of the first passes have weights of their own for chromas.
     chroma_passes: int = 0
 
@@ -67,30 +68,30 @@ NEW_COARSE_PASSES = 3
 _MAPPED_FAST = [(3, 6, 3, 16, 16), (2, 6, 4, 24, 24), (1, 6, 4, 24, 24), *_FAST[1:]]
 _MAPPED = [(3, 6, 3, 24, 24), (2, 8, 4, 48, 48), (1, 8, 4, 48, 48), *_BALANCED[1:], _FINE]
 
-CASCADES = {
-    # Not shipped: it takes their own grain from the pictures that instruments are simulated on.
-    "cleaner": Recipe("photos", _FAST, 6000, 8e-3),
-    "gaussian-fast": Recipe("gaussian", _FAST, 60_000, 6e-3),
-    "gaussian-balanced": Recipe("gaussian", _BALANCED, 80_000, 4e-3, chroma_passes=3),
-    "gaussian-best": Recipe("gaussian", _BEST, 30_000, 2.5e-3, "finished-gaussian-balanced", 5),
-    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, "finished-gaussian-fast"),
-    "mapped-balanced": Recipe("mapped", _MAPPED, 54_000, 3e-3, "gaussian-balanced", 5),
-    "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, "finished-mapped-balanced", 5),
-    "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, "mapped-balanced"),
-    "inpaint": Recipe("inpaint", _INPAINT, 32_000, 2.5e-3, "finished-gaussian-balanced"),
-}
 SPOT_COSTS = SpotCosts(0.3, 0, 7, 0.5)
 # High costs make a cascade keep faint peaks of noise too, which matters most where noise is strong.
 _HIGH, _MODERATE = SpotCosts(1.5, 0.03, 20, 0.6), SpotCosts(1.5, 0.008, 10, 0.5)
-FINISHES = {
-    "gaussian-fast": Finish(24_000, 2.5e-3, _HIGH, 2),
-    "gaussian-balanced": Finish(7500, 6e-4, _HIGH, 4),
-    "gaussian-best": Finish(4500, 3e-4, _HIGH, 4),
-    "mapped-fast": Finish(24_000, 2.5e-3, _HIGH, 4),
-    "mapped-balanced": Finish(9000, 6e-4, _MODERATE),
-    "mapped-best": Finish(6000, 5e-4, _MODERATE),
-    "depth": Finish(6000, 8e-4, _MODERATE),
+
+# fmt: off
+CASCADES = {
+    # Not shipped: it takes their own grain from the pictures that instruments are simulated on.
+    "cleaner": Recipe("photos", _FAST, 6000, 8e-3),
+    "gaussian-fast": Recipe("gaussian", _FAST, 60_000, 6e-3, Finish(24_000, 2.5e-3, _HIGH, 2)),
+    "gaussian-balanced": Recipe("gaussian", _BALANCED, 80_000, 4e-3, Finish(7500, 6e-4, _HIGH, 4),
+                                chroma_passes=3),
+    "gaussian-best": Recipe("gaussian", _BEST, 30_000, 2.5e-3, Finish(4500, 3e-4, _HIGH, 4),
+                            parent="gaussian-balanced", chroma_passes=5),
+    "mapped-fast": Recipe("mapped", _MAPPED_FAST, 20_000, 5e-3, Finish(24_000, 2.5e-3, _HIGH, 4),
+                          parent="gaussian-fast"),
+    "mapped-balanced": Recipe("mapped", _MAPPED, 54_000, 3e-3, Finish(9000, 6e-4, _MODERATE),
+                              parent="gaussian-balanced", early=True, chroma_passes=5),
+    "mapped-best": Recipe("mapped", _wide(_MAPPED), 3000, 6e-4, Finish(6000, 5e-4, _MODERATE),
+                          parent="mapped-balanced", chroma_passes=5),
+    "depth": Recipe("depth", [*_MAPPED, _FINE], 16_000, 2.5e-3, Finish(6000, 8e-4, _MODERATE),
+                    parent="mapped-balanced", early=True),
+    "inpaint": Recipe("inpaint", _INPAINT, 32_000, 2.5e-3, parent="gaussian-balanced"),
 }
+# fmt: on
 # The cascades of each context basis.
 CONTEXT_BASES = {
     "context-fast": ("gaussian-fast", "mapped-fast"),

@@ -1,6 +1,7 @@
 """One run of training. Each product is made when it is first needed, from those before it."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,7 @@ from training.estimation import level
 from training.estimation import network as estimator
 from training.instruments import noise_models
 from training.instruments.library import ExposureLibrary
-from training.recipes import (
-    CASCADES,
-    CONTEXT_BASES,
-    DICTIONARIES,
-    FINISHED,
-    FINISHES,
-    NETWORKS,
-    Finish,
-)
+from training.recipes import CASCADES, CONTEXT_BASES, DICTIONARIES, NETWORKS
 from training.scenes.pools import QuietScenes, Scenes
 
 _COLOURS = {"grey": 1, "colour": 3}
@@ -49,36 +42,21 @@ class Run:
             basis = self._dictionary(name) if name in DICTIONARIES else self._context_basis(name)
             replace(basis, name=name, info={**basis.info, "source": _SOURCE}).save(path)
 
-    def _key(self, name: str) -> tuple:
+    def _key(self, name: str, *, early: bool = False) -> tuple:
         """Return the recipe of a cascade or a network, with those of all that it is made from."""
         if name in _COLOURS:
             return NETWORKS[name], self._library.recipe(_COLOURS[name])
         if name == "level":
             return NETWORKS[name], *map(self._key, _COLOURS)
-        if (row := name.removeprefix(FINISHED)) != name:
-            return self._key(row), self._last_stage(row)
         recipe = CASCADES[name]
-        sources = [recipe.parent] * bool(recipe.parent)
-        sources += ["level"] * (recipe.lesson in ("mapped", "depth"))
-        return recipe, *map(self._key, sources)
+        sources = [self._key(recipe.parent, early=recipe.early)] if recipe.parent else []
+        sources += [self._key("level")] * (recipe.lesson in ("mapped", "depth"))
+        return replace(recipe, finish=None) if early else recipe, *sources
 
     def _context_basis(self, name: str) -> Basis:
         batches = {row: self._store.scaled(CASCADES[row].batches) for row in CONTEXT_BASES[name]}
-        first, *second = (
-            self.cascade(FINISHED + row if row in FINISHES else row) for row in CONTEXT_BASES[name]
-        )
+        first, *second = (_rounded(self.cascade(row)) for row in CONTEXT_BASES[name])
         return from_cascade(name, first, {"steps": batches, "seed": self._store.seed}, *second)
-
-    def _last_stage(self, name: str) -> Finish:
-        return FINISHES[name]._replace(batches=self._store.scaled(FINISHES[name].batches))
-
-    def _finished(self, name: str) -> Cascade:
-        def finish(rng: np.random.Generator) -> Cascade:
-            cascade, lesson = self.cascade(name), self._lesson(CASCADES[name].lesson)
-            known = (self.quiet, self.network("level")) if cascade.mapped else (self.scenes, None)
-            return fitting.finished(cascade, self._last_stage(name), lesson, *known, rng)
-
-        return self._store.kept(FINISHED + name, self._key(FINISHED + name), finish)
 
     def _dictionary(self, name: str) -> Basis:
         store, options = self._store, DICTIONARIES[name]
@@ -95,17 +73,22 @@ class Run:
 
         return store.kept(name, options, learn)
 
-    def cascade(self, name: str) -> Cascade:
-        if name.startswith(FINISHED):
-            return self._finished(name.removeprefix(FINISHED))
-        recipe = CASCADES[name]
-        return fitting.trained(
-            name,
-            self._key(name),
-            self._store,
-            lambda: self.cascade(recipe.parent),
-            lambda: self._lesson(recipe.lesson),
-        )
+    def cascade(self, name: str, *, early: bool = False) -> Cascade:
+        """Return a cascade as it is shipped, or if ``early``, before its last stage."""
+        recipe, store = CASCADES[name], self._store
+        if early or recipe.finish is None:
+            parent = partial(self.cascade, recipe.parent, early=recipe.early)
+            lesson = partial(self._lesson, recipe.lesson)
+            return fitting.trained(name, self._key(name, early=True), store, parent, lesson)
+
+        def finish(rng: np.random.Generator) -> Cascade:
+            cascade, lesson = self.cascade(name, early=True), self._lesson(recipe.lesson)
+            known = (self.quiet, self.network("level")) if cascade.mapped else (self.scenes, None)
+            stage = recipe.finish._replace(batches=store.scaled(recipe.finish.batches))
+            print(f"{name}: a last stage of {stage.batches} batches", flush=True)
+            return fitting.finished(cascade, stage, lesson, *known, rng)
+
+        return store.kept(f"finished-{name}", self._key(name), finish)
 
     def _lesson(self, name: str) -> lessons.Lesson:
         if name in ("photos", "gaussian"):
@@ -146,3 +129,12 @@ class Run:
 
         found = self._store.kept(f"models-{name}", self._key(name), estimate)
         return [(*models, pair) for models, pair in zip(found, pairs, strict=True)]
+
+
+def _rounded(cascade: Cascade) -> Cascade:
+    """Half precision is enough, and makes the file a third smaller."""
+    weights = tuple(
+        {name: array.astype("f2").astype("f4") for name, array in layer.items()}
+        for layer in cascade.weights
+    )
+    return replace(cascade, weights=weights)
