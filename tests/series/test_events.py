@@ -55,3 +55,17 @@ def test_spots_that_blink_lower_the_threshold_of_small_blobs(rng):
     small, _, *large = SEARCH.for_sample([film]).crowded
     assert small < 3.5
     assert min(large) > 5.2
+
+
+def test_a_few_planes_in_a_flickering_light_keep_their_thresholds(rng):
+    spots = 5 + drawn(scattered(160, 16, 0.8, rng), 200, 1.1, 160)
+    light = spots * np.reshape([1, 1, 1.4, 1], (4, 1, 1))
+    assert SEARCH.for_sample([rng.poisson(light).astype("f4")]).crowded.min() > 5.2
+
+
+def test_a_few_planes_show_no_slow_course(rng):
+    """Levelled all the same, their traces give about 200 events."""
+    light = moving(np.outer(range(4), (1, 0.5)), photons=60)
+    film, planes = rng.poisson(light).astype("f4"), slice(0, 4)
+    events = SEARCH(Placed(film, 0, 0), planes, planes, Placed(np.ones((4, 24, 24), "f4"), 0, 0))
+    assert events.certainty[events.is_raw].sum() < 80

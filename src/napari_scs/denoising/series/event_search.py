@@ -119,7 +119,10 @@ class EventSearch:
             even = raw.holding(np.ones_like(run[searched])).pyramid(FINEST_CELLS + 1)[-1]
             events = self(raw, searched, searched, even)
             signs = events.certainty * events.flashes * (events.blobs.width == WIDTHS[:, None])
-            brighter, found = brighter + signs.sum(axis=1), found + abs(signs).sum(axis=1)
+            by_plane = signs @ (events.blobs.plane[:, None] == np.arange(len(even.planes)))
+            # A light that flickers brightens one plane, where spots blink in all of them.
+            brighter += np.quantile(by_plane, 0.25, axis=1) * len(even.planes)
+            found += abs(signs).sum(axis=1)
             pixels += run[searched].size
         # Noise darkens as often as it brightens.
         shares = (brighter - 2 * found**0.5) * 4 * np.pi * WIDTHS**2 / pixels

@@ -81,7 +81,9 @@ def _for_plane(earlier: int, later: int, series: SeriesNoise) -> tuple[Array, ..
 def wandering(traces: Floats, present: Array, noise: Array) -> Array:
     """Return from 0 to 1 how far most of each trace strays beyond its noise."""
     strays = abs(traces - _median(traces, present)[:, None]) / noise[:, None]
-    return ramp((_median(strays, present) / _MEDIAN_MAGNITUDE) ** 2, *_WANDERING)
+    shares = ramp((_median(strays, present) / _MEDIAN_MAGNITUDE) ** 2, *_WANDERING)
+    # A shorter trace does not show its slow course.
+    return shares * (present.sum(axis=1) > PLANES_AROUND)
 
 
 def levelled(traces: Floats, trends: Floats, shares: Array) -> Floats:
