@@ -83,6 +83,8 @@ def error_map(given) -> None:
         options = {"depth_axis": 0} if name == "series" else {}
         error = (scs.denoise(noisy, **options) - truth).ravel()
         stated = scs.estimate_error(noisy, **options).ravel()
+        # Outliers have no error.
+        error, stated = error[np.isfinite(stated)], stated[np.isfinite(stated)]
         quarters = np.array_split(np.argsort(stated), 4)
         ratios = [np.sqrt(np.mean(error[at] ** 2) / np.mean(stated[at] ** 2)) for at in quarters]
         print(f"  {name:30} {np.mean(abs(error) < 1.96 * stated):.1%};", np.round(ratios, 2))

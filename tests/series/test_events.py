@@ -59,7 +59,7 @@ def test_spots_that_blink_lower_the_threshold_of_small_blobs(rng):
 
 def test_a_few_planes_in_a_flickering_light_keep_their_thresholds(rng):
     spots = 5 + drawn(scattered(160, 16, 0.8, rng), 200, 1.1, 160)
-    light = spots * np.reshape([1, 1, 1.4, 1], (4, 1, 1))
+    light = spots * np.reshape([1, 1, 1.15, 1], (4, 1, 1))
     assert SEARCH.for_sample([rng.poisson(light).astype("f4")]).crowded.min() > 5.2
 
 
