@@ -11,6 +11,7 @@ from napari_scs.core.statistics import finite_mean
 from napari_scs.noise.channel import ChannelNoise
 from napari_scs.noise.sums import of_means
 from napari_scs.outliers.points import REACH, find_points
+from napari_scs.parallel.threads import run_each
 from napari_scs.tiling.axes import Axes, Box, overlap, within
 from napari_scs.tiling.cache import ArrayCache
 from napari_scs.tiling.job import tiles_touching
@@ -93,8 +94,10 @@ def _lasting(stretches: Iterable[Array], noise: ChannelNoise) -> Mask:
 def stuck_share(runs: Sequence[Array], noise: ChannelNoise) -> float:
     """Return the share of hot pixels, or 0 if what stands out could be points of light."""
     peaks, shoulders, plain = [], [], False
-    for run in runs:
-        hot = _lasting(np.array_split(run, min(_STRETCHES, len(run))), noise)
+    found = run_each(
+        lambda run: _lasting(np.array_split(run, min(_STRETCHES, len(run))), noise), runs
+    )
+    for run, hot in zip(runs, found, strict=True):
         curves = of_means(noise, len(run)).for_components(len(hot))[0]
         for plane, marked, curve in zip(finite_mean(run), hot, curves, strict=True):
             peaks.append(_excess(plane, np.nonzero(marked), _RING))

@@ -4,10 +4,10 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -136,6 +136,11 @@ def run_all(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         if not helper.cancel():
             helper.result()
     return [results[index] for index in range(len(tasks))]
+
+
+def run_each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Apply a function to each item, as the short tasks of `run_all`."""
+    return run_all([partial(function, item) for item in items])
 
 
 def parallel_map(

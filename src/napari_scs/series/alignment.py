@@ -13,10 +13,11 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats, Region, working_dtype
 from napari_scs.core.jit import kernel
 from napari_scs.core.statistics import finite_mean
+from napari_scs.parallel.threads import run_each
 from napari_scs.series.detail import CELL, field_along_row
 from napari_scs.series.frames import Frames
 from napari_scs.series.scales import blurred
-from napari_scs.tiling.axes import box_shape, within
+from napari_scs.tiling.axes import box_shape, full_box, overlap, within
 
 # In periods: how far the slopes at a pixel reach, and the search around a pixel that was left out.
 SLOPE_REACH, _AROUND = 8, 3
@@ -48,15 +49,19 @@ class Alignment:
         """Return a block of the canvas, with NaN where a plane does not reach."""
         field, corner = self._field(area)
         breaks = np.flatnonzero(np.diff(self.planes[planes]) > 1) + 1
-        moved = []
+        slopes, sources = slopes if slopes is None else np.ascontiguousarray(slopes), []
         for run in np.split(np.arange(planes.start, planes.stop), breaks):
             around = _swept(area, self._whole_shifts(slice(run[0], run[-1] + 1)), self.slack)
             block, held = self._read(run[0], len(run), around)
-            for index, plane in zip(run, block, strict=True):
-                canvas = np.full((len(plane), *box_shape(area)), np.nan, plane.dtype)
-                self._move(plane, held, canvas, area, field[index], corner, slopes, back=False)
-                moved.append(canvas)
-        return np.array(moved)
+            sources += [(plane, held) for plane in block]
+        canvas = np.full((len(sources), block.shape[1], *box_shape(area)), np.nan, block.dtype)
+
+        def move(at: int) -> None:
+            motion = field[planes.start + at]
+            self._move(*sources[at], canvas[at], area, motion, corner, slopes, back=False)
+
+        run_each(move, range(len(sources)))
+        return canvas
 
     def slopes(self, planes: slice, area: Region) -> Array:
         """Return the slopes of some planes' scene along y and x, and their noise's deviation."""
@@ -102,7 +107,9 @@ class Alignment:
         """Return the motion over an area, and where that area starts in it."""
         rows, columns = (slice(part.start // CELL - 1, part.stop // CELL + 2) for part in area)
         corner = area[0].start - CELL * rows.start, area[1].start - CELL * columns.start
-        return np.ascontiguousarray(self.field((rows, columns))), corner
+        field = self.field((rows, columns))
+        is_rigid = (field == field[..., :1, :1]).all()
+        return np.ascontiguousarray(field[..., :1, :1] if is_rigid else field), corner
 
     def _read(self, index: int, count: int, area: Region) -> tuple[Array, Region]:
         """Return as much of an area as the image has, or else its nearest pixels."""
@@ -127,7 +134,10 @@ class Alignment:
     ) -> None:
         offset = int(area[0].start - held[0].start), int(area[1].start - held[1].start)
         slopes = np.empty((0,) * 4, plane.dtype) if slopes is None else np.ascontiguousarray(slopes)
-        _move(plane, canvas, *offset, field, *corner, slopes, self.period, back)
+        if field[0].size == 1:
+            _shift(plane, canvas, offset, field.ravel(), slopes, self.period, back)
+        else:
+            _move(plane, canvas, *offset, field, *corner, slopes, self.period, back)
 
 
 def _swept(area: Region, shifts: Array, margin: int) -> Region:
@@ -159,6 +169,32 @@ def _gradient(planes: Array, step: int = 1) -> Array:
     slopes[0, :, step:-step] = planes[:, 2 * step :] - planes[:, : -2 * step]
     slopes[1, :, :, step:-step] = planes[..., 2 * step :] - planes[..., : -2 * step]
     return np.nan_to_num(slopes / (2 * step), copy=False, posinf=0, neginf=0)
+
+
+def _shift(
+    plane: Array,
+    canvas: Array,
+    offset: tuple[int, int],
+    shift: Floats,
+    slopes: Array,
+    period: int,
+    back: bool,
+) -> None:
+    """Do what `_move` does, several times as fast, where all pixels move alike."""
+    whole = period * np.rint(shift / period)
+    corner = np.add(offset, whole).astype(int).tolist()
+    moved = tuple(slice(at, at + side) for at, side in zip(corner, canvas.shape[1:], strict=True))
+    shared = overlap(moved, full_box(plane.shape[1:]))
+    if min(box_shape(shared)) <= 0:
+        return
+    on_canvas, (down, along) = within(shared, moved), whole - shift
+    change = (
+        down * slopes[0][:, *on_canvas] + along * slopes[1][:, *on_canvas] if len(slopes) else 0
+    )
+    if back:
+        plane[:, *shared] = canvas[:, *on_canvas] + change
+    else:
+        canvas[:, *on_canvas] = plane[:, *shared] - change
 
 
 @kernel

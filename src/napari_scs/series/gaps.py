@@ -8,6 +8,7 @@ from napari_scs.core.blocks import Array, Floats, working_dtype
 from napari_scs.core.gaps import fill_gaps
 from napari_scs.core.jit import kernel, subroutine
 from napari_scs.core.statistics import finite_mean
+from napari_scs.parallel.threads import run_each
 
 # How many planes away a missing pixel is sought.
 BORROWING_REACH = 8
@@ -41,7 +42,7 @@ def borrowed(plane_at: Callable[[int], Array], at: int, length: int) -> Array:
     first, and nearer ones only serve if most planes have the pixel.
     """
     filled = plane_at(at).copy()
-    gaps = np.isnan(filled)
+    gaps = np.nonzero(np.isnan(filled))
     near = range(max(at - BORROWING_REACH, 0), min(at + BORROWING_REACH + 1, length))
     values = filled[gaps]
     known, is_far = np.zeros(len(values), int), np.zeros(len(values), bool)
@@ -70,9 +71,8 @@ def fill_in_planes(block: Floats) -> None:
     Drawing the rim's values out instead would turn their noise into streaks, which are then kept.
     Far from the rim there is 0.
     """
-    for at in np.ndindex(block.shape[:2]):
-        if not np.isnan(block[at]).any():
-            continue
+
+    def fill(at: tuple[int, ...]) -> None:
         block[at] = _specks_filled(block[at][None, None])[0, 0]
         # Mostly there are only a few outliers, and that was all.
         if np.isnan(block[at]).any():
@@ -82,6 +82,8 @@ def fill_in_planes(block: Floats) -> None:
             if (missing := np.isnan(plane)).any():
                 plane[ndimage.minimum_filter(missing, 2 * _WIDE + 1)] = 0
             block[at] = fill_gaps(plane)
+
+    run_each(fill, [at for at in np.ndindex(block.shape[:2]) if np.isnan(block[at]).any()])
 
 
 @kernel

@@ -5,12 +5,14 @@ out, since unrelated planes share the first two and related ones differ in the t
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.legendre import legvander2d
 
 from napari_scs.core.blocks import Array
 from napari_scs.noise.spectrum import Spectrum
+from napari_scs.parallel.threads import run_each
 from napari_scs.series.scales import response
 
 # The share of a plane's structure that the next must have too. Unrelated planes have next to none.
@@ -37,14 +39,11 @@ def likeness(runs: Sequence[Array], noise: Spectrum | None = None) -> float | No
 
     It is ``None`` if no structure can be made out. ``noise`` is taken to be white if not given.
     """
-    planes = [_without_hot_pixels(_middle(run).mean(axis=1, dtype=float)) for run in runs]
+    planes = run_each(_without_hot_pixels, [_middle(r).mean(axis=1, dtype=float) for r in runs])
     found = None
     for side, least in _BINS.items():
-        votes = [
-            _votes(run, side, _coarseness(noise, side))
-            for run in planes
-            if len(run) > 1 and min(run.shape[1:]) >= least
-        ]
+        usable = [run for run in planes if len(run) > 1 and min(run.shape[1:]) >= least]
+        votes = run_each(partial(_votes, side=side, coarseness=_coarseness(noise, side)), usable)
         shared, structure = np.concatenate([np.empty((2, 0)), *votes], axis=1)
         if len(shared) < 2:
             break
@@ -85,11 +84,16 @@ def _coarseness(noise: Spectrum | None, side: int) -> float:
 
 
 def _without_hot_pixels(run: Array) -> Array:
-    from scipy import ndimage
-
     still = np.nan_to_num(_mean(run, 0))
-    excess = np.abs(still - ndimage.median_filter(still, 3))
+    # The median of the rows' medians is nearly that of the square, and far quicker.
+    around = _median_of_three(_median_of_three(np.pad(still, 1, "edge")).T).T
+    excess = np.abs(still - around)
     return np.where(excess > _HOT * np.quantile(excess, _USUAL), np.nan, run)
+
+
+def _median_of_three(rows: Array) -> Array:
+    above, middle, below = rows[:-2], rows[1:-1], rows[2:]
+    return middle.clip(np.minimum(above, below), np.maximum(above, below))
 
 
 def _votes(run: Array, side: int, coarseness: float) -> Array:
@@ -130,11 +134,18 @@ def _without_shading(bins: Array) -> Array:
 
 def _binned(planes: Array, side: int) -> Array:
     count, height, width = planes.shape
-    return _mean(planes.reshape(count, height // side, side, width // side, side), (2, 4))
+    # Summed down first, the lines that are added are long.
+    blocks, sums = planes.reshape(count, height // side, side, width), []
+    known = np.isfinite(blocks)
+    for values in np.where(known, blocks, 0), known:
+        sums.append(values.sum(axis=2).reshape(count, -1, width // side, side).sum(axis=3))
+    with np.errstate(invalid="ignore"):
+        return sums[0] / sums[1]
 
 
-def _mean(values: Array, axis: int | tuple[int, ...]) -> Array:
+def _mean(values: Array, axis: int) -> Array:
     """Like `np.nanmean`, without its warning where all are missing."""
-    known = np.isfinite(values)
+    if (known := np.isfinite(values)).all():
+        return values.mean(axis)
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0).sum(axis) / known.sum(axis)

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.statistics import finite_mean
+from napari_scs.parallel.threads import run_each
 from napari_scs.series.detail import BIN, Detail, cell_products
 
 # In pixels: no place is moved further than this, on top of its plane's shift.
@@ -41,7 +42,7 @@ def find_stretch(detail: Detail, offsets: Array) -> Floats:
 
 def _pulls(detail: Detail, field: Array) -> tuple[Floats, Floats]:
     """Return each cell's misfit times the mean's slopes, and the products of those slopes."""
-    planes = np.array([detail.warped(plane, offsets) for plane, offsets in enumerate(field)])
+    planes = np.array(run_each(lambda at: detail.warped(at, field[at]), range(len(field))))
     mean = finite_mean(planes)
     down, along = np.gradient(mean)
     pulls = [[cell_products(slope, misfit) for slope in (down, along)] for misfit in mean - planes]

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
+from napari_scs.parallel.threads import run_each
 from napari_scs.series.detail import BIN, WARPED_NOISE, Detail, cell_products
 from napari_scs.series.scales import blurred
 
@@ -39,7 +40,7 @@ class Comparison:
 
     def __init__(self, detail: Detail) -> None:
         self._detail = detail
-        self._planes = [detail.warped(plane, np.zeros(2)) for plane in range(len(detail.bins))]
+        self._planes = run_each(lambda at: detail.warped(at, np.zeros(2)), range(len(detail.bins)))
         self._energies = np.array([cell_products(plane, plane) for plane in self._planes])
         finest = np.array([cell_products(plane, plane) for plane in detail.finest])
         self._noise = WARPED_NOISE * blurred(finest)

@@ -29,7 +29,7 @@ from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.noise.stabiliser import Stabiliser
-from napari_scs.parallel.threads import parallel_map, shares
+from napari_scs.parallel.threads import parallel_map, run_each, shares
 from napari_scs.series.scales import BLUR, Placed, blurred, ramp, resampled, response
 
 # In pixels: about that of `BLUR` at each level of the pyramid.
@@ -112,8 +112,8 @@ class EventSearch:
 
     def for_sample(self, runs: Iterable[Floats]) -> "EventSearch":
         """Lower the thresholds if runs of planes are full of flashes, as where spots blink."""
-        brighter, found, pixels = np.zeros(len(WIDTHS)), np.zeros(len(WIDTHS)), 0
-        for run in runs:
+
+        def counted(run: Floats) -> Array:
             first = max(len(run) - _SAMPLED_PLANES, 0) // 2
             raw, searched = Placed(run, 0, 0), slice(first, min(first + _SAMPLED_PLANES, len(run)))
             even = raw.holding(np.ones_like(run[searched])).pyramid(FINEST_CELLS + 1)[-1]
@@ -121,9 +121,12 @@ class EventSearch:
             signs = events.certainty * events.flashes * (events.blobs.width == WIDTHS[:, None])
             by_plane = signs @ (events.blobs.plane[:, None] == np.arange(len(even.planes)))
             # A light that flickers brightens one plane, where spots blink in all of them.
-            brighter += np.quantile(by_plane, 0.25, axis=1) * len(even.planes)
-            found += abs(signs).sum(axis=1)
-            pixels += run[searched].size
+            brighter = np.quantile(by_plane, 0.25, axis=1) * len(even.planes)
+            return np.array(
+                np.broadcast_arrays(brighter, abs(signs).sum(axis=1), run[searched].size)
+            )
+
+        brighter, found, pixels = np.sum(run_each(counted, runs), axis=0)
         # Noise darkens as often as it brightens.
         shares = (brighter - 2 * found**0.5) * 4 * np.pi * WIDTHS**2 / pixels
         return replace(self, crowded=np.sqrt(-2 * np.log(shares.clip(1e-12, 0.01))))

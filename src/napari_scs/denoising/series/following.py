@@ -11,7 +11,7 @@ from napari_scs.denoising.channel import BlockDenoiser, Planes
 from napari_scs.denoising.series.denoiser import SeriesDenoiser
 from napari_scs.denoising.series.tile import Tile
 from napari_scs.denoising.series.volume import VolumeDenoiser
-from napari_scs.parallel.threads import thread_count
+from napari_scs.parallel.threads import run_each, thread_count
 from napari_scs.series.alignment import SLOPE_REACH, Alignment
 from napari_scs.series.frames import Frames
 from napari_scs.series.fringes import Fringes
@@ -136,15 +136,16 @@ class Following:
 
         result = self._denoised(Frames(read, extent, key), region, halo)
         rows, columns = within(needed, held)
-        return np.array(
-            [
-                alignment.put_back(
-                    plane, result[plane - kept.start], needed, slopes[..., rows, columns], area
-                )
-                for part, slopes in by_group(kept)
-                for plane in range(part.start, part.stop)
-            ]
-        )
+        by_plane = [
+            slopes[..., rows, columns]
+            for part, slopes in by_group(kept)
+            for _ in range(part.start, part.stop)
+        ]
+
+        def put_back(at: int) -> Array:
+            return alignment.put_back(kept.start + at, result[at], needed, by_plane[at], area)
+
+        return np.array(run_each(put_back, range(len(by_plane))))
 
     def _denoised(self, frames: Frames, region: Region, halo: Position) -> Array:
         held, layers = grown(region, halo, frames.extent), self.layers
