@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import make_interp_spline
 
 from napari_scs.core.blocks import Array
 from napari_scs.core.patches import windows
@@ -126,6 +125,9 @@ def _doubled(lines: Array) -> list[tuple[float, float]]:
 
 
 def _resampled(block: Array, rows: Array, columns: Array) -> Array:
+    # Imported late: few images are enlarged.
+    from scipy.interpolate import make_interp_spline
+
     for axis, places in ((2, rows), (3, columns)):
         spline = make_interp_spline(np.arange(block.shape[axis]), block, axis=axis)
         block = spline(places)

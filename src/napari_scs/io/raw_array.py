@@ -21,6 +21,17 @@ def _strides(shape: tuple[int, ...], dtype: np.dtype[Any]) -> list[int]:
     return [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
 
 
+def _write_at(file: IO[bytes], start: int, content: memoryview) -> None:
+    """Write with one call to the system if it can: a tile has a thousand rows."""
+    while content:
+        if hasattr(os, "pwrite"):
+            written = os.pwrite(file.fileno(), content, start)
+        else:
+            file.seek(start)
+            written = file.write(content)
+        start, content = start + written, content[written:]
+
+
 class RawArray(ComputedArray):
     """An uncompressed array inside a file. Only a part is mapped, and only while it is read."""
 
@@ -75,13 +86,12 @@ class RawTarget:
         for length, step in zip(values.shape[:outer], strides, strict=False):
             starts = np.add.outer(starts, np.arange(length, dtype=np.int64) * step).ravel()
         runs = np.ascontiguousarray(values, self.dtype).reshape(len(starts), -1)
-        with self.path.open("r+b") as file:
-            for start, run in zip(starts.tolist(), runs, strict=True):
-                file.seek(start)
-                file.write(run.data)
+        with self.path.open("r+b", buffering=0) as file:
+            for start, run in zip(starts.tolist(), runs.view(np.uint8), strict=True):
+                _write_at(file, start, run.data)
             if hasattr(os, "posix_fadvise") and box[outer].stop == self.shape[outer]:
                 # These rows are likely to be complete. This starts their way to the disk, which
                 # would otherwise all be waited for at the end.
                 first = int(starts[0]) - box[outer].start * strides[outer]
-                size = file.tell() - first
+                size = int(starts[-1]) + runs[0].nbytes - first
                 os.posix_fadvise(file.fileno(), first, size, os.POSIX_FADV_DONTNEED)
