@@ -14,7 +14,7 @@ def fill_gaps(plane: Floats) -> Floats:
     if not missing.any():
         return plane
     filled = np.where(missing, np.float32(np.nan), plane)
-    _grow(filled, *np.nonzero(missing))
+    _grow(filled, *np.divmod(np.flatnonzero(missing), plane.shape[1]))
     return filled
 
 

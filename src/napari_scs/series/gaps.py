@@ -42,7 +42,7 @@ def borrowed(plane_at: Callable[[int], Array], at: int, length: int) -> Array:
     first, and nearer ones only serve if most planes have the pixel.
     """
     filled = plane_at(at).copy()
-    gaps = np.nonzero(np.isnan(filled))
+    gaps = np.unravel_index(np.flatnonzero(np.isnan(filled)), filled.shape)
     near = range(max(at - BORROWING_REACH, 0), min(at + BORROWING_REACH + 1, length))
     values = filled[gaps]
     known, is_far = np.zeros(len(values), int), np.zeros(len(values), bool)
@@ -75,11 +75,14 @@ def fill_in_planes(block: Floats) -> None:
     def fill(at: tuple[int, ...]) -> None:
         block[at] = _specks_filled(block[at][None, None])[0, 0]
         # Mostly there are only a few outliers, and that was all.
-        if np.isnan(block[at]).any():
+        if (missing := np.isnan(block[at])).any():
             from scipy import ndimage
 
-            plane = _mirrored(np.ascontiguousarray(block[at]))
-            if (missing := np.isnan(plane)).any():
+            lines = (np.flatnonzero(missing.any(axis=axis)) for axis in (1, 0))
+            plane = _mirrored(np.ascontiguousarray(block[at]), *lines)
+            places = np.flatnonzero(missing := np.isnan(plane))
+            # The filter is slow, and finds nothing without a run of missing pixels.
+            if (places[_WIDE:] - places[:-_WIDE] == _WIDE).any():
                 plane[ndimage.minimum_filter(missing, 2 * _WIDE + 1)] = 0
             block[at] = fill_gaps(plane)
 
@@ -87,18 +90,19 @@ def fill_in_planes(block: Floats) -> None:
 
 
 @kernel
-def _mirrored(plane: Floats) -> Floats:
+def _mirrored(plane: Floats, rows: Array, columns: Array) -> Floats:
+    """Take the rows and the columns that have gaps."""
     filled, depths = plane.copy(), np.full(plane.shape, _MIRRORED, np.int8)
-    _mirror_rows(plane, filled, depths)
-    _mirror_rows(plane.T, filled.T, depths.T)
+    _mirror_rows(plane, rows, filled, depths)
+    _mirror_rows(plane.T, columns, filled.T, depths.T)
     return filled
 
 
 @subroutine
-def _mirror_rows(plane: Floats, filled: Floats, depths: Array) -> None:
+def _mirror_rows(plane: Floats, rows: Array, filled: Floats, depths: Array) -> None:
     """Mirror into each wide gap from both ends, unless a nearer rim has done so."""
-    height, width = plane.shape
-    for y in range(height):
+    width = plane.shape[1]
+    for y in rows:
         start = 0
         for stop in range(width + 1):
             if stop < width and np.isnan(plane[y, stop]):
