@@ -51,8 +51,8 @@ def test_spots_are_as_easy_to_find_and_keep_their_light(quality, given, share, s
 @pytest.mark.parametrize("given", GIVEN, ids=["gaussian", "mapped"])
 def test_fast_loses_no_more_spots_than_the_manual_says(given, rng):
     lead, light = spot_scores("fast", given, 0.9, 1, rng)
-    assert lead > -0.1
-    assert light > 0.5
+    assert lead > -0.06
+    assert light > 0.6
 
 
 def test_spots_that_blink_are_as_easy_to_find_with_a_depth_axis(rng):
