@@ -102,11 +102,13 @@ def test_still_grain_is_not_lost_for_the_sake_of_a_fixed_pattern(rng):
     assert basis.info["gain_db"] < after - before + 0.2
 
 
-def test_a_lattice_is_no_fixed_pattern(rng):
+def test_a_lattice_stays_in_the_targets_and_the_fixed_pattern_beside_it_goes(rng):
     y, x = np.indices(STILL.shape[1:])
     lattice = 0.25 * (np.cos(2.2 * x + 0.5 * y) + np.cos(2.1 * y - 0.7 * x))
-    frames = rng.normal(lattice + rng.normal(0, 0.3, lattice.shape), 1, STILL.shape)
-    assert share_of(lattice, targets_of(frames)) > 0.85
+    pattern = rng.normal(0, 0.3, lattice.shape)
+    targets = targets_of(rng.normal(lattice + pattern, 1, STILL.shape))
+    assert share_of(lattice, targets) > 0.85
+    assert share_of(pattern, targets - lattice) < 0.5
 
 
 def test_faint_texture_stays_in_the_targets(rng):

@@ -90,7 +90,7 @@ def tried(noise: ChannelNoise, doubt: float, sample: Sequence[Array]) -> Channel
         return replace(_scaled(floor, min(share, _FLOOR_SHARE)), caution=_REMOVED + flaw)
     if share == 1:
         return noise
-    is_noticeable = removed.share * (1 - share**0.5) > _NOTICEABLE
+    is_noticeable = removed.share * (1 - share) > _NOTICEABLE
     return replace(_scaled(noise, share), caution=(_REMOVED + flaw) * is_noticeable)
 
 

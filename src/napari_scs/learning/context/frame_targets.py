@@ -11,6 +11,8 @@ from napari_scs.core.blocks import Array, Floats, Mask
 from napari_scs.core.cascade import Cascade
 from napari_scs.core.pyramid import halve
 from napari_scs.core.statistics import finite_mean
+from napari_scs.denoising.waves import without_waves
+from napari_scs.estimation.layout import Layout
 from napari_scs.estimation.noise import estimate_channel
 from napari_scs.estimation.periodic import find_waves
 from napari_scs.learning.context.crops import LEAST_SIDE, Sheet
@@ -38,6 +40,7 @@ _AS_STEADY = 0.75
 _HARMLESS_PATTERN = 0.01
 # Neighbours teach nothing unless this share of the noise's variance differs between them.
 _LEAST_CHANGING = 0.1
+_NO_WAVES = Layout(waves=(np.empty((0, 2)),))
 # Detail is compared in the frames halved once, twice and three times.
 _LEVELS = 3
 # In deviations: how far the scatter of the neighbours may exceed that of noise.
@@ -164,16 +167,19 @@ def _without_pattern(means: Floats) -> Floats:
     """Denoise means of frames, in which a sensor's fixed pattern is most of the noise."""
     cleaned = means.copy()
     for planes in cleaned.swapaxes(0, 1):
-        ends = [planes[at][None, None] for at in (0, -1)]
         # A lattice is as still and as fine as a sensor's pattern, and denoising would wear it down.
-        if len(find_waves(ends)) or (noise := estimate_channel(ends)).is_silent:
+        waves, rest = find_waves([planes[:1, None], planes[-1:, None]]), planes[:, None].copy()
+        rest = without_waves(rest, waves) if len(waves) else rest
+        # Left in for caution's sake, the pattern would be learned. The check guards still texture.
+        noise = estimate_channel([rest[:1], rest[-1:]], layout=_NO_WAVES, correlated=True)
+        if noise.is_silent:
             continue
         scaling, mapper = working_units(noise, 1, noise.typical)
         cascade = shipped("context-balanced").cascade_for(plain=False)
         denoiser = ChannelSample([], mapper.spectra, mapper).denoiser(cascade)
-        stable = scaling.stabilise(planes[:, None])
+        stable = scaling.stabilise(rest)
         result = np.array([denoised(denoiser, plane) for plane in stable])
-        planes[:] = scaling.restore(result, stable, planes[:, None])[:, 0]
+        planes += (scaling.restore(result, stable, rest) - rest)[:, 0]
     return cleaned
 
 
