@@ -30,6 +30,8 @@ _ANOTHER_SCENE = 0.35
 _EMPTY, _LEAST_AREA = 0.1, 0.5
 # Whether following helps is judged on planes this far apart: half a window.
 _JUDGED_LAG = 4
+# No cell gains or loses more than this log of a factor, so a bright thing cannot outvote many.
+_MOST_GAIN = 1
 # Fitted to a still scene, motion gains this share of how much more far planes differ than
 # neighbours, as where outlines grow. It gains the second from noise, over the number of cells.
 _FITTED_CHANGE, _FITTED_NOISE = 0.4, 4
@@ -115,5 +117,5 @@ def _judged(subseries: Array) -> Iterator[tuple[int, int, int]]:
 
 def _mean_log(ratios: Iterable[Floats]) -> float:
     logs = np.log(np.concatenate([np.empty(0), *(cells.ravel() for cells in ratios)]))
-    logs = logs[np.isfinite(logs)]
+    logs = logs[np.isfinite(logs)].clip(-_MOST_GAIN, _MOST_GAIN)
     return float(logs.mean()) if len(logs) else 0.0
