@@ -98,11 +98,13 @@ def test_particles_that_fill_the_field_are_kept(width, gap, sigma, sign, rng):
     assert decibels(result, truth) < decibels(noisy, truth)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_particles_as_fine_as_white_noise_are_kept_with_a_note(sign, rng):
+@pytest.mark.parametrize(
+    ("sign", "reason"), [(1, "could be fine structure"), (-1, "skewed, as particles are")]
+)
+def test_particles_as_fine_as_white_noise_are_kept_with_a_note(sign, reason, rng):
     places = rng.uniform(0, 191, (1500, 2))
     truth = sign * drawn(places, rng.uniform(36, 72, len(places)), 0.6, 192)
-    with pytest.warns(scs.NoiseWarning, match="uncertain.* Less was removed"):
+    with pytest.warns(scs.NoiseWarning, match=f"uncertain.* {reason}. Less was removed"):
         result = scs.denoise(rng.normal(truth, 10))
     assert contrast_kept(result, truth) > 0.7
 

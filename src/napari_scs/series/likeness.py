@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander2d
 
 from napari_scs.core.blocks import Array
+from napari_scs.core.statistics import finite_mean
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.parallel.threads import run_each
 from napari_scs.series.scales import response
@@ -84,7 +85,7 @@ def _coarseness(noise: Spectrum | None, side: int) -> float:
 
 
 def _without_hot_pixels(run: Array) -> Array:
-    still = np.nan_to_num(_mean(run, 0))
+    still = np.nan_to_num(finite_mean(run))
     # The median of the rows' medians is nearly that of the square, and far quicker.
     around = _median_of_three(_median_of_three(np.pad(still, 1, "edge")).T).T
     excess = np.abs(still - around)
@@ -117,12 +118,12 @@ def _moments(values: Array, side: int) -> Array:
     """Return the covariance of neighbouring planes, and their variance, for each square."""
     first, second = values[:-1], values[1:]
     products = np.stack([first * second, (first**2 + second**2) / 2])
-    return _binned(_mean(products, 1), side)
+    return _binned(finite_mean(products.swapaxes(0, 1)), side)
 
 
 def _without_shading(bins: Array) -> Array:
     for axis in (1, 2):
-        bins = bins - np.expand_dims(_mean(bins, axis), axis)
+        bins = bins - np.expand_dims(finite_mean(np.moveaxis(bins, axis, 0)), axis)
     known = np.isfinite(bins).any(axis=0)
     rows, columns = np.meshgrid(*(np.linspace(-1, 1, n) for n in known.shape), indexing="ij")
     # A small image has too few bins to tell a high degree from its structure.
@@ -141,11 +142,3 @@ def _binned(planes: Array, side: int) -> Array:
         sums.append(values.sum(axis=2).reshape(count, -1, width // side, side).sum(axis=3))
     with np.errstate(invalid="ignore"):
         return sums[0] / sums[1]
-
-
-def _mean(values: Array, axis: int) -> Array:
-    """Like `np.nanmean`, without its warning where all are missing."""
-    if (known := np.isfinite(values)).all():
-        return values.mean(axis)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0).sum(axis) / known.sum(axis)

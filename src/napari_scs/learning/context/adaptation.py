@@ -15,7 +15,7 @@ from napari_scs.learning.context.check import Errors, proven_gain
 from napari_scs.learning.context.crops import Crops, Sheet
 from napari_scs.learning.context.trainer import Trainer, annealed
 from napari_scs.learning.report import Report
-from napari_scs.parallel.threads import one_blas_thread, run_all
+from napari_scs.parallel.threads import one_blas_thread, run_all, run_each
 
 _RATE = 1.4e-3
 
@@ -72,7 +72,7 @@ class _Adaptation:
             rng = np.random.default_rng(seed)
             return [lesson.errors(cascade, sheets, rng) for lesson, sheets in tests if sheets]
 
-        before, after = run_all([partial(examined, c) for c in (self._start, self.trainer.cascade)])
+        before, after = run_each(examined, (self._start, self.trainer.cascade))
         gain = proven_gain(before, after, max(lesson.least_gain for lesson in self._lessons))
         return Adapted(self.trainer.cascade if gain else self._start, gain)
 

@@ -40,7 +40,7 @@ _AS_STEADY = 0.75
 _HARMLESS_PATTERN = 0.01
 # Neighbours teach nothing unless this share of the noise's variance differs between them.
 _LEAST_CHANGING = 0.1
-_NO_WAVES = Layout(waves=(np.empty((0, 2)),))
+_PLAIN_GREY = Layout(waves=(np.empty((0, 2)),))
 # Detail is compared in the frames halved once, twice and three times.
 _LEVELS = 3
 # In deviations: how far the scatter of the neighbours may exceed that of noise.
@@ -168,10 +168,11 @@ def _without_pattern(means: Floats) -> Floats:
     cleaned = means.copy()
     for planes in cleaned.swapaxes(0, 1):
         # A lattice is as still and as fine as a sensor's pattern, and denoising would wear it down.
-        waves, rest = find_waves([planes[:1, None], planes[-1:, None]]), planes[:, None].copy()
-        rest = without_waves(rest, waves) if len(waves) else rest
+        rest = planes[:, None]
+        if len(waves := find_waves([rest[:1], rest[-1:]])):
+            rest = without_waves(rest, waves)
         # Left in for caution's sake, the pattern would be learned. The check guards still texture.
-        noise = estimate_channel([rest[:1], rest[-1:]], layout=_NO_WAVES, correlated=True)
+        noise = estimate_channel([rest[:1], rest[-1:]], layout=_PLAIN_GREY, correlated=True)
         if noise.is_silent:
             continue
         scaling, mapper = working_units(noise, 1, noise.typical)
