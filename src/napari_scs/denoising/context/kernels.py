@@ -184,8 +184,8 @@ def run_rows(
         while ready <= min(row + 1, grid.rows - 1):
             while unread < ready * stride + size:
                 y = mirrored(unread - grid.top, height)
-                lines.read_line(noisy, y, sources, noisy_ring, unread % size)
-                lines.read_line(removed, y, sources, removed_ring, unread % size)
+                lines.read_line(noisy, y, grid, sources, noisy_ring, unread % size)
+                lines.read_line(removed, y, grid, sources, removed_ring, unread % size)
                 unread += 1
             lines.find_places(total, ready, places)
             for column in range(0, columns, LANES):

@@ -11,8 +11,12 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import subroutine
-from napari_scs.core.patches import mirrored
+from napari_scs.core.patches import PatchGrid, mirrored
 from napari_scs.core.vectors import load, store
+
+# Nearly every pass has it. Only with a stride that is known when they are compiled do the loops
+# over a line vectorise.
+_USUAL_STRIDE = 4
 
 
 class Part(NamedTuple):
@@ -24,24 +28,47 @@ class Part(NamedTuple):
 
 
 @subroutine
-def read_line(part: Part, y: int, sources: Array, ring: Floats, slot: int) -> None:
+def _whole_columns(stride: int, left: int, width: int) -> tuple[int, int]:
+    """Return the first and the end of the columns for the quick loops: those within a row."""
+    first = -(-left // _USUAL_STRIDE)
+    return (
+        (first, max((left + width) // _USUAL_STRIDE, first)) if stride == _USUAL_STRIDE else (0, 0)
+    )
+
+
+@subroutine
+def read_line(part: Part, y: int, grid: PatchGrid, sources: Array, ring: Floats, slot: int) -> None:
     """``sources`` is the x of each place in a line."""
-    plane, row, left = part.plane, np.uintp(part.top + y), np.uintp(part.left)
-    for phase in range(sources.shape[0]):
-        for column in range(sources.shape[1]):
-            ring[np.uintp(slot), phase, column] = plane[row, left + sources[phase, column]]
+    plane, row, line = part.plane, np.uintp(part.top + y), np.uintp(slot)
+    stride, columns = sources.shape
+    first, end = _whole_columns(stride, grid.left, grid.shape[1])
+    for column in range(first, end):
+        for phase in range(_USUAL_STRIDE):
+            x = np.uintp(part.left - grid.left + column * _USUAL_STRIDE + phase)
+            ring[line, phase, np.uintp(column)] = plane[row, x]
+    for other in range(columns - end + first):
+        at = np.uintp(other if other < first else other + end - first)
+        for phase in range(stride):
+            ring[line, phase, at] = plane[row, np.uintp(part.left) + sources[phase, at]]
 
 
 @subroutine
 def write_line(ring: Floats, slot: int, left: int, part: Part, y: int, result: Floats) -> None:
     """Set a row of the result to that of ``part`` plus a line, which starts ``left`` before it."""
-    stride, row = ring.shape[1], np.uintp(part.top + y)
-    for first in range(min(stride, result.shape[1])):
-        column, phase = divmod(left + first, stride)
-        for x in range(first, result.shape[1], stride):
-            added = ring[np.uintp(slot), np.uintp(phase), np.uintp(column)]
-            result[np.uintp(y), np.uintp(x)] = part.plane[row, np.uintp(part.left + x)] + added
-            column += 1
+    stride, width, line, row = ring.shape[1], result.shape[1], np.uintp(slot), np.uintp(y)
+    first, end = _whole_columns(stride, left, width)
+    for column in range(first, end):
+        for phase in range(_USUAL_STRIDE):
+            x = np.uintp(column * _USUAL_STRIDE + phase - left)
+            result[row, x] = ring[line, phase, np.uintp(column)]
+    for other in range(-(-(left + width) // stride) - end + first):
+        at = other if other < first else other + end - first
+        for phase in range(max(left - at * stride, 0), min(left + width - at * stride, stride)):
+            result[row, np.uintp(at * stride + phase - left)] = ring[
+                line, np.uintp(phase), np.uintp(at)
+            ]
+    for column in range(width):
+        result[row, column] += part.plane[np.uintp(part.top + y), np.uintp(part.left + column)]
 
 
 @subroutine
