@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_scs.core.blocks import Array, Mask, working_dtype
-from napari_scs.core.jit import kernel
+from napari_scs.core.jit import kernel, subroutine
 
 _RUN = 24
-REACH = _RUN + 1
+REACH, _PROBE_STEP = _RUN + 1, _RUN // 2
 # Where a run of data ends, as between sparse photons, most of the next few pixels have its value.
 _LOOK_AHEAD, _MOSTLY = 6, 0.6
 
@@ -18,6 +18,7 @@ def in_runs(colours: Array) -> Mask:
     pixels = np.require(colours, working_dtype(colours.dtype), ["C", "W"])
     found = np.zeros(pixels.shape[1:], bool)
     _mark_runs(pixels, found)
+    _mark_runs(pixels.swapaxes(1, 2), found.T)
     return found
 
 
@@ -52,34 +53,25 @@ def find_padding(colours: Array, data: tuple[float, ...]) -> Mask:
 
 @kernel
 def _mark_runs(colours: Array, found: Mask) -> None:
-    count, height, width = colours.shape
-    # How many pixels the run down each column has so far, and which pixels repeat their left one.
-    lengths, repeats = np.zeros(width, np.int32), np.empty(width, np.int32)
+    """Mark the runs along rows. Each covers two of the probes, so the rest is mostly not read."""
+    _, height, width = colours.shape
     for y in range(height):
-        for x in range(width):
-            repeats[x] = 1
-        for colour in range(count):
-            row, above = colours[colour, y], colours[colour, max(y - 1, 0)]
-            for x in range(width):
-                lengths[x] *= row[x] == above[x]
-            for x in range(width - 1):
-                repeats[x] *= row[x] == row[np.uintp(x + 1)]
-        # Nearly always no run is near, which loops that vectorise can tell.
-        near = np.int32(0)
-        for x in range(width):
-            lengths[x] += 1
-            near |= np.int32(lengths[x] >= _RUN)
-        for x in range(width - _RUN + 1):
-            in_run = repeats[x]
-            for ahead in range(3, _RUN - 1, 3):
-                in_run &= repeats[np.uintp(x + ahead)]
-            near |= in_run
-        length = 1
-        for x in range(width if near else 0):
-            if lengths[x] >= _RUN:
-                for back in range(_RUN if lengths[x] == _RUN else 1):
-                    found[y - back, x] = True
-            if length >= _RUN:
-                for back in range(_RUN if length == _RUN else 1):
-                    found[y, x - back] = True
-            length = length * repeats[x] + 1
+        end = 0
+        for probe in range(0, width - _PROBE_STEP, _PROBE_STEP):
+            if probe < end or not _are_equal(colours, y, probe, probe + _PROBE_STEP):
+                continue
+            first, end = probe, probe + 1
+            while first and _are_equal(colours, y, probe, first - 1):
+                first -= 1
+            while end < width and _are_equal(colours, y, probe, end):
+                end += 1
+            for x in range(first, end if end - first >= _RUN else 0):
+                found[y, x] = True
+
+
+@subroutine
+def _are_equal(colours: Array, y: int, x: int, other: int) -> bool:
+    same = True
+    for colour in range(len(colours)):
+        same &= colours[colour, y, np.uintp(x)] == colours[colour, y, np.uintp(other)]
+    return same

@@ -35,27 +35,40 @@ def find_points(
     # In a Gaussian spot, this is the product of a pixel's two neighbours over its own square.
     sharpness = np.exp(-1 / _NARROW**2) * hits
     limits = float(curve.gain), float(deviations), float(sharpness)
-    return Points(found, _scan(pixels, knots, *limits, found))
+    return Points(found, _scan(pixels, knots, _line_under(curve), *limits, found))
+
+
+def _line_under(curve: VarianceCurve) -> tuple[float, float, float]:
+    """Return a curve's lowest variance, its intensity, and a slope from there that stays below."""
+    knots = list(zip(curve.variances, curve.intensities, strict=True))
+    lowest, start = min(knots)
+    slopes = [(variance - lowest) / (at - start) for variance, at in knots if at > start]
+    return float(lowest), float(start), float(min([curve.gain, *slopes]))
 
 
 @kernel
 def _scan(
-    plane: Array, knots: Array, gain: float, deviations: float, sharpness: float, found: Mask
+    plane: Array,
+    knots: Array,
+    line: tuple[float, float, float],
+    gain: float,
+    deviations: float,
+    sharpness: float,
+    found: Mask,
 ) -> int:
-    height, width = plane.shape
-    lowest = knots[1, 0]
-    for knot in range(knots.shape[1]):
-        lowest = min(lowest, knots[1, knot])
+    (height, width), (lowest, start, slope) = plane.shape, line
     # The neighbours of a point may be lifted a little.
     step = 0.8 * deviations
-    steep, suspects = 0, np.ones(width, np.bool_)
+    steep, suspects = 0, np.zeros(-(-width // 8) * 8, np.bool_)
+    suspects[0] = suspects[width - 1] = True
+    eights, places = suspects.view(np.uint64), np.empty(len(suspects), np.intp)
     ring, queue = np.empty(8 * _RING), np.empty((_HIT_AREA + 8, 2), np.intp)
     for y in range(height):
         up, row, down = plane[max(y - 1, 0)], plane[y], plane[min(y + 1, height - 1)]
-        some = _suspect(up, row, down, step**2 * lowest, step**2 * gain, knots[0, -1], suspects)
-        # Most rows have no suspect, and then only their two ends are left to test.
-        for x in range(0, width, 1 if some else max(width - 1, 1)):
-            if not suspects[x] or not np.isfinite(row[x]):
+        _suspect(up, row, down, step**2 * lowest, step**2 * slope, start, suspects)
+        for index in range(_list_marked(suspects, eights, places)):
+            x = places[index]
+            if not np.isfinite(row[x]):
                 continue
             value, other, largest = row[x], row[x], 0.0
             for near in (row[max(x - 1, 0)], row[min(x + 1, width - 1)], up[x], down[x]):
@@ -71,11 +84,10 @@ def _scan(
 @subroutine
 def _suspect(
     up: Array, row: Array, down: Array, least: float, slope: float, knot: float, suspects: Mask
-) -> bool:
-    """Mark the inner pixels whose step to a neighbour may be large enough, and tell if any is."""
+) -> None:
+    """Mark the inner pixels whose step to a neighbour may be large enough."""
     number = row.dtype.type
     floor, rise, start, zero = number(least), number(slope), number(knot), number(0)
-    some = False
     for x in range(len(row) - 2):
         at = np.uintp(x + 1)
         value, is_suspect = row[at], False
@@ -83,8 +95,17 @@ def _suspect(
             limit = floor + rise * max(min(value, near) - start, zero)
             is_suspect |= (value - near) * (value - near) >= limit
         suspects[at] = is_suspect
-        some |= is_suspect
-    return some
+
+
+@subroutine
+def _list_marked(marks: Mask, eights: Array, places: Array) -> int:
+    """Write where the marks are, and count them. They are few, and so are read eight at a time."""
+    count = 0
+    for word in range(len(eights)):
+        for x in range(8 * word, 8 * word + 8 if eights[word] else 0):
+            places[count] = x
+            count += marks[x]
+    return count
 
 
 @subroutine
