@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_scs.core.blocks import Array
+from napari_scs.core.jit import kernel
+
+# So many values at a time stay in the cache.
+_STRIP = 1024
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,7 @@ class VarianceCurve:
         return cls((float(-constant / gain),), (0.0,), float(gain))
 
     def __call__(self, intensity: Array | float) -> Array:
-        beyond = np.maximum(np.asarray(intensity) - self.intensities[-1], 0)
-        return np.interp(intensity, self.intensities, self.variances) + self.gain * beyond
+        return _interpolated(intensity, self.intensities, self.variances, self.gain)
 
     def slope(self, intensity: Array) -> Array:
         """Return how fast the variance grows, without jumps at the knots."""
@@ -36,7 +40,9 @@ class VarianceCurve:
         slopes = np.diff(self.variances) / np.diff(knots)
         # An inverted image's ground lies at the last knot, where only the variance stops falling.
         slopes = np.append(slopes, self.gain or slopes[-1:].sum().clip(max=0))
-        return np.interp(intensity, np.append((knots[1:] + knots[:-1]) / 2, knots[-1]), slopes)
+        return _interpolated(
+            intensity, np.append((knots[1:] + knots[:-1]) / 2, knots[-1]), slopes, 0
+        )
 
     @property
     def is_constant(self) -> bool:
@@ -62,3 +68,26 @@ class VarianceCurve:
             tuple(float(variance / unit / unit) for variance in self.variances),
             float(self.gain / unit),
         )
+
+
+def _interpolated(at: Array | float, knots: ArrayLike, heights: ArrayLike, gain: float) -> Array:
+    values = np.array(at, float, order="C")
+    _along_lines(values.reshape(-1), np.array(knots, float), np.array(heights, float), float(gain))
+    return values[()]
+
+
+@kernel
+def _along_lines(values: Array, knots: Array, heights: Array, gain: float) -> None:
+    """Work in place, and a segment at a time. That vectorises, where a search does not."""
+    given = np.empty(_STRIP)
+    for start in range(0, len(values), _STRIP):
+        strip = values[start : start + _STRIP]
+        for x in range(len(strip)):
+            given[x], strip[x] = strip[x], heights[0]
+        for at in range(len(knots)):
+            knot, height, slope = knots[at], heights[at], gain
+            if at + 1 < len(knots):
+                slope = (heights[at + 1] - height) / (knots[at + 1] - knot)
+            for x in range(len(strip)):
+                # NaN is not below a knot, and so stays.
+                strip[x] = strip[x] if given[x] < knot else height + slope * (given[x] - knot)

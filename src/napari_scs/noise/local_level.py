@@ -12,10 +12,11 @@ import numpy as np
 
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.covariance import component_levels, patch_covariance
-from napari_scs.core.jit import kernel
+from napari_scs.core.jit import kernel, subroutine
 from napari_scs.core.pyramid import HalvedNoise, halve
 from napari_scs.noise.networks import Network, dense, rectified
 from napari_scs.noise.spectrum import Spectrum
+from napari_scs.parallel.threads import run_each
 
 # In pixels: two cells of context, and the filters.
 REACH = 2 * 16 + 6
@@ -55,9 +56,11 @@ def features(
     drift: float,
 ) -> Floats:
     """Return the axes (plane, y, x, feature). The model's moments come in cells of 4 pixels."""
-    expected, found = _expected(spectra), []
-    for plane in range(len(variance)):
-        ratios = np.zeros((4, *variance.shape[1:]), np.float32)
+    expected = _expected(spectra)
+
+    def of_plane(plane: int) -> Floats:
+        cells = np.zeros((10, *variance.shape[1:]), np.float32)
+        ratios, logs, live = cells[:4], cells[4:8], cells[9]
         for level in (0, 1):
             energies = ratios[2 * level : 2 * level + 2]
             _add_energies(pyramid[level][plane], top >> level, left >> level, 2 - level, energies)
@@ -65,10 +68,11 @@ def features(
         ratios /= variance[plane] * responses[:, None, None]
         np.minimum(ratios, _MOST_RATIO, out=ratios)
         # Rises from 0 to 1 without a step, so that rounding cannot tip it.
-        live = ratios[1] ** 2 / (ratios[1] ** 2 + _FLAT**2)
+        np.divide(ratios[1] ** 2, ratios[1] ** 2 + _FLAT**2, out=live)
         # The mean of logarithms hardly sees an edge or a spot; the plain mean suits sparse photons.
-        cells = np.concatenate([ratios, np.log(ratios + _FLAT), [np.minimum(abs(skew[plane]), 3)]])
-        cells = np.concatenate([cells * live, [live]])
+        np.log(np.add(ratios, _FLAT, out=logs), out=logs)
+        np.minimum(abs(skew[plane]), 3, out=cells[8])
+        cells[:9] *= live
         for level in (2, 3):
             cells = halve(cells, top >> level, left >> level)
         near = _box_mean(cells)
@@ -84,8 +88,9 @@ def features(
             np.log(responses / responses.max()) / 4, (3 * drift, plane % len(spectra) > 0)
         )
         parts += [near[8:9], np.broadcast_to(common[:, None, None], (6, *cells.shape[1:]))]
-        found.append(np.concatenate(parts, dtype=np.float32).transpose(1, 2, 0))
-    return np.array(found)
+        return np.concatenate(parts, dtype=np.float32).transpose(1, 2, 0)
+
+    return np.array(run_each(of_plane, range(len(variance))))
 
 
 @lru_cache(maxsize=16)
@@ -117,17 +122,24 @@ def _box_mean(cells: Floats) -> Floats:
 
 @kernel
 def _add_energies(plane: Floats, top: int, left: int, halvings: int, energies: Floats) -> None:
-    """Write the mean square of both filters' responses in each cell. Edges count as inside."""
+    """Write the mean square of both filters' responses in each cell, of 2 or 4 pixels a side.
+
+    Edges count as inside.
+    """
     height, width = plane.shape
     if min(height, width) < 3:
         return
     side, two = 1 << halvings, np.float32(2)
     top, left = top % side, left % side
-    bends, sums = np.empty(width, np.float32), np.empty((2, width), np.float32)
-    fine, coarse = sums[0, 1:], sums[1, 1:]
+    # A line of sums covers whole cells, with 0 outside the plane.
+    columns = energies.shape[2]
+    bends, sums = np.empty(width, np.float32), np.empty((2, columns * side), np.float32)
+    fine, coarse = sums[0, left + 1 :], sums[1, left + 1 :]
+    halves = np.empty(2 * columns, np.float32)
     for row in range(energies.shape[1]):
         first, last = max(row * side - top, 0), min((row + 1) * side - top, height)
-        sums[:] = 0
+        for x in range(columns * side):
+            sums[0, x] = sums[1, x] = 0
         for y in range(first, last):
             y = min(max(y, 1), height - 2)
             up, middle, down = plane[y - 1], plane[y], plane[y + 1]
@@ -138,11 +150,18 @@ def _add_energies(plane: Floats, top: int, left: int, halvings: int, energies: F
                 fine[x] += (bends[x] - two * bends[centre] + bends[after]) ** 2
                 coarse[x] += (bends[centre] + middle[x] - two * middle[centre] + middle[after]) ** 2
         for index in range(2):
-            line = sums[index]
-            line[0], line[-1] = line[1], line[-2]
-            for column in range(energies.shape[2]):
-                start, stop = max(column * side - left, 0), min((column + 1) * side - left, width)
-                total = np.float32(0)
-                for x in range(start, stop):
-                    total += line[np.uintp(x)]
-                energies[index, row, column] = total / np.float32((stop - start) * (last - first))
+            line, means = sums[index], energies[index, row]
+            line[left], line[left + width - 1] = line[left + 1], line[left + width - 2]
+            if halvings == 2:
+                _add_pairs(line, np.float32(1), halves)
+                line = halves
+            _add_pairs(line, np.float32(1 / (side * (last - first))), means)
+            means[0] *= side / (min(side - left, width))
+            if columns > 1:
+                means[-1] *= side / (left + width - (columns - 1) * side)
+
+
+@subroutine
+def _add_pairs(line: Floats, factor: np.float32, sums: Floats) -> None:
+    for x in range(len(sums)):
+        sums[x] = factor * (line[np.uintp(2 * x)] + line[np.uintp(2 * x + 1)])

@@ -114,7 +114,7 @@ class NoiseMapper:
         colours = to_colours(blurred.reshape(-1, count, *blurred.shape[1:]))
         variance, third_moment = np.empty((2, *colours.shape), np.float32)
         for colour, curve in enumerate(self.curves):
-            intensity = colours[:, colour].astype(float)
+            intensity = colours[:, colour]
             least = max(_LEAST_PHOTONS * curve.gain**2, _LEAST_SHARE * max(curve.variances), _LEAST)
             variance[:, colour] = curve(intensity).clip(least, _MOST)
             # As for photons: what makes noise grow with intensity gives it a tail on that side.

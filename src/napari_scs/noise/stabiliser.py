@@ -69,9 +69,13 @@ class Stabiliser:
         """The intensity that becomes a step of 1, if the curves are constant and alike."""
         return float(self.transforms[0].deviations[0])
 
-    def stabilise(self, block: Array) -> Floats:
-        """Give each colour of a block noise of variance 1. NaN and infinity come out as NaN."""
-        stable = np.empty(block.shape, np.float32)
+    def stabilise(self, block: Array, *, overwrite: bool = False) -> Floats:
+        """Give each colour of a block noise of variance 1. NaN and infinity come out as NaN.
+
+        With ``overwrite``, the result may take the block's memory.
+        """
+        fits = overwrite and block.dtype == np.float32 and block.flags.c_contiguous
+        stable = block if fits else np.empty(block.shape, np.float32)
         for plane, colour in np.ndindex(block.shape[:2]):
             transform = self.transforms[colour]
             source = np.require(
@@ -138,18 +142,20 @@ def _scale(values: Array, anchor: float, factor: float, stable: Floats) -> None:
         stable[index] = _bounded((values[index] - anchor) * factor, values[index])
 
 
-# Both directions go over all pixels once for each segment of the curve, so that they vectorise.
 @kernel
 def _forward(
     values: Array, knots: Array, deviations: Array, slopes: Array, heights: Array, stable: Array
 ) -> None:
-    for at in range(len(knots)):
-        knot, first, slope, height = knots[at], deviations[at], slopes[at], heights[at]
+    # Counting the knots below each pixel vectorises, where a search does not.
+    segments = np.zeros(len(values), np.uint16)
+    for knot in knots[1:]:
         for index in range(len(values)):
-            past = values[index] - knot
-            deviation = np.sqrt(max(first * first + slope * max(past, 0.0), 0.0))
-            stabilised = _bounded(height + 2 * past / (deviation + first), values[index])
-            stable[index] = stabilised if at == 0 or past >= 0 else stable[index]
+            segments[index] += np.uint16(values[index] >= values.dtype.type(knot))
+    for index in range(len(values)):
+        at = segments[index] if len(knots) > 1 else 0
+        past, first = values[index] - knots[at], deviations[at]
+        deviation = np.sqrt(max(first * first + slopes[at] * max(past, 0.0), 0.0))
+        stable[index] = _bounded(heights[at] + 2 * past / (deviation + first), values[index])
 
 
 @kernel
@@ -164,6 +170,7 @@ def _inverse(
 ) -> None:
     """Invert the mean of stabilised pixels, by the closed form of Mäkitalo and Foi (2011)."""
     lowest, darkest = np.sqrt(1.5), deviations[0]
+    # All pixels once for each segment of the curve, so that the loop vectorises.
     for at in range(len(knots)):
         knot, first, slope, height = knots[at], deviations[at], slopes[at], heights[at]
         for index in range(len(stable)):
