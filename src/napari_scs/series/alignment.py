@@ -40,8 +40,15 @@ class Alignment:
     # 2 keeps each pixel of a Bayer mosaic on its own colour.
     period: int = 1
 
+    def canvas(self, planes: slice) -> Region:
+        """Return what some planes cover. A thin empty rim would repeat the noise of their edges."""
+        whole = full_box(self.frames.extent[1:])
+        if self.slack:
+            return self.footprint(planes, whole)
+        return _swept(whole, -self._whole_shifts(planes), 0)
+
     def footprint(self, planes: slice, area: Region) -> Region:
-        """Return where on the canvas an area of the image lies, in any of some planes."""
+        """Return what it takes of the canvas to put back an area of the image, in some planes."""
         slack = self.period + (self.slack and self.slack + _AROUND * self.period)
         return _swept(area, -self._whole_shifts(planes), slack)
 
@@ -65,12 +72,12 @@ class Alignment:
 
     def slopes(self, planes: slice, area: Region) -> Array:
         """Return the slopes of some planes' scene along y and x, and their noise's deviation."""
-        block, step = self.gathered(planes, area), self.period
-        slopes = np.zeros((3, *block.shape[1:]), block.dtype)
-        if len(block) > 1:
-            parts = np.array_split(block, 4 if len(block) >= 4 else 2)
-            means = np.array([finite_mean(part) for part in parts])
-            means = np.where(np.isnan(means), finite_mean(means), means)
+        count, step = planes.stop - planes.start, self.period
+        parts = np.array_split(range(planes.start, planes.stop), 4 if count >= 4 else min(count, 2))
+        means = np.array([finite_mean(self.gathered(slice(p[0], p[-1] + 1), area)) for p in parts])
+        slopes = np.zeros((3, *means.shape[1:]), means.dtype)
+        if count > 1:
+            np.copyto(means, finite_mean(means), where=np.isnan(means))
             for y, x in np.ndindex(step, step):
                 slopes[..., y::step, x::step] = (
                     _slopes_and_noise(means[..., y::step, x::step]) / step

@@ -24,7 +24,10 @@ def with_specks_filled(block: Array) -> Array:
     """Return a block in which missing pixels amid known ones have their neighbours' mean."""
     if block.dtype.kind != "f" or np.isfinite(block).all():
         return block
-    return _specks_filled(np.require(block, working_dtype(block.dtype), ["C", "W"]))
+    filled = np.array(block, working_dtype(block.dtype), order="C")
+    for at in np.ndindex(block.shape[:2]):
+        _fill_specks(filled[at])
+    return filled
 
 
 def with_gaps_filled(block: Array) -> Array:
@@ -42,18 +45,22 @@ def borrowed(plane_at: Callable[[int], Array], at: int, length: int) -> Array:
     first, and nearer ones only serve if most planes have the pixel.
     """
     filled = plane_at(at).copy()
-    gaps = np.unravel_index(np.flatnonzero(np.isnan(filled)), filled.shape)
+    gaps = np.flatnonzero(np.isnan(filled))
     near = range(max(at - BORROWING_REACH, 0), min(at + BORROWING_REACH + 1, length))
-    values = filled[gaps]
-    known, is_far = np.zeros(len(values), int), np.zeros(len(values), bool)
+    values, votes = filled.take(gaps), np.zeros(len(gaps), np.int16)
     for other in sorted(near, key=lambda other: (abs(other - at), -other)):
-        theirs = plane_at(other)[gaps]
-        has = ~np.isnan(theirs)
-        values[has] = theirs[has]
-        known += has
-        is_far |= has & (abs(other - at) == BORROWING_REACH)
-    filled[gaps] = np.where(is_far | (2 * known >= len(near)), values, np.nan)
+        vote = len(near) if abs(other - at) == BORROWING_REACH else 2
+        _take_known(plane_at(other).ravel(), gaps, vote, values, votes)
+    filled.put(gaps, np.where(votes >= len(near), values, np.nan))
     return filled
+
+
+@kernel
+def _take_known(plane: Array, gaps: Array, vote: int, values: Array, votes: Array) -> None:
+    for index, place in enumerate(gaps):
+        if not np.isnan(plane[place]):
+            values[index] = plane[place]
+            votes[index] += vote
 
 
 def well_covered_mean(block: Array) -> Array:
@@ -73,11 +80,11 @@ def fill_in_planes(block: Floats) -> None:
     """
 
     def fill(at: tuple[int, ...]) -> None:
-        block[at] = _specks_filled(block[at][None, None])[0, 0]
-        # Mostly there are only a few outliers, and that was all.
-        if (missing := np.isnan(block[at])).any():
+        # Mostly there are only a few outliers, and that is all.
+        if _fill_specks(block[at]):
             from scipy import ndimage
 
+            missing = np.isnan(block[at])
             lines = (np.flatnonzero(missing.any(axis=axis)) for axis in (1, 0))
             plane = _mirrored(np.ascontiguousarray(block[at]), *lines)
             places = np.flatnonzero(missing := np.isnan(plane))
@@ -118,23 +125,21 @@ def _mirror_rows(plane: Floats, rows: Array, filled: Floats, depths: Array) -> N
             start = stop + 1
 
 
+def _fill_specks(plane: Array) -> bool:
+    """Fill the specks of a plane, and tell whether that leaves any gap."""
+    places = np.flatnonzero(~np.isfinite(plane))
+    plane.flat[places] = means = _neighbours_means(plane, places)
+    return bool(np.isnan(means).any())
+
+
 @kernel
-def _specks_filled(block: Array) -> Array:
-    filled, (height, width) = block.copy(), block.shape[2:]
-    for at in np.ndindex(block.shape[:2]):
-        plane = block[at]
-        for y in range(height):
-            # Most rows are whole, which a loop that vectorises can tell.
-            row, is_whole = plane[y], True
-            for x in range(width):
-                is_whole &= abs(row[x]) < np.inf
-            for x in range(0 if is_whole else width):
-                if np.isfinite(row[x]):
-                    continue
-                total, count = 0.0, 0
-                for v in range(max(y - 1, 0), min(y + 2, height)):
-                    for u in range(max(x - 1, 0), min(x + 2, width)):
-                        if np.isfinite(plane[v, u]):
-                            total, count = total + plane[v, u], count + 1
-                filled[at][y, x] = total / count if count >= _SURROUNDED else np.nan
-    return filled
+def _neighbours_means(plane: Array, places: Array) -> Array:
+    means, (height, width) = np.empty(len(places), plane.dtype), plane.shape
+    for index, place in enumerate(places):
+        (y, x), total, count = divmod(place, width), 0.0, 0
+        for v in range(max(y - 1, 0), min(y + 2, height)):
+            for u in range(max(x - 1, 0), min(x + 2, width)):
+                if np.isfinite(plane[v, u]):
+                    total, count = total + plane[v, u], count + 1
+        means[index] = total / count if count >= _SURROUNDED else np.nan
+    return means

@@ -1,7 +1,7 @@
 """The motion of some consecutive planes, measured when it is first needed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -52,6 +52,12 @@ class Motion:
             ("motion", stretch, frames.key), lambda: _measured(frames, align, panels)
         )
         return cls(frames, table[:, :2], table[:, 2].astype(int), panels)
+
+    def rigid_if_possible(self) -> "Motion":
+        """Leave no room for local motion if a plane's only panel has none. Room costs time."""
+        is_small = max(self.frames.extent[1:]) <= _PANEL * CELL
+        is_rigid = self.panels is not None and is_small and not self.stretches()
+        return replace(self, panels=None) if is_rigid else self
 
     @property
     def is_still(self) -> bool:

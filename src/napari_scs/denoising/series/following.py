@@ -16,7 +16,7 @@ from napari_scs.series.alignment import SLOPE_REACH, Alignment
 from napari_scs.series.frames import Frames
 from napari_scs.series.fringes import Fringes
 from napari_scs.series.motion import Motion
-from napari_scs.tiling.axes import box_shape, full_box, grown, overlap, placed, within
+from napari_scs.tiling.axes import box_shape, grown, overlap, placed, within
 from napari_scs.tiling.cache import ArrayCache
 
 # A long series is aligned in segments of this many planes, each with a margin on either side.
@@ -75,7 +75,7 @@ class Following:
             region = *overlap(wanted[:1], (segment,)), *wanted[1:]
             motion = Motion.of(
                 guide.part(span), self.motions, align=self.align, stretch=self.stretch
-            )
+            ).rigid_if_possible()
             if motion.is_still and not motion.subseries.any():
                 parts.append(self._denoised(frames, region, self.denoiser.halo))
             else:
@@ -105,8 +105,8 @@ class Following:
     def _aligned(self, alignment: Alignment, segment: slice, kept: slice, area: Region) -> Array:
         """Denoise the planes of one subseries on their canvas, and put them back."""
         count = len(alignment.planes)
-        canvas = alignment.footprint(segment, full_box(alignment.frames.extent[1:]))
-        needed, shared = (alignment.footprint(planes, area) for planes in (kept, segment))
+        canvas = alignment.canvas(segment)
+        needed, shared = (overlap(alignment.footprint(at, area), canvas) for at in (kept, segment))
         if np.prod(box_shape(shared)) < _WORTH_SHARING * np.prod(box_shape(needed)):
             needed = shared
         depth, reach, _ = self.denoiser.halo

@@ -89,5 +89,6 @@ class FilledPlanes:
         if at not in self._read:
             first = at - at % self._step
             block = self._planes.read(first, min(first + self._step, self._planes.length))
-            self._read.update(enumerate(with_specks_filled(block[:, :, *self._area]), first))
+            block = np.ascontiguousarray(block[:, :, *self._area])
+            self._read.update(enumerate(with_specks_filled(block), first))
         return self._read[at]
