@@ -69,14 +69,17 @@ class ChannelDenoiser:
         result[missing] = np.nan
         return result
 
-    def across_gaps(self, block: Array, origin: Position, keep: Region) -> tuple[Array, Mask]:
+    def across_gaps(
+        self, block: Array, origin: Position, keep: Region, *, overwrite: bool = False
+    ) -> tuple[Array, Mask]:
         """Return the kept region with its gaps filled, and where those are."""
-        stable = self.stabiliser.stabilise(block)
+        raw = crop(block, keep).copy() if overwrite else crop(block, keep)
+        stable = self.stabiliser.stabilise(block, overwrite=overwrite)
         missing = np.isnan(crop(stable, keep))
         fill_in_planes(stable)
         denoised = to_colours(self.denoiser(to_components(stable), origin, keep))
-        stable, block = crop(stable, keep), crop(block, keep)
+        stable = crop(stable, keep)
         if missing.any():
             stable = np.where(missing, 0, stable)
-            block = np.where(missing, self.stabiliser.anchor, block)
-        return self.stabiliser.restore(denoised, stable, block), missing
+            raw = np.where(missing, self.stabiliser.anchor, raw)
+        return self.stabiliser.restore(denoised, stable, raw), missing

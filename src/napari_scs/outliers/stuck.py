@@ -21,8 +21,8 @@ from napari_scs.tiling.sources import Source
 _STRETCHES, _STRETCH = 4, 8
 # In noise deviations of the mean over the stretches.
 _DEVIATIONS = 6
-# They are found in squares of this side, on a grid anchored to the image.
-_CELL = 256
+# They are found in squares of this side. A plane that is stored whole is read for each of them.
+_CELL = 1024
 # A hot pixel has at least this share of its excess in every stretch, which an event has not.
 _LASTING = 0.3
 # Light that came through a lens lifts the four nearest pixels by more than this share, on average.

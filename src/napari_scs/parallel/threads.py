@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -110,6 +110,11 @@ def shares(span: slice, count: int = 0) -> list[slice]:
     count = max(min(count or thread_count(), length), 1)
     edges = (span.start + length * part // count for part in range(count + 1))
     return [slice(*pair) for pair in pairwise(edges)]
+
+
+def batched(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    left = iter(items)
+    return iter(lambda: list(islice(left, size)), [])
 
 
 def run_all(tasks: Sequence[Callable[[], Result]]) -> list[Result]:

@@ -1,9 +1,9 @@
 """The boxes that cover an image, made as they are asked for: a terapixel has a million."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, islice, pairwise, product, starmap
+from itertools import groupby, pairwise, product, starmap
 from typing import TypeAlias
 
 from napari_scs.tiling.axes import Box
@@ -41,8 +41,3 @@ class Grid:
             cuts[self.x] = list(band)
             for parts in product(*(cuts[axis] for axis in order)):
                 yield tuple(parts[order.index(axis)] for axis in range(len(cuts)))
-
-
-def batched(boxes: Iterable[Box], size: int) -> Iterator[list[Box]]:
-    left = iter(boxes)
-    return iter(lambda: list(islice(left, size)), [])

@@ -15,10 +15,10 @@ from dask.base import get_scheduler
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_scs.core.blocks import Array
-from napari_scs.parallel.threads import thread_count
+from napari_scs.parallel.threads import batched, thread_count
 from napari_scs.tiling.axes import Box
 from napari_scs.tiling.graphs import Graph, Tasks
-from napari_scs.tiling.grid import Finished, batched
+from napari_scs.tiling.grid import Finished
 from napari_scs.tiling.sources import chunk_edges, chunks_touching, current_client
 
 # A part of a graph, and the boxes that it writes by their keys.

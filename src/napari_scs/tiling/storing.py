@@ -6,9 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from napari_scs.parallel.threads import parallel_map, thread_count
+from napari_scs.parallel.threads import batched, parallel_map, thread_count
 from napari_scs.tiling.axes import Box
-from napari_scs.tiling.grid import Finished, batched
+from napari_scs.tiling.grid import Finished
 from napari_scs.tiling.sources import ComputedArray, Source, current_client, is_dask, read
 
 # The threads wait for each other after this many boxes.

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import NamedTuple, TypeAlias
+from functools import lru_cache, partial
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -20,10 +20,14 @@ from napari_scs.denoising.context.lines import Part
 from napari_scs.denoising.context.patch_noise import cells_for, even_noise, patch_noise
 from napari_scs.denoising.context.tuning import PassNoise, tune
 from napari_scs.noise.map import FINEST_CELLS, Cells, NoiseMapper
-from napari_scs.parallel.threads import run_all
+from napari_scs.parallel.threads import batched, helping_threads, run_all
 
 _UNWANTED = np.empty((0, 0, 0), np.float32)
 _Task: TypeAlias = Callable[[], None]
+# (depth, component)
+_Plane: TypeAlias = tuple[int, int]
+# Planes run together until their hidden layers have this many values. Each then has two layers.
+_BATCH_VALUES = 1 << 21
 
 
 class _Box(NamedTuple):
@@ -61,7 +65,7 @@ class _Planes(NamedTuple):
     values: Floats
     box: _Box
 
-    def part(self, plane: tuple[int, int], box: _Box) -> Part:
+    def part(self, plane: _Plane, box: _Box) -> Part:
         return Part(self.values[plane], box.top - self.box.top, box.left - self.box.left)
 
     def across(self, matrix: Array) -> "_Planes":
@@ -77,20 +81,22 @@ class _HiddenLayers:
     """What each pass hands to the next: its last hidden layer, for each plane of the block."""
 
     def __init__(self) -> None:
-        # Passes write these in turns. Fresh ones would be slow to fault in.
-        self._arrays = [np.empty(0, np.float32)] * 2
-        self._last: tuple[PlacedGrid, Floats] | None = None
+        self.grid: PlacedGrid | None = None
+        self.by_plane: dict[_Plane, Floats] = {}
+        # Fresh arrays would be slow to fault in.
+        self._spare: list[Floats] = []
 
-    def turn(self, grid: PlacedGrid, shape: tuple[int, ...]) -> tuple[PlacedGrid, Floats, Floats]:
-        """Return the grid and the layers of the pass before, and room for this pass's layers."""
+    def room(self, shape: tuple[int, ...]) -> Floats:
         size = math.prod(shape)
-        self._arrays.reverse()
-        if len(self._arrays[0]) < size:
-            self._arrays[0] = np.empty(size, np.float32)
-        room = self._arrays[0][:size].reshape(shape)
-        grid_before, before = self._last or (grid, _UNWANTED)
-        self._last = grid, room
-        return grid_before, before, room
+        self._spare = [array for array in self._spare if len(array) >= size]
+        array = self._spare.pop() if self._spare else np.empty(size, np.float32)
+        return array[:size].reshape(shape)
+
+    def put(self, plane: _Plane, layer: Floats) -> None:
+        """Replace a plane's layer, whose room then serves another."""
+        if (old := self.by_plane.get(plane, _UNWANTED)).size:
+            self._spare.append(cast(Floats, old.base))
+        self.by_plane[plane] = layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +172,7 @@ class ContextDenoiser:
         if self.mapper and not noise_map:
             noise_map = self.mapper(pyramid, top, left)
 
-        @cache
+        @lru_cache(maxsize=1)
         def inputs(level: int, *, mixed: bool) -> tuple[_Planes, Cells | None]:
             extent = extents[level]
             noisy = _Planes(pyramid[level].reshape(depth, components, *extent.shape), extent)
@@ -185,6 +191,7 @@ class ContextDenoiser:
                 removed = removed.across(to_spectrum if mixed else to_spectrum.T)
             if layout.level < level:
                 removed = removed.doubled(box)
+                del pyramid[level:]
             level, in_spectrum = layout.level, mixed
             # Once no pass mixes the planes any more, only those that are kept matter.
             apart = all(later.per_plane for later in layouts[index:])
@@ -218,38 +225,40 @@ class ContextDenoiser:
         layer_shape = grid.rows, layout.hidden, columns
         handed_on = index + 1 < len(layouts) and layouts[index + 1].carried
         heirs = min(components, len(self.tuned[index + 1][0])) if handed_on else 0
-        grid_before, before, after = hidden.turn(placed, (depth, heirs, *layer_shape))
         result = np.empty((depth, components, *box.shape), np.float32)
         for z, component in np.ndindex(depth, components):
             if z not in needed or component >= planes[1]:
                 result[z, component] = box.cut(*removed)[z, component]
-        nearest, bands = placed.nearest_in(grid_before, columns), grid.bands(helped=True)
+        nearest, bands = placed.nearest_in(hidden.grid or placed, columns), grid.bands(helped=True)
+        hidden.grid = placed
 
-        def in_bands(plane: tuple[int, int], guidance: Floats, guiding: Floats) -> list[_Task]:
-            carried = before[plane] if before.size else _UNWANTED
-            handed = after[plane] if plane[1] < heirs else _UNWANTED
-            links = Links(carried, *nearest, guidance, guiding, handed)
+        def in_bands(plane: _Plane, *layers: Floats) -> list[_Task]:
+            links = Links(hidden.by_plane.get(plane, _UNWANTED), *nearest, *layers)
             local = patch_noise(cells, plane, placed, columns) if cells else even_noise(columns)
             weights = tuned[plane[0] % len(tuned)][plane[1]]
             arguments = weights, grid, noisy.part(plane, box), removed.part(plane, box), links
             return [partial(run_rows, *arguments, local, *band, result[plane]) for band in bands]
 
+        def run(batch: list[tuple[_Plane, Floats, Floats]]) -> None:
+            handed = {p: hidden.room(layer_shape) if p[1] < heirs else _UNWANTED for p, *_ in batch}
+            run_all([task for p, *guides in batch for task in in_bands(p, *guides, handed[p])])
+            for plane, layer in handed.items():
+                if layout.pooled:
+                    units = layer[:, : layout.pooled, : grid.columns].swapaxes(0, 1)
+                    units[:] = pooled(units)
+                hidden.put(plane, layer)
+
         leading, following = [], []
         for leader, *followers in self._groups(layout, needed, planes[1]):
             guidance = np.empty(layer_shape, np.float32) if followers else _UNWANTED
-            leading += in_bands(leader, _UNWANTED, guidance)
-            for follower in followers:
-                following += in_bands(follower, guidance, _UNWANTED)
-        run_all(leading)
-        run_all(following)
-        if layout.pooled:
-            units = after[needed.start : needed.stop, ..., : layout.pooled, : grid.columns]
-            units[:] = pooled(units.swapaxes(-2, -3)).swapaxes(-2, -3)
+            leading.append((leader, _UNWANTED, guidance))
+            following += [(follower, guidance, _UNWANTED) for follower in followers]
+        size = max(_BATCH_VALUES // math.prod(layer_shape), helping_threads())
+        for batch in *batched(leading, size), *batched(following, size):
+            run(batch)
         return _Planes(result, box)
 
-    def _groups(
-        self, layout: PassLayout, depths: range, components: int
-    ) -> list[list[tuple[int, int]]]:
+    def _groups(self, layout: PassLayout, depths: range, components: int) -> list[list[_Plane]]:
         """Group the planes of a block, each group with the one that guides the others first."""
         if not self.cascade.guided_by_depth:
             return [[(z, c) for c in range(components)] for z in depths]

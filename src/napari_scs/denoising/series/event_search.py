@@ -29,7 +29,7 @@ from napari_scs.noise.curve import VarianceCurve
 from napari_scs.noise.map import FINEST_CELLS
 from napari_scs.noise.spectrum import Spectrum
 from napari_scs.noise.stabiliser import Stabiliser
-from napari_scs.parallel.threads import parallel_map, run_each, shares
+from napari_scs.parallel.threads import parallel_map, run_each, shares, thread_count
 from napari_scs.series.scales import BLUR, Placed, blurred, ramp, resampled, response
 
 # In pixels: about that of `BLUR` at each level of the pyramid.
@@ -64,6 +64,8 @@ _ONE_PIXEL = 1.6, 1.8
 _EXPLAINED = 0.4
 # Taking the slow course out of a trace adds this share to the deviation of a test.
 _TREND_NOISE = 0.2
+# About so many pixels are searched at a time, which bounds the memory.
+_PART_PIXELS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -138,11 +140,14 @@ class EventSearch:
         """
         pyramid = raw.pyramid(len(WIDTHS))
 
-        def evened(level: int) -> Placed:
-            smooth = blurred(pyramid[level].planes)[:, None]
-            return pyramid[level].holding(self.stabilisers[level].stabilise(smooth)[:, 0])
+        even = [size.holding(np.empty_like(size.planes)) for size in pyramid]
 
-        even = parallel_map(evened, range(len(WIDTHS)))
+        def even_out(plane: int) -> None:
+            for size, target, stabiliser in zip(pyramid, even, self.stabilisers, strict=True):
+                target.planes[plane] = stabiliser.stabilise(blurred(size.planes[plane, None])[None])
+
+        run_each(even_out, range(len(raw.planes)))
+        del pyramid[1:]
 
         def search(part: slice) -> Events:
             levels = factors.planes[part.start - searched.start : part.stop - searched.start]
@@ -150,7 +155,9 @@ class EventSearch:
             every = self._scored(raw, even, part, tests, factors.holding(levels))
             return self._events(raw, every, tests.trends, part.start, kept)
 
-        found = Events.joined(parallel_map(search, shares(searched)))
+        pixels = raw.planes[searched].size
+        parts = shares(searched, max(thread_count(), -(-pixels // _PART_PIXELS)))
+        found = Events.joined(parallel_map(search, parts))
         # In one order, however the planes were shared out, so that their sums round alike.
         return found.only(found.is_raw.argsort(kind="stable"))
 

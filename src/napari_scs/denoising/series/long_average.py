@@ -111,15 +111,16 @@ class LongAverage:
     ) -> Floats:
         keep, margin = (slice(0, len(means)), *keep[1:]), TEXTURE_REACH * bool(self.texture)
         wide = grown(keep, (0, margin, margin), (len(means), *means.shape[2:]))
-        block, _ = denoiser.across_gaps(means, origin, wide)
+        mean = means.mean(axis=0, keepdims=True)
+        noisy = self.scaling.stabilise(crop(means, wide)) if self.texture else means[:0]
+        block, _ = denoiser.across_gaps(means, origin, wide, overwrite=True)
         if single is not None:
-            mean = means.mean(axis=0, keepdims=True)
             mean, _ = single.across_gaps(mean, (0, *origin[1:]), (slice(0, 1), *wide[1:]))
             block += _SINGLE_SHARE * (mean - block.mean(axis=0))
         denoised = to_components(self.scaling.stabilise(block))
         if self.texture is None:
             return denoised
-        removed = np.nan_to_num(to_components(self.scaling.stabilise(crop(means, wide))) - denoised)
+        removed = np.nan_to_num(to_components(noisy) - denoised)
         corner = origin[1] + wide[1].start, origin[2] + wide[2].start
         lost = self.texture(Placed(denoised.mean(axis=0), *corner), removed.mean(axis=0))
         return crop(
