@@ -29,7 +29,7 @@ def site(in_tmp_path, monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", only_here)
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setenv("NETRC", "none")
-    monkeypatch.setattr("napari_scs.io.urls.PAUSES", (0, 0))
+    monkeypatch.setattr("napari_scs.io.url_store.PAUSES", (0, 0))
     Path("site/bucket").mkdir(parents=True)
     write_image("site/bucket/é a.zarr", IMAGE)
     with serving(Path("site").absolute()) as site:

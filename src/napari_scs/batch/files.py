@@ -15,13 +15,12 @@ from napari_scs.batch.inputs import Choices, Input, inputs_in
 from napari_scs.inpainting.filled import filled_pixels
 from napari_scs.io.filled import filled_path
 from napari_scs.io.readers.contents import Contents
+from napari_scs.io.readers.formats import unfinished_path
 from napari_scs.io.reading import opened
 from napari_scs.io.stored import StoredImage, also_filled
 from napari_scs.io.urls import Url
-from napari_scs.io.writers.ome_zarr import unfinished_path
 from napari_scs.io.writers.pictures import PICTURES
 from napari_scs.io.writers.targets import pixel_bytes
-from napari_scs.io.writers.zarr_metadata import hierarchy
 from napari_scs.io.writing import check_output, keeps_its_type, write_recorded
 from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes, warn
@@ -284,6 +283,8 @@ def _write(
     for note in notes:
         tell(UserWarning(f"{output}: {note}"))
     if len(images) > 1:
+        from napari_scs.io.writers.zarr_metadata import hierarchy
+
         advice = (
             f"Open them with napari-scs as napari's reader, or each by its own folder, such as "
             f"{output / hierarchy(images)[0][0]}."

@@ -5,7 +5,8 @@ import gc
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from napari_scs.cli.arguments import build_parser
 
@@ -16,10 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A console's code page may lack the letters of a file's name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Python would spend a third of a second at its exit on collecting what numba has loaded.
-    atexit.register(gc.freeze)
     arguments = build_parser().parse_args(argv)
-    from napari_scs.cli import commands
+    with _uncollected() if argv is None else nullcontext():
+        from napari_scs.cli import commands
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
@@ -31,3 +31,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             commands.report_error(error, None, arguments)
             return 1
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Spare a process the half second that Python would spend on looking for garbage in modules."""
+    atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -36,7 +36,6 @@ from napari_scs.noise.model import NoiseModel
 from napari_scs.notes import collected_notes
 from napari_scs.parallel.progress import Progress
 from napari_scs.parallel.threads import serial, thread_count
-from napari_scs.planning.learning import learn
 from napari_scs.settings.base import Settings
 from napari_scs.settings.denoising import DenoiseSettings
 from napari_scs.settings.file import read_settings
@@ -250,6 +249,8 @@ def _one_mask(masks: tuple[Any, ...], count: int) -> Any:
 
 
 def _learn(arguments: Namespace) -> int:
+    from napari_scs.planning.learning import learn
+
     settings, paths = _settings(LearnSettings, arguments, {}), list[Path | Url]()
     for given in map(location, arguments.inputs):
         if isinstance(given, Url) or not is_batch(given) or arguments.stack:

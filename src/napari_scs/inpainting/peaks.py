@@ -1,8 +1,7 @@
 """The tops of saturated spots. Shrinkage expects a hole to be like its rim, and would sag."""
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
+from scipy import ndimage
 
 from napari_scs.core.blocks import Array, Mask
 from napari_scs.tiling.axes import Box, box_shape
@@ -37,6 +36,10 @@ def _is_spot(box: Box) -> bool:
 
 def _thin_plate(plane: Array, spots: Mask) -> Array:
     """Return the values in the spots that minimise squared curvature plus a little slope."""
+    # Imported late: denoising should not wait for it.
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
     index = np.pad(np.arange(plane.size).reshape(plane.shape), 1, "edge")
     y, x = np.nonzero(ndimage.binary_dilation(spots))
     # Each row lists a pixel and its four neighbours. None may lie in another hole.

@@ -5,8 +5,7 @@ from typing import Any
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
-# One of these files makes a folder a zarr.
-ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+from napari_scs.io.readers.formats import is_zarr
 
 
 class FolderStore(LocalStore):
@@ -23,7 +22,7 @@ class FolderStore(LocalStore):
         await super().set(key, value)
 
     def _check_present(self) -> None:
-        if not any((self.root / name).is_file() for name in ZARR_MARKS):
+        if not is_zarr(self.root):
             raise OSError(
                 f"The zarr {self.root} is gone, or is on a disk that a worker does not share."
             )

@@ -1,4 +1,7 @@
-"""Choosing the format by a file's name, and writing so that nothing partial looks complete."""
+"""Choosing the format by a file's name, and writing so that nothing partial looks complete.
+
+What needs zarr is imported late: other formats should not wait for it.
+"""
 
 import errno
 import os
@@ -17,11 +20,8 @@ from napari_scs.io.readers.formats import is_zarr
 from napari_scs.io.stored import StoredImage, is_photo, separated
 from napari_scs.io.urls import local_path
 from napari_scs.io.writers.arrays import MRC, write_mrc, write_npy
-from napari_scs.io.writers.ome_zarr import write_zarr
 from napari_scs.io.writers.pictures import PICTURES, write_picture
-from napari_scs.io.writers.sharing import check_shared
 from napari_scs.io.writers.tiff import write_tiff
-from napari_scs.io.writers.zarr_metadata import not_held
 from napari_scs.notes import collected_notes, warn
 from napari_scs.parallel.progress import Progress, waiting
 from napari_scs.provenance.history import has_filled_pixels, with_earlier
@@ -125,6 +125,8 @@ def write_recorded(
     _warn_of_losses(path, images)
     is_lazy = any(is_dask(image.data) for image in images)
     if (client := current_client()) is not None and (is_lazy or suffix == ".zarr"):
+        from napari_scs.io.writers.sharing import check_shared
+
         # A picture is put together here.
         check_shared(client, images, None if suffix in PICTURES else path)
     images = [
@@ -136,6 +138,8 @@ def write_recorded(
         return
     check_output(mask_path := filled_path(path), overwrite=overwrite)
     if suffix == ".zarr":
+        from napari_scs.io.writers.zarr_metadata import not_held
+
         # A mask has no colours, and would be held whole where its image is not.
         images = [part for image in images for part in separated(image, not_held(image.axes))]
     images, masks = with_masks(images, path)
@@ -166,6 +170,8 @@ def _write(
 ) -> None:
     try:
         if path.suffix.lower() == ".zarr":
+            from napari_scs.io.writers.ome_zarr import write_zarr
+
             write_zarr(path, images, progress, afresh=afresh)
         else:
             _write_file(path, images, progress, imagej=imagej)

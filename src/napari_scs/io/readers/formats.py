@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from napari_scs.io.folder_store import ZARR_MARKS
 from napari_scs.io.readers.contents import Contents, NotAnImage
 from napari_scs.io.urls import Url
 
@@ -13,7 +12,9 @@ RAW_REFUSAL = (
     "it is a camera raw file, which is not read: develop it to a 16-bit TIFF, as darktable or "
     "RawTherapee can"
 )
-UNFINISHED_SUFFIX = ".partial"
+# One of these files makes a folder a zarr.
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+_UNFINISHED = ".partial"
 _HEAD_BYTES = 256
 
 
@@ -92,8 +93,12 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ZARR_MARKS)
 
 
+def unfinished_path(path: Path) -> Path:
+    return path.with_name(path.name + _UNFINISHED)
+
+
 def is_unfinished(path: Path) -> bool:
-    return path.name.lower().endswith(".zarr" + UNFINISHED_SUFFIX)
+    return path.name.lower().endswith(".zarr" + _UNFINISHED)
 
 
 def why_not_read(path: Path) -> str | None:

@@ -10,11 +10,12 @@ import numpy as np
 import zarr
 
 from napari_scs.core.blocks import Array, working_dtype
-from napari_scs.io.folder_store import ZARR_MARKS, FolderStore
+from napari_scs.io.folder_store import FolderStore
 from napari_scs.io.readers.contents import distinct, laid_out, number, plain_axes
-from napari_scs.io.readers.formats import is_zarr, real_path
+from napari_scs.io.readers.formats import ZARR_MARKS, is_zarr, real_path
 from napari_scs.io.stored import StoredImage
-from napari_scs.io.urls import Url, UrlStore
+from napari_scs.io.url_store import UrlStore
+from napari_scs.io.urls import Url
 from napari_scs.tiling.axis_names import UNNAMED, letters_of, names_of
 from napari_scs.tiling.views import Converted
 

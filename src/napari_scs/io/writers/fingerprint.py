@@ -15,7 +15,7 @@ import numpy as np
 import zarr
 
 from napari_scs.io.stamps import Stamp
-from napari_scs.io.urls import UrlStore
+from napari_scs.io.url_store import UrlStore
 from napari_scs.provenance.digest import digest
 from napari_scs.provenance.model import Provenance
 from napari_scs.tiling.cache import ArrayCache

@@ -12,7 +12,7 @@ import zarr
 
 from napari_scs.atomic import move_into_place, remove
 from napari_scs.core.blocks import Array, store, working_dtype
-from napari_scs.io.readers.formats import UNFINISHED_SUFFIX
+from napari_scs.io.readers.formats import unfinished_path
 from napari_scs.io.stored import CHUNK, StoredImage, separated, with_grid
 from napari_scs.io.writers import journal, zarr_metadata
 from napari_scs.io.writers.fingerprint import fingerprint
@@ -37,10 +37,6 @@ from napari_scs.tiling.storing import store_boxes, work_on_boxes
 _RESTORING_COST = 5
 # Flushing is quick, so it goes in larger boxes.
 _FLUSHED_SIDE, _FLUSHED_PLANES = 8 * TILE, 16
-
-
-def unfinished_path(path: Path) -> Path:
-    return path.with_name(path.name + UNFINISHED_SUFFIX)
 
 
 def write_zarr(
