@@ -1,4 +1,4 @@
-"""Vectors of single-precision numbers for kernels, and the matrix product on them.
+"""Vectors of single-precision numbers for kernels.
 
 In a kernel, ``+ - * /``, `min`, `max` and `math.sqrt` act on each lane, and a float32 stands for a
 vector full of it. LLVM splits a vector over whatever registers the processor has.
@@ -6,7 +6,7 @@ vector full of it. LLVM splits a vector over whatever registers the processor ha
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,10 +18,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from napari_scs.core.blocks import Floats
 from napari_scs.core.jit import subroutine
 
-# A packed matrix has blocks of so many outputs. It is the same on every processor of a cluster.
-LANES, _SUMS = 16, 4
-# `multiply` may write this many rows more than its matrix has outputs.
-SPARE_ROWS = _SUMS - 1
+LANES = 32
+# So many numbers fill a line of the cache.
+_LINE = 16
 
 # A vector, or one float32. Only numba knows the type.
 Lanes: TypeAlias = Any
@@ -40,11 +39,11 @@ _VECTOR = _VectorType()
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _FLOATS:
+def emit_spread(builder: Any, value: Any, kind: Any = _FLOATS) -> Any:
+    if value.type == kind:
         return value
-    first = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTEGERS(None))
+    first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
 
 
 def _define(function: Any, emit: Callable[..., Any]) -> None:
@@ -54,7 +53,7 @@ def _define(function: Any, emit: Callable[..., Any]) -> None:
     for pair in pairs:
         lower_builtin(function, *pair)(
             lambda _, builder, __, both: emit(
-                builder, *(_spread(builder, operand) for operand in both)
+                builder, *(emit_spread(builder, operand) for operand in both)
             )
         )
 
@@ -78,10 +77,10 @@ lower_builtin(math.sqrt, _VECTOR)(_root)
 @_intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """``spread(value)`` is a vector with a float32 in every lane."""
-    return _VECTOR(types.float32), lambda _, builder, __, given: _spread(builder, *given)
+    return _VECTOR(types.float32), lambda _, builder, __, given: emit_spread(builder, *given)
 
 
-def _is_dense(array: Any) -> bool:
+def is_dense(array: Any) -> bool:
     return bool(array.dtype == types.float32 and array.layout == "C")
 
 
@@ -105,7 +104,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return (_VECTOR(array, index), emit) if _is_dense(array) else None
+    return (_VECTOR(array, index), emit) if is_dense(array) else None
 
 
 @_intrinsic
@@ -115,7 +114,46 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return (types.void(array, index, _VECTOR), emit) if _is_dense(array) else None
+    return (types.void(array, index, _VECTOR), emit) if is_dense(array) else None
+
+
+@_intrinsic
+def stretched(typing: Any, vector: Any, is_odd: Any) -> Any:
+    """``stretched(vector, is_odd)`` has the vector's lane ``(i + is_odd) // 2`` as its lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given, lanes = arguments[0], np.arange(LANES + 1) // 2
+        odd, even = (_INTEGERS(part.tolist()) for part in (lanes[1:], lanes[:-1]))
+        shuffled = (builder.shuffle_vector(given, given, picks) for picks in (odd, even))
+        return builder.select(arguments[1], *shuffled)
+
+    return _VECTOR(_VECTOR, types.boolean), emit
+
+
+@_intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(first, [arguments[1]]), cgutils.voidptr_t)
+        # For reading, into the second level, as data.
+        given = [address, *map(ir.IntType(32), (0, 2, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, given)
+
+    return types.void(array, types.intp), emit
+
+
+@subroutine
+def prefetch(array: Floats, row: int, rows: int, column: int, columns: int) -> None:
+    """Have some rows of an array brought to the cache, a share at each step of a loop over vectors.
+
+    The rows need not exist.
+    """
+    length, part, parts = array.strides[0] // 4, column // LANES, columns // LANES
+    count = rows * length // (parts * _LINE) + 1
+    for line in range(part * count, (part + 1) * count if len(array) else 0):
+        _prefetch(array, row * length + line * _LINE)
 
 
 @_intrinsic
@@ -139,7 +177,8 @@ def binary_parts(typing: Any, value: Any) -> Any:
 @subroutine
 def aligned(count: int) -> Floats:
     """Return room for vectors, one a row. None straddles two cache lines, which is slow to load."""
-    room = np.empty((count + 1) * LANES, np.float32)
+    # Spare lanes are computed on too, and what they held by chance might be slow denormals.
+    room = np.zeros((count + 1) * LANES, np.float32)
     first = -np.intp(room.ctypes.data // 4) % LANES
     return room[first : first + count * LANES].reshape(count, LANES)
 
@@ -147,71 +186,3 @@ def aligned(count: int) -> Floats:
 def in_lanes(count: int) -> int:
     """Round a count up to whole vectors."""
     return -(-count // LANES) * LANES
-
-
-def packed(matrix: Floats, bias: Floats | float = 0) -> Floats:
-    """Lay out a matrix of (input, output) in the order in which `multiply` reads it."""
-    inputs, outputs = matrix.shape
-    padded = np.zeros((1 + inputs, -(-outputs // _SUMS) * _SUMS), np.float32)
-    padded[0, :outputs], padded[1:, :outputs] = bias, matrix
-    return np.ascontiguousarray(padded.reshape(1 + inputs, -1, _SUMS).swapaxes(0, 1))
-
-
-def _blocks_at_once(context: Any) -> int:
-    """Four sums of 16 lanes fill the registers and both multipliers of an AVX2 core, but only half
-    of an AVX-512 one. The features that are asked here are part of the key of numba's cache."""
-    _, _, features = context.codegen().magic_tuple()
-    return 2 if "+avx512f" in features else 1
-
-
-@_intrinsic
-def multiply(typing: Any, weights: Any, inputs: Any, outputs: Any) -> Any:
-    """``multiply(weights, inputs, outputs)`` applies a `packed` matrix and its bias to rows that
-    are one vector each."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        arrays = [
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
-        ]
-        blocks, start = builder.extract_value(arrays[0].shape, 0), cgutils.intp_t(0)
-        for count in range(_blocks_at_once(context), 0, -1):
-            step = cgutils.intp_t(count)
-            stop = builder.sub(blocks, builder.urem(blocks, step))
-            with cgutils.for_range_slice(builder, start, stop, step) as (first, _):
-                _multiply_blocks(builder, first, count, *arrays)
-            start = stop
-
-    arrays = weights, inputs, outputs
-    return (types.void(*arrays), emit) if all(map(_is_dense, arrays)) else None
-
-
-def _multiply_blocks(
-    builder: Any, first: Any, count: int, weights: Any, inputs: Any, outputs: Any
-) -> None:
-    """Emit the loop for so many blocks from the first, with each of their sums in a register."""
-    index, rows = cgutils.intp_t, builder.extract_value(weights.shape, 1)
-
-    def element(pointer: Any, *offsets: Any) -> Any:
-        for offset in offsets:
-            pointer = builder.gep(pointer, [offset], inbounds=True)
-        return pointer
-
-    def vector(array: Any, *offsets: Any) -> Any:
-        return element(builder.bitcast(array.data, _FLOATS.as_pointer()), *offsets)
-
-    def weights_in(row: Any) -> Iterator[Any]:
-        for block, output in np.ndindex(count, _SUMS):
-            line = builder.add(builder.mul(builder.add(first, index(block)), rows), row)
-            address = element(weights.data, builder.mul(line, index(_SUMS)), index(output))
-            yield _spread(builder, builder.load(address))
-
-    sums = [cgutils.alloca_once_value(builder, bias) for bias in weights_in(index(0))]
-    with cgutils.for_range(builder, rows, start=index(1)) as loop:
-        given = builder.load(vector(inputs, loop.index, index(-1)), align=4)
-        for total, weight in zip(sums, weights_in(loop.index), strict=True):
-            term = builder.fmul(weight, given, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-    for output, total in enumerate(sums):
-        address = vector(outputs, builder.mul(first, index(_SUMS)), index(output))
-        builder.store(builder.load(total), address, align=4)

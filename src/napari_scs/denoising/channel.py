@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from napari_scs.core.blocks import Array, Denoiser, Mask, Position, Region, crop
+from napari_scs.core.blocks import Array, Denoiser, Floats, Mask, Position, Region, crop
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
 from napari_scs.series.gaps import FILL_REACH, fill_in_planes, well_covered_mean
 from napari_scs.tiling.cache import ArrayCache
@@ -65,21 +65,26 @@ class ChannelDenoiser:
         return widened(self.denoiser.halo, FILL_REACH)
 
     def __call__(self, block: Array, origin: Position, keep: Region, _: object = None, /) -> Array:
-        result, missing = self.across_gaps(block, origin, keep)
+        denoised, stable, missing = self._denoised(self.stabiliser.stabilise(block), origin, keep)
+        result = self.stabiliser.restore(denoised, stable, crop(block, keep))
         result[missing] = np.nan
         return result
 
     def across_gaps(
         self, block: Array, origin: Position, keep: Region, *, overwrite: bool = False
-    ) -> tuple[Array, Mask]:
-        """Return the kept region with its gaps filled, and where those are."""
-        raw = crop(block, keep).copy() if overwrite else crop(block, keep)
+    ) -> Array:
+        """Return the kept region with its gaps filled."""
+        raw = crop(block, keep).copy()
         stable = self.stabiliser.stabilise(block, overwrite=overwrite)
+        denoised, stable, missing = self._denoised(stable, origin, keep)
+        stable[missing], raw[missing] = 0, self.stabiliser.anchor
+        return self.stabiliser.restore(denoised, stable, raw)
+
+    def _denoised(
+        self, stable: Floats, origin: Position, keep: Region
+    ) -> tuple[Floats, Floats, Mask]:
+        """Fill a stabilised block's gaps. Return the kept region's result, input and gaps."""
         missing = np.isnan(crop(stable, keep))
         fill_in_planes(stable)
         denoised = to_colours(self.denoiser(to_components(stable), origin, keep))
-        stable = crop(stable, keep)
-        if missing.any():
-            stable = np.where(missing, 0, stable)
-            raw = np.where(missing, self.stabiliser.anchor, raw)
-        return self.stabiliser.restore(denoised, stable, raw), missing
+        return denoised, crop(stable, keep), missing

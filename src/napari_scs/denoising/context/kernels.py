@@ -11,7 +11,8 @@ import numpy as np
 from napari_scs.core.blocks import Array, Floats
 from napari_scs.core.jit import kernel, subroutine
 from napari_scs.core.patches import PatchGrid, mirrored
-from napari_scs.core.vectors import LANES, SPARE_ROWS, aligned, load, multiply, spread, store
+from napari_scs.core.products import SPARE_ROWS, multiply
+from napari_scs.core.vectors import LANES, aligned, load, prefetch, spread, store, stretched
 from napari_scs.denoising.context import lines
 from napari_scs.denoising.context.formulas import (
     DEVIATION,
@@ -62,17 +63,22 @@ class Links(NamedTuple):
 
 
 @subroutine
-def _carry(links: Links, row: int, column: int, first: int, features: Floats) -> None:
+def _carry(links: Links, row: int, column: int, lanes: int, first: int, features: Floats) -> None:
     """Write the hidden units of the nearest patches of the pass before, from feature ``first``."""
     before, source, start = links.before, np.uintp(links.rows[row]), links.columns[column]
-    in_step = True
-    for lane in range(LANES):
-        in_step &= links.columns[column + lane] == start + lane
+    is_odd = links.columns[column + 1] > start
+    # The pass before mostly has the same stride, at this level or at the next.
+    in_step = at_half_step = start + LANES <= before.shape[2]
+    for lane in range(lanes):
+        ahead = links.columns[np.uintp(column + lane)] - start
+        in_step &= ahead == lane
+        at_half_step &= ahead == (lane + is_odd) // 2
     for unit in range(before.shape[1]):
-        if in_step:
-            store(features, (first + unit, 0), load(before, (source, unit, start)))
+        if in_step or at_half_step:
+            units = load(before, (source, unit, start))
+            store(features, (first + unit, 0), units if in_step else stretched(units, is_odd))
         else:
-            for lane in range(LANES):
+            for lane in range(lanes):
                 nearest = np.uintp(links.columns[np.uintp(column + lane)])
                 features[np.uintp(first + unit), lane] = before[source, unit, nearest]
 
@@ -158,6 +164,7 @@ def run_rows(
     """Write ``removed`` plus what the pass takes, from the top of grid row ``first`` to ``last``'s.
 
     One row is in work at a time, with the first layer running one ahead, so all stays in cache.
+    What the next row needs from memory is fetched meanwhile.
     ``local`` is from `patch_noise`, and may have one row for all.
     """
     size, stride, (height, width) = grid.size, grid.stride, grid.shape
@@ -189,14 +196,18 @@ def run_rows(
                 unread += 1
             lines.find_places(total, ready, places)
             for column in range(0, columns, LANES):
+                lanes = min(grid.columns - column, LANES)
+                prefetch(noisy.plane, noisy.top + unread - grid.top, stride, column, columns)
+                prefetch(removed.plane, removed.top + unread - grid.top, stride, column, columns)
                 lines.cut_patches(noisy_ring, places, column, inputs)
-                multiply(weights.analysis, inputs, outputs)
+                multiply(weights.analysis, inputs, outputs, lanes)
                 lines.cut_patches(removed_ring, places, column, inputs)
-                multiply(weights.analysis, inputs, second)
+                multiply(weights.analysis, inputs, second, lanes)
                 _describe(weights, outputs, second, local, ready, column, codes, inputs)
                 if len(links.before):
-                    _carry(links, ready, column, 2 * atoms, inputs)
-                multiply(weights.input, inputs, outputs)
+                    _carry(links, ready, column, lanes, 2 * atoms, inputs)
+                    prefetch(links.before, links.rows[ready] + 1, 1, column, columns)
+                multiply(weights.input, inputs, outputs, lanes)
                 skew = load(local, (SKEW, ready % local.shape[1], column))
                 for unit in range(hidden):
                     units = load(outputs, (unit, 0)) + weights.skew[unit] * skew
@@ -208,12 +219,13 @@ def run_rows(
         is_in_band = row >= first
         lines.find_places(total, row, places)
         for column in range(0, columns, LANES):
+            lanes = min(grid.columns - column, LANES)
             _mix(weights, mixed, row, grid.rows, column, inputs)
             if is_in_band and len(links.guiding):
-                multiply(weights.guide, inputs, outputs)
+                multiply(weights.guide, inputs, outputs, lanes)
                 for unit in range(hidden):
                     store(links.guiding, (row, unit, column), load(outputs, (unit, 0)))
-            multiply(weights.middle, inputs, outputs)
+            multiply(weights.middle, inputs, outputs, lanes)
             for unit in range(hidden):
                 units = load(outputs, (unit, 0))
                 if len(links.guidance):
@@ -222,9 +234,11 @@ def run_rows(
                 store(inputs, (unit, 0), units)
                 if is_in_band and len(links.after):
                     store(links.after, (row, unit, column), units)
-            multiply(weights.output, inputs, outputs)
+            prefetch(links.after, row + 1, 1, column, columns)
+            multiply(weights.output, inputs, outputs, lanes)
+            prefetch(result, row * stride - grid.top, stride, column, columns)
             _shrink(weights, outputs, codes, local, row, column, inputs)
-            multiply(weights.synthesis, inputs, outputs)
+            multiply(weights.synthesis, inputs, outputs, lanes)
             lines.add_patches(outputs, places, column, total)
         for line in range(row * stride, (row + 1) * stride):
             if is_in_band and 0 <= line - grid.top < height:

@@ -10,8 +10,8 @@ from napari_scs.bases.atoms import centred
 from napari_scs.core.blocks import Autocovariance, Floats
 from napari_scs.core.cascade import PassLayout, Weights
 from napari_scs.core.covariance import component_levels, patch_covariance
+from napari_scs.core.products import packed
 from napari_scs.core.pyramid import HalvedNoise
-from napari_scs.core.vectors import packed
 from napari_scs.denoising.context.kernels import PackedPass
 
 # A little white noise is always assumed, so that no component is divided by zero.

@@ -159,7 +159,7 @@ class SeriesDenoiser:
         def denoised(denoiser: ChannelDenoiser, start: int, part: slice) -> Array:
             block = filled(start, start + windows.size)
             tile.make_room()
-            return denoiser.across_gaps(block, (start, *tile.corner), (part, *area))[0]
+            return denoiser.across_gaps(block, (start, *tile.corner), (part, *area))
 
         def run(start: int, part: slice) -> Array:
             left = slice(kept.start + len(singles) - start, part.stop)

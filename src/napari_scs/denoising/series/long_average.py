@@ -113,9 +113,9 @@ class LongAverage:
         wide = grown(keep, (0, margin, margin), (len(means), *means.shape[2:]))
         mean = means.mean(axis=0, keepdims=True)
         noisy = self.scaling.stabilise(crop(means, wide)) if self.texture else means[:0]
-        block, _ = denoiser.across_gaps(means, origin, wide, overwrite=True)
+        block = denoiser.across_gaps(means, origin, wide, overwrite=True)
         if single is not None:
-            mean, _ = single.across_gaps(mean, (0, *origin[1:]), (slice(0, 1), *wide[1:]))
+            mean = single.across_gaps(mean, (0, *origin[1:]), (slice(0, 1), *wide[1:]))
             block += _SINGLE_SHARE * (mean - block.mean(axis=0))
         denoised = to_components(self.scaling.stabilise(block))
         if self.texture is None:
