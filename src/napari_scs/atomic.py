@@ -1,11 +1,13 @@
 """Writing so that nothing partial ever stands under the final name."""
 
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import IO
 
 
 def remove(path: Path) -> None:
@@ -18,6 +20,12 @@ def remove(path: Path) -> None:
 def check_folder(target: Path) -> None:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {target}: there is no folder {target.parent}.")
+
+
+def start_flush(file: IO[bytes], first: int = 0, size: int = 0) -> None:
+    """Send some bytes, or all, on their way to the disk, so that the last flush has less to do."""
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(file.fileno(), first, size, os.POSIX_FADV_DONTNEED)
 
 
 def _beside(target: Path, suffix: str) -> Path:

@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from napari_scs.atomic import start_flush
 from napari_scs.core.blocks import Array
 from napari_scs.io.stamps import Stamp
 from napari_scs.tiling.axes import Box, box_shape
@@ -89,9 +90,7 @@ class RawTarget:
         with self.path.open("r+b", buffering=0) as file:
             for start, run in zip(starts.tolist(), runs.view(np.uint8), strict=True):
                 _write_at(file, start, run.data)
-            if hasattr(os, "posix_fadvise") and box[outer].stop == self.shape[outer]:
-                # These rows are likely to be complete. This starts their way to the disk, which
-                # would otherwise all be waited for at the end.
+            if box[outer].stop == self.shape[outer]:
+                # These rows are likely to be complete.
                 first = int(starts[0]) - box[outer].start * strides[outer]
-                size = int(starts[-1]) + runs[0].nbytes - first
-                os.posix_fadvise(file.fileno(), first, size, os.POSIX_FADV_DONTNEED)
+                start_flush(file, first, int(starts[-1]) + runs[0].nbytes - first)

@@ -45,7 +45,7 @@ def _outline_covariance(run: Array) -> tuple[Array, float]:
     bins = grey.reshape(planes, height // _BIN, _BIN, width // _BIN, _BIN)
     # Even and odd rows have the same scene and other noise.
     halves = np.array([bins[:, :, first::2].mean(axis=2) for first in (0, 1)])
-    halves = sum(halves[..., x] for x in range(_BIN)) / _BIN
+    halves = halves @ np.full(_BIN, 1 / _BIN)
     slopes = np.diff(halves, axis=3).reshape(2, planes, -1)
     even, odd = slopes[..., np.isfinite(slopes).all(axis=(0, 1))]
     products = even @ odd.T

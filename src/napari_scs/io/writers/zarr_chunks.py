@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,11 @@ import zarr
 from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
 
-from napari_scs.io.folder_store import FolderStore
+from napari_scs.atomic import atomic_path, start_flush
+from napari_scs.io.folder_store import FolderStore, check_present
 from napari_scs.io.stored import CHUNK
-from napari_scs.tiling.axes import Box
-
-# A chunk of zeros is written too, so that one that is missing has been lost.
-_CONFIG: Any = {"write_empty_chunks": True}
+from napari_scs.tiling.axes import Box, within
+from napari_scs.tiling.job import tiles_touching
 
 
 def plane_shape(shape: tuple[int, ...], side: int) -> tuple[int, ...]:
@@ -37,15 +35,39 @@ def create_level(folder: Path, shape: tuple[int, ...], dtype: Any, names: list[s
 
 
 def open_level(folder: Path) -> Any:
-    level = zarr.open_array(folder, mode="r+")
     store = zarr.storage.StorePath(FolderStore(folder))
-    return zarr.Array(zarr.AsyncArray(level.metadata, store, config=_CONFIG))
+    return _Level(zarr.AsyncArray(zarr.open_array(folder, mode="r").metadata, store))
+
+
+class _Level(zarr.Array):  # type: ignore[type-arg]
+    """Writes whole chunks itself. zarr's own way takes twice as long, mostly holding the GIL."""
+
+    def __setitem__(self, box: Any, values: Any) -> None:
+        check_present(_root(self))
+        for path, part in _chunks(self, box):
+            pixels = values[within(part, box)]
+            # A chunk of zeros is written too, so that one that is missing has been lost.
+            if pixels.shape != self.chunks:
+                pixels = np.pad(pixels, [(0, n) for n in np.subtract(self.chunks, pixels.shape)])
+            stored = np.ascontiguousarray(pixels, self.dtype.newbyteorder("<"))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_path(path) as scratch, scratch.open("wb") as file:
+                file.write(Zstd(checksum=True).encode(stored))
+                start_flush(file)
+
+
+def _root(level: Any) -> Path:
+    return level.store.root
+
+
+def _chunks(level: Any, box: Box) -> Iterator[tuple[Path, Box]]:
+    for part in tiles_touching(box, level.chunks, level.shape):
+        index = (span.start // side for span, side in zip(part, level.chunks, strict=True))
+        yield _root(level).joinpath("c", *map(str, index)), part
 
 
 def _files(level: Any, box: Box) -> Iterator[Path]:
-    pairs = zip(box, level.chunks, strict=True)
-    for index in product(*(range(p.start // side, -(-p.stop // side)) for p, side in pairs)):
-        yield level.store.root.joinpath("c", *map(str, index))
+    return (path for path, _ in _chunks(level, box))
 
 
 def is_whole(level: Any, box: Box) -> bool:
