@@ -26,6 +26,7 @@ from napari_scs.tiling.sources import (
 _BLOCK_SIDE = 512
 # Larger blocks would crowd the cache, and sooner where a tile takes many planes.
 _MOST_BLOCK_BYTES, _MOST_DEEP_BLOCK_BYTES = 1 << 25, 1 << 22
+_WIDE_BLOCK_BYTES = 1 << 23
 
 
 def as_array(source: Source) -> Any:
@@ -111,10 +112,11 @@ class Converted(ComputedArray):
 
 
 def with_cached_chunks(source: Source, axes: Axes, cache: ArrayCache, key: int) -> Any:
-    """Return a chunked file's array so that the halos of neighbouring tiles share what is read."""
+    """Return a file's array so that neighbouring tiles share what is read."""
     chunks = None if is_dask(source) else chunk_shape(source)
     if chunks is None:
-        return source
+        is_raw = isinstance(source, ComputedArray)
+        return _ReadAhead(source, _wide_block(source, axes), cache, key) if is_raw else source
     plane = axes.y, axes.x
     sides = [n * -(-_BLOCK_SIDE // n) if axis in plane else n for axis, n in enumerate(chunks)]
     block = tuple(map(min, sides, source.shape))
@@ -140,6 +142,26 @@ class _Cached(ComputedArray):
     def _block(self, index: tuple[int, ...]) -> Array:
         load = partial(read, self._source, chunk_box(index, self._edges))
         return self._cache.compute_once((self._key, index), load)
+
+
+class _ReadAhead(_Cached):
+    """For uncompressed rows, of which a tile's part takes about as long to map as the whole."""
+
+    def __init__(self, source: Source, block: tuple[int, ...], cache: ArrayCache, key: int) -> None:
+        super().__init__(source, block, cache, key)
+        del self.chunks
+
+    def read_box(self, box: Box) -> Array:
+        held = (self._cache.get((self._key, at)) for at in chunks_touching(box, self._edges))
+        is_ready = all(block is not None for block in held)
+        return super().read_box(box) if is_ready else read(self._source, box)
+
+
+def _wide_block(source: Source, axes: Axes) -> tuple[int, ...]:
+    colours = 1 if axes.colour is None else source.shape[axes.colour]
+    width = _WIDE_BLOCK_BYTES // (_BLOCK_SIDE * colours * source.dtype.itemsize)
+    sides = {axes.y: _BLOCK_SIDE, axes.x: width, axes.colour: colours}
+    return tuple(sides.get(axis, 1) for axis in range(len(source.shape)))
 
 
 def mapped(source: Any, convert: Callable[[Array], Array]) -> Any:
