@@ -202,6 +202,7 @@ class ContextDenoiser:
                 if in_spectrum:
                     removed, in_spectrum = removed.across(to_spectrum.T), False
                 removed.values[:] *= box.cut(missing, extents[0])
+        del hidden
         if in_spectrum:
             removed = removed.across(to_spectrum.T)
         return wanted.cut(block[planes], extents[0]) - wanted.cut(*removed)[planes]

@@ -99,7 +99,7 @@ class Refinement:
             cells = Placed(missing.astype(np.float32), *corner).pyramid(FINEST_CELLS + 1)[-1]
             doubling = 1 + np.minimum(_RIM * blurred(blurred(cells.planes)), 1)
             factors = factors.holding(factors.planes * doubling)
-        raw, corner = np.ascontiguousarray(crop(raw, within(area, seen))), tile.corner_of(area)
+        raw, corner = _cropped_in_place(raw, within(area, seen)), tile.corner_of(area)
         events = [
             search(Placed(np.ascontiguousarray(colour), *corner), searched, kept, factors)
             for colour, search in zip(raw.swapaxes(0, 1), self.searches, strict=True)
@@ -114,6 +114,15 @@ class Refinement:
         cells = self.mapper(pyramid, top, left)[0]
         factors = cells.variance[:, 0] / self.mapper.from_curves(pyramid, top, left).variance[:, 0]
         return cells.variance, Placed(factors, *cells.corner)
+
+
+def _cropped_in_place(block: Floats, region: Region) -> Floats:
+    """Return a contiguous region in the block's own memory. A copy would be a tile's peak."""
+    part = crop(block, region)
+    packed = block.reshape(-1)[: part.size].reshape(part.shape)
+    for target, plane in zip(packed, part, strict=True):
+        target[:] = plane
+    return packed
 
 
 @dataclass(frozen=True, eq=False)
