@@ -5,6 +5,7 @@ import sys
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from helpers import psnr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -178,6 +179,15 @@ def test_dask_threads_under_the_workqueue_layer_and_no_napari_or_qt():
         "scs.denoise(da.random.random((8, 300, 300)), quality='fast').compute(num_workers=4)\n"
         "assert not {'napari', 'qtpy'} & set(sys.modules)",
         NUMBA_THREADING_LAYER="workqueue",
+    )
+
+
+def test_the_command_loads_neither_zarr_nor_dask_for_a_tiff(in_tmp_path, noisy):
+    tifffile.imwrite("in.tif", noisy)
+    run_python(
+        "import sys; from napari_scs.cli import main\n"
+        "assert not main(['denoise', 'in.tif', 'out.tif', '--quality=fast'])\n"
+        "assert not {'zarr', 'dask'} & set(sys.modules)"
     )
 
 

@@ -33,10 +33,10 @@ def test_kernels_agree_with_plain_numpy(quality, photo, rng):
     )
 
 
-@pytest.mark.parametrize("shape", [(2, 2), (6, 70), (38, 134)])
+@pytest.mark.parametrize("shape", [(2, 2), (6, 70), (38, 134), (10, 300)])
 @pytest.mark.parametrize(
     ("size", "stride", "atoms", "hidden"),
-    [(2, 1, 1, 1), (3, 3, 21, 2), (5, 2, 6, 35), (9, 7, 7, 5)],
+    [(2, 1, 1, 1), (3, 3, 21, 2), (5, 2, 6, 35), (6, 4, 9, 17), (9, 7, 7, 5)],
 )
 def test_kernels_take_any_sizes(size, stride, atoms, hidden, shape, rng):
     layouts = [PassLayout(1, 4, 2, 5, 3, pooled=2)]

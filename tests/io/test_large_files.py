@@ -16,10 +16,13 @@ from helpers import copy_by_command
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
 from napari_scs.io.folder_store import FolderStore
+from napari_scs.io.raw_array import RawArray
 from napari_scs.io.readers.tiff_array import TiffArray
+from napari_scs.tiling.axes import box_shape
 from napari_scs.tiling.sources import read
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -106,6 +109,22 @@ def test_no_strip_of_a_wide_compressed_tiff_is_decoded_twice(monkeypatch, rng):
     assert copy_by_command("in.tif", "o.tif") == 0
     assert sum(part.stop - part.start for part in rows) == 600
     assert_array_equal(tifffile.imread("o.tif"), pixels)
+
+
+@pytest.mark.parametrize("shape", [(1100, 4200), (2, 600, 3100, 3)])
+def test_tiles_of_an_uncompressed_file_share_what_was_read_ahead(shape, monkeypatch, rng):
+    pixels, boxes, read_box = rng.integers(0, 999, shape, "u2"), [], RawArray.read_box
+    tifffile.imwrite("in.tif", pixels)
+    monkeypatch.setattr("napari_scs.io.reading._EAGER_BYTES", 0)
+    monkeypatch.setattr(
+        RawArray, "read_box", lambda *given: boxes.append(given[1]) or read_box(*given)
+    )
+    assert main(["denoise", "in.tif", "o.tif", "--sigma=300", "--quality=fast"]) == 0
+    written = tifffile.imread("o.tif").reshape(shape)
+    expected = scs.denoise(pixels, sigma=300, quality="fast", dtype=written.dtype)
+    assert_allclose(written, expected, atol=0.05)
+    wide = [str(box) for box in boxes if max(box_shape(box)) > 2048]
+    assert len(wide) == len(set(wide)) > 0
 
 
 def test_a_read_of_a_long_stack_touches_only_its_own_tasks(monkeypatch):

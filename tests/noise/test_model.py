@@ -5,6 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_scs as scs
+from napari_scs.noise.curve import VarianceCurve
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +107,10 @@ def test_each_channel_has_its_own_model(rng):
     assert [channel.sigma for channel in model.channels] == pytest.approx([2, 30], rel=0.05)
     with pytest.raises(ValueError, match="given for 2 channels"):
         scs.denoise(np.zeros((9, 9)), noise=model)
+
+
+def test_a_curve_joins_its_knots_and_goes_on_with_its_gain(rng):
+    knots, variances = (-3.0, 1.0, 2.5, 9.0), (2.0, 5.0, 4.0, 11.0)
+    at = np.append(rng.uniform(-6, 14, 2500), (*knots, np.nan))
+    expected = np.interp(at, knots, variances) + 0.5 * np.maximum(at - 9, 0)
+    np.testing.assert_allclose(VarianceCurve(knots, variances, 0.5)(at), expected)

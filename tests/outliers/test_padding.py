@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from specimens import camera, cells, decibels
 
 import napari_scs as scs
+from napari_scs.outliers.padding import in_runs
 
 LIGHT = cells()
 
@@ -39,3 +41,16 @@ def test_a_border_that_moves_is_as_good_as_nan(rng):
     zeros, nans = (scs.denoise(np.where(inside, noisy, v), depth_axis=0) for v in (0, np.nan))
     assert not zeros[~inside].any()
     assert decibels(zeros[inside], truth[inside]) < decibels(nans[inside], truth[inside]) + 0.1
+
+
+@pytest.mark.parametrize("colours", [1, 3])
+def test_every_run_of_24_pixels_is_found_and_no_shorter_one(colours, rng):
+    values = rng.integers(0, 2, (colours, 900))
+    image = np.repeat(values, rng.integers(8, 28, 900), 1)[:, : 70 * 131].reshape(-1, 70, 131)
+    expected = np.zeros(image.shape[1:], bool)
+    for planes, marks in (image, expected), (image.swapaxes(1, 2), expected.T):
+        for y, x in np.argwhere(~np.ptp(sliding_window_view(planes, 24, 2), 3).any(0)):
+            marks[y, x : x + 24] = True
+    assert 0.1 < expected.mean() < 0.9
+    np.testing.assert_array_equal(in_runs(image), expected)
+    np.testing.assert_array_equal(in_runs(image.swapaxes(1, 2)), expected.T)

@@ -109,6 +109,15 @@ def test_following_pays_and_leaves_each_plane_in_its_place(path, gain, rng):
         assert abs(places).max() < 0.3
 
 
+def test_the_edges_of_a_panning_film_are_about_as_clean_as_a_still_ones(rng):
+    def edges(path):
+        light = moving(path)
+        result = scs.denoise(rng.poisson(light), depth_axis=0, noise=PHOTONS)
+        return error(result[..., [0, -1]], light[..., [0, -1]])
+
+    assert edges(np.outer(np.arange(16), (2, 0))) < edges(np.zeros((16, 2))) + 3
+
+
 def test_a_slow_drift_does_not_move_in_steps(rng):
     truth = moving(np.outer(np.arange(24), (0, 0.15)))
     result, slopes = scs.denoise(rng.poisson(truth), depth_axis=0), np.gradient(truth, axis=2)
