@@ -19,8 +19,8 @@ from PIL import Image
 import napari_scs as scs
 from napari_scs.cli import main
 from napari_scs.io import StoredImage, read_image, write_image
-from napari_scs.io.folder_store import FolderStore
 from napari_scs.io.raw_array import RawArray
+from napari_scs.io.readers.folder_store import FolderStore
 from napari_scs.io.readers.tiff_array import TiffArray
 from napari_scs.tiling.axes import box_shape
 from napari_scs.tiling.sources import read

@@ -10,8 +10,8 @@ import numpy as np
 import zarr
 
 from napari_scs.core.blocks import Array, working_dtype
-from napari_scs.io.folder_store import FolderStore
 from napari_scs.io.readers.contents import distinct, laid_out, number, plain_axes
+from napari_scs.io.readers.folder_store import FolderStore
 from napari_scs.io.readers.formats import ZARR_MARKS, is_zarr, real_path
 from napari_scs.io.stored import StoredImage
 from napari_scs.io.url_store import UrlStore

@@ -11,7 +11,7 @@ from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
 
 from napari_scs.atomic import atomic_path, start_flush
-from napari_scs.io.folder_store import FolderStore, check_present
+from napari_scs.io.readers.folder_store import FolderStore, check_present
 from napari_scs.io.stored import CHUNK
 from napari_scs.tiling.axes import Box, within
 from napari_scs.tiling.job import tiles_touching
