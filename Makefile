@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # Real viewers get a virtual screen on Linux, so that tests never take over the desktop.
 SCREEN := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24")
 
-.PHONY: demo test test-fast test-floors pins lint docs wheel-check
+.PHONY: demo test test-fast test-floors test-arm pins lint docs wheel-check
 
 demo: $(VENV)/.qt
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/system-packages.sh || true; fi
@@ -24,6 +24,9 @@ test-floors: $(FLOORS)/.floors
 	@sh scripts/system-packages.sh
 	NUMBA_CACHE_DIR=$(abspath $(FLOORS))/numba-cache $(SCREEN) \
 		$(FLOORS)/bin/pytest -W ignore::DeprecationWarning $(ARGS)
+
+test-arm: $(VENV)/.dev
+	PIP=$(BIN)/pip sh scripts/check-arm.sh .venv-arm $(ARGS)
 
 pins: $(VENV)/.dev
 	$(BIN)/python tests/test_pins.py
