@@ -12,7 +12,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import psutil
-from common import counted_photo, processor, run, tiled_zarr
+from common import counted_photo, run, tiled_zarr
 from distributed import Client
 from distributed.deploy.subprocess import SubprocessCluster
 
@@ -103,5 +103,4 @@ def killed_worker(given) -> None:
 
 
 if __name__ == "__main__":
-    print(processor())
     run(__doc__, gigapixel, terapixel, killed_worker)

@@ -33,6 +33,7 @@ def arguments(description: str, parts: dict) -> argparse.Namespace:
 def run(description: str, *parts) -> None:
     named = {part.__name__: part for part in parts}
     given = arguments(description, named)
+    print(processor())
     for name in given.only:
         print(f"\n{name}", flush=True)
         named[name](given)

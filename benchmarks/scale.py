@@ -1,5 +1,6 @@
 """Memory, start-up and scaling. The data folder is scratch, and needs 2 GB."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 import zarr
-from common import counted_photo, least_seconds, processor, run
+from common import counted_photo, least_seconds, run
 
 import napari_scs as scs
 from napari_scs.atomic import remove
@@ -74,6 +75,7 @@ def file_to_file(given) -> None:
     """The command, from its start to its exit, against a call that has been made before."""
     slide = np.tile(counted_photo(2048), (SLIDE_SIDE // 2048, SLIDE_SIDE // 2048))
     command = [Path(sys.executable).with_name("napari-scs"), "denoise", "--quality=fast"]
+    fast = partial(scs.denoise, quality="fast")
     with tempfile.TemporaryDirectory(dir=given.data) as name:
         folder = Path(name)
         zarr.create_array(folder / "in.zarr", data=slide, chunks=(512, 512))
@@ -82,18 +84,23 @@ def file_to_file(given) -> None:
             folder / "deflated.tif", slide, compression="zlib", compressionargs={"level": 1}
         )
         os.sync()
-        scs.denoise(slide[:2048, :2048], quality="fast")
-        in_memory = least_seconds(partial(scs.denoise, slide, quality="fast"), 2)
-        print(f"  {SLIDE_SIDE} x {SLIDE_SIDE} uint16, blind, at fast: {in_memory:.1f} s in memory")
-        for source in "in.zarr", "in.tif", "deflated.tif":
-            output, times = (folder / "out").with_suffix(Path(source).suffix), []
-            for _ in range(2):
-                start = time.perf_counter()
-                subprocess.run([*command, folder / source, output], check=True, capture_output=True)
-                times.append(time.perf_counter() - start)
-                remove(output)
-            took = min(times)
-            print(f"  {source} to {output.name}: {took:.1f} s, {took / in_memory:.2f} times that")
+        fast(slide[:2048, :2048])
+
+        def by_command(source: str) -> float:
+            output, start = (folder / "out").with_suffix(Path(source).suffix), time.perf_counter()
+            subprocess.run([*command, folder / source, output], check=True, capture_output=True)
+            took = time.perf_counter() - start
+            remove(output)
+            os.sync()
+            return took
+
+        # They take turns, as machines drift.
+        sources, call = ("in.zarr", "in.tif", "deflated.tif"), partial(fast, slide)
+        rounds = [[least_seconds(call, 1), *map(by_command, sources)] for _ in range(4)]
+    in_memory, *others = np.min(rounds, axis=0)
+    print(f"  {SLIDE_SIDE} x {SLIDE_SIDE} uint16, blind, at fast: {in_memory:.1f} s in memory")
+    for source, took in zip(sources, others, strict=True):
+        print(f"  {source}: {took:.1f} s, {took / in_memory:.2f} times that")
 
 
 def stack(given) -> None:
@@ -115,5 +122,6 @@ for length in 250, 2500:
 
 
 if __name__ == "__main__":
-    print(processor())
+    # As pip does, unless the installation is editable.
+    compileall.compile_dir(scs.__path__[0], quiet=1)
     run(__doc__, start_up, in_memory, scratches, threads, file_to_file, stack)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from common import NL_MEANS, QUALITIES, images, least_seconds, run
+from threadpoolctl import threadpool_info
 
 import napari_scs as scs
 from napari_scs.denoising.context.method import view_count
@@ -52,7 +53,9 @@ def product_rate() -> float:
 
 def qualities(given) -> None:
     limit = product_rate()
-    print(f"  the limit: {limit / 1e9:.0f} billion multiply-adds a second")
+    # OPENBLAS_CORETYPE can hold the limit to the code for an older processor.
+    cores = ", ".join({str(blas.get("architecture")) for blas in threadpool_info()})
+    print(f"  the limit: {limit / 1e9:.0f} billion multiply-adds a second, by BLAS for {cores}")
     for side, rounds in ((LARGE, 5), (SMALL, 20)):
         grey = grey_square(given.data, side)
         works = {q: partial(scs.denoise, grey, sigma=25, quality=q) for q in QUALITIES}
