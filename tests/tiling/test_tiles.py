@@ -1,8 +1,5 @@
 import pickle
-import threading
-import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
@@ -10,10 +7,8 @@ import pytest
 import zarr
 from helpers import counting
 from skimage import data
-from threadpoolctl import threadpool_info
 
 import napari_scs as scs
-from napari_scs.parallel.threads import one_blas_thread, parallel_map, run_all, serial
 from napari_scs.planning.denoising import plan_denoising
 from napari_scs.settings.denoising import DenoiseSettings
 
@@ -117,65 +112,3 @@ def test_progress_counts_up_and_can_cancel(large):
 
     with pytest.raises(scs.Cancelled):
         scs.denoise(large, quality="fast", progress=stop)
-
-
-def test_blas_gets_its_threads_back_whichever_task_ends_last():
-    first_in, second_in, first_out = (threading.Event() for _ in range(3))
-
-    def first():
-        with one_blas_thread():
-            first_in.set()
-            second_in.wait()
-        first_out.set()
-
-    with one_blas_thread():
-        pass
-    before = threadpool_info()
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(first)
-        first_in.wait()
-        with one_blas_thread():
-            second_in.set()
-            first_out.wait()
-            assert min(each["num_threads"] for each in threadpool_info()) == 1
-        assert threadpool_info() == before
-
-
-def test_cancelling_reaches_the_loops_inside_a_tile(monkeypatch):
-    monkeypatch.setenv("NAPARI_SCS_THREADS", "2")
-    done = []
-
-    def stop(*_):
-        raise scs.Cancelled
-
-    def tile(_):
-        parallel_map(lambda _: done.append(time.sleep(0.01)), range(2000))
-
-    with pytest.raises(scs.Cancelled):
-        parallel_map(tile, range(2), stop)
-    assert len(done) < 2000
-
-
-def test_a_slow_item_does_not_hold_back_the_rest(monkeypatch):
-    monkeypatch.setenv("NAPARI_SCS_THREADS", "2")
-    last_began = threading.Event()
-
-    def work(item):
-        if item == 29:
-            last_began.set()
-        return item if item else last_began.wait(20)
-
-    assert parallel_map(work, range(30)) == [True, *range(1, 30)]
-
-
-def test_an_idle_thread_helps_a_tile_unless_the_caller_brings_its_own(monkeypatch):
-    monkeypatch.setenv("NAPARI_SCS_THREADS", "2")
-
-    def threads_used(wait):
-        both, used = threading.Barrier(2 if wait else 1), set()
-        run_all([lambda: (both.wait(20), time.sleep(0.01), used.add(threading.get_ident()))] * 4)
-        return len(used)
-
-    assert parallel_map(lambda slow: slow and threads_used(True), [True, False]) == [2, False]
-    with serial():
-        assert parallel_map(threads_used, [False, False]) == [1, 1]

@@ -148,6 +148,19 @@ def run_each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[
     return run_all([partial(function, item) for item in items])
 
 
+def beside(main: Callable[[], Item], side: Callable[[], Result]) -> tuple[Item, Result]:
+    """Run ``side`` on an idle thread, if there is one, where it fills the pauses of ``main``."""
+    threads = thread_count()
+    if threads == 1:
+        return main(), side()
+    helper = _pool(threads, os.getpid()).submit(serial(helped=True)(side))
+    try:
+        found = main()
+    finally:
+        wait([] if helper.cancel() else [helper])
+    return found, side() if helper.cancelled() else helper.result()
+
+
 def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], progress: Progress | None = None
 ) -> list[Result]:

@@ -1,5 +1,6 @@
 """One channel of a series: neighbouring planes first, then its events and long averages."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,12 +12,13 @@ from napari_scs.denoising.depth import Windows
 from napari_scs.denoising.series.event_search import BLOB_REACH, SMEAR, WIDTHS, EventSearch
 from napari_scs.denoising.series.events import Events
 from napari_scs.denoising.series.fading import FADING_REACH, lost_light
-from napari_scs.denoising.series.long_average import LongAverage, group_count
+from napari_scs.denoising.series.long_average import Averages, LongAverage, group_count
 from napari_scs.denoising.series.stillness import STILLNESS_REACH, Stillness
 from napari_scs.denoising.series.tile import FilledPlanes, Tile
 from napari_scs.denoising.series.trace_tests import PLANES_AROUND
 from napari_scs.noise.map import FINEST_CELLS, NoiseMapper
 from napari_scs.noise.stabiliser import Stabiliser, to_colours, to_components
+from napari_scs.parallel.threads import beside
 from napari_scs.series.gaps import FILL_REACH, fill_in_planes
 from napari_scs.series.scales import Placed, blurred
 from napari_scs.tiling.axes import within
@@ -48,13 +50,17 @@ class Refinement:
         """In pixels: how far the raw planes matter to events."""
         return _EVENT_REACH + self.mapper.reach + FILL_REACH
 
-    def __call__(self, near: Array, tile: Tile) -> Array:
-        """Return the kept region, given the result ``near`` of that region and its `MARGIN`."""
+    def __call__(self, first_result: Callable[[], Array], tile: Tile) -> Array:
+        """Return the kept region, given what computes a result for it and its `MARGIN`."""
         wide = tile.grown(0, MARGIN)
         average, stillness = self.average or (None, None)
-        # First, while little else is in memory.
-        far = average(tile.keeping(wide)) if average else None
-        noisy, variance, events = self._searched(tile, wide)
+
+        def from_raw() -> tuple[Averages | None, Floats, Placed, list[Events]]:
+            # The average first, while little else is in memory.
+            return average(tile.keeping(wide)) if average else None, *self._searched(tile, wide)
+
+        near, evidence = beside(first_result, from_raw)
+        far, noisy, variance, events = evidence
         result, corner = self.scaling.stabilise(near), tile.corner_of(wide)
         fill_in_planes(result)
 
@@ -158,7 +164,8 @@ class SeriesDenoiser:
         if group_count(length) == 1 and kept != slice(0, length):
             # One mean is compared with the result of all its planes.
             return self.denoised(tile.keeping((slice(0, length), *area)))[kept]
-        return self.refinement(self._near(tile.keeping(tile.grown(0, MARGIN))), tile)
+        wide = tile.keeping(tile.grown(0, MARGIN))
+        return self.refinement(partial(self._near, wide), tile)
 
     def _near(self, tile: Tile) -> Array:
         """Return the result of the windows, blended with that of single planes."""
