@@ -48,7 +48,8 @@ def product_rate() -> float:
     """Return the multiply-adds a second of a large product on one core, times the threads."""
     square = np.ones((1024, 1024), np.float32)
     with one_blas_thread():
-        return 1024**3 * thread_count() / least_seconds(lambda: square @ square, 8)
+        # Seconds of runs: a short burst may fall in a slow spell, which would flatter every share.
+        return 1024**3 * thread_count() / least_seconds(lambda: square @ square, 400)
 
 
 def qualities(given) -> None:
