@@ -1,6 +1,5 @@
 """One channel of a series: neighbouring planes first, then its events and long averages."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,6 +30,9 @@ _EVENT_REACH = 4 * BLOB_REACH + FADING_REACH
 _RIM = 5
 _EVENT_PLANES = PLANES_AROUND + SMEAR
 
+# The long averages, the raw planes, their noise map, and each colour's events.
+Evidence = tuple[Averages | None, Floats, Placed, list[Events]]
+
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
@@ -50,16 +52,16 @@ class Refinement:
         """In pixels: how far the raw planes matter to events."""
         return _EVENT_REACH + self.mapper.reach + FILL_REACH
 
-    def __call__(self, first_result: Callable[[], Array], tile: Tile) -> Array:
-        """Return the kept region, given what computes a result for it and its `MARGIN`."""
+    def evidence(self, tile: Tile) -> Evidence:
+        """Return what the raw planes alone say of the kept region and its `MARGIN`."""
         wide = tile.grown(0, MARGIN)
-        average, stillness = self.average or (None, None)
+        # First, while little else is in memory.
+        far = self.average[0](tile.keeping(wide)) if self.average else None
+        return far, *self._searched(tile, wide)
 
-        def from_raw() -> tuple[Averages | None, Floats, Placed, list[Events]]:
-            # The average first, while little else is in memory.
-            return average(tile.keeping(wide)) if average else None, *self._searched(tile, wide)
-
-        near, evidence = beside(first_result, from_raw)
+    def __call__(self, near: Array, evidence: Evidence, tile: Tile) -> Array:
+        """Return the kept region, given the result ``near`` of that region and its `MARGIN`."""
+        wide = tile.grown(0, MARGIN)
         far, noisy, variance, events = evidence
         result, corner = self.scaling.stabilise(near), tile.corner_of(wide)
         fill_in_planes(result)
@@ -80,7 +82,8 @@ class Refinement:
                 noise = [s.curve(colour) for s, colour in zip(self.searches, scene, strict=True)]
                 removed = noisy[plane] - result[plane] - change[plane]
                 change[plane] += lost_light(removed, scene, np.array(noise))
-        elif far and stillness:
+        elif far and self.average:
+            _, stillness = self.average
             components = Placed(to_components(result).reshape(-1, *result.shape[2:]), *corner)
             variances = variance.under(cells).reshape(len(result), -1, *changed.shape[2:])
             taken = stillness(components, far.groups, far.places, variances, np.minimum(changed, 1))
@@ -165,7 +168,8 @@ class SeriesDenoiser:
             # One mean is compared with the result of all its planes.
             return self.denoised(tile.keeping((slice(0, length), *area)))[kept]
         wide = tile.keeping(tile.grown(0, MARGIN))
-        return self.refinement(partial(self._near, wide), tile)
+        near, evidence = beside(partial(self._near, wide), partial(self.refinement.evidence, tile))
+        return self.refinement(near, evidence, tile)
 
     def _near(self, tile: Tile) -> Array:
         """Return the result of the windows, blended with that of single planes."""

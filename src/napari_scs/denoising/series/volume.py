@@ -86,7 +86,7 @@ class VolumeDenoiser:
             raw = replace(planes, read=partial(series, True, z))
             height, width = box_shape(seen[1:])
             part = Tile(raw, tile.corner_of(seen), (height, width), within(tile.keep, seen))
-            return self.events(lambda: near[:, z], part)
+            return self.events(near[:, z], self.events.evidence(part), part)
 
         spectrum = np.stack([denoised(layer) for layer in layers], axis=1)
         spectrum[:, 1:] -= self.anchor
